@@ -1,0 +1,181 @@
+"""What the instances and solutions of all problems have in common."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from hubroute.instances.distance import Bools, Distance, Floats, coordinate_fields, from_coordinates
+from hubroute.instances.documents import write_json
+from hubroute.instances.errors import suggest
+from hubroute.instances.limits import MAX_FLOWS, MAX_NODES
+from hubroute.instances.records import Id, Node, Record
+from hubroute.instances.validation import FieldError, validate
+
+
+class BaseSolution(Record):
+    """A network in terms of node ids. It may break rules: the checker says which."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_defaults=False)
+
+
+class BaseInstance(Record):
+    """Nodes, the distances between them, and the sites that are forced ``open`` or ``closed``."""
+
+    format: Literal[1] = 1
+    problem: str
+    name: str = "instance"
+    description: str | None = None
+    nodes: tuple[Node, ...] = Field(min_length=1)
+    distance: Distance
+    open: tuple[Id, ...] = ()
+    closed: tuple[Id, ...] = ()
+
+    @field_validator("nodes", "flows", mode="before", check_fields=False)
+    @classmethod
+    def _within_limits(cls, rows: Any, info: Any) -> Any:
+        limit = MAX_NODES if info.field_name == "nodes" else MAX_FLOWS
+        if isinstance(rows, Sequence) and len(rows) > limit:
+            raise ValueError(f"{len(rows):,} rows are more than the limit of {limit:,}; merge or drop some.")
+        return rows
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for row, node in enumerate(self.nodes):
+            if self.index[node.id] != row:
+                reason = f"{node.id!r} is used more than once; give each node its own id."
+                raise FieldError(("nodes", self.index[node.id], "id"), reason)
+        for field, value in self:
+            if isinstance(value, np.ndarray) and len(value) != self.size:
+                reason = (
+                    f"the matrix has {len(value)} rows for {self.size} nodes; give one row for each node."
+                )
+                raise FieldError((field,), reason)
+        self._require_coordinates()
+        self._require_forced_sites()
+        return self
+
+    def _require_coordinates(self) -> None:
+        if isinstance(self.distance, np.ndarray):
+            return
+        for field in coordinate_fields(self.distance):
+            for row, node in enumerate(self.nodes):
+                if getattr(node, field) is None:
+                    reason = (
+                        f"node {node.id!r} needs it for its distances; add it, or give a distance matrix."
+                    )
+                    raise FieldError(("nodes", row, field), reason)
+
+    def _require_forced_sites(self) -> None:
+        for field in ("open", "closed"):
+            for site in getattr(self, field):
+                self.require_node(site, (field,))
+                if not self.sites[self.index[site]]:
+                    choices = [self.ids[i] for i in np.flatnonzero(self.sites)]
+                    raise FieldError(
+                        (field,), f"{site!r} is no site to open or close. {suggest(site, choices)}"
+                    )
+        if both := sorted(set(self.open) & set(self.closed)):
+            raise FieldError(("closed",), f"{both[0]!r} is forced both open and closed; keep one of the two.")
+
+    def require_node(self, node_id: str, location: tuple[int | str, ...]) -> None:
+        """For validators: refuse an id that no node has."""
+        if node_id not in self.index:
+            raise FieldError(location, f"no node has the id {node_id!r}. {suggest(node_id, self.ids)}")
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return len(self.nodes)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(node.id for node in self.nodes)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """The position of each id, which is how matrices, models and kernels number the nodes."""
+        return {node_id: i for i, node_id in enumerate(self.ids)}
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """All distances, read-only, with ``inf`` where there is no direct road."""
+        if isinstance(self.distance, np.ndarray):
+            return self.distance
+        return from_coordinates(self.nodes, self.distance)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return bool(np.array_equal(self.matrix, self.matrix.T))
+
+    @cached_property
+    def sites(self) -> Bools:
+        """The nodes that the problem could open as a hub or depot, before ``open`` and ``closed``."""
+        return np.ones(self.size, dtype=bool)
+
+    @cached_property
+    def must_open(self) -> Bools:
+        return np.array([node_id in self.open for node_id in self.ids])
+
+    @cached_property
+    def may_open(self) -> Bools:
+        return self.sites & np.array([node_id not in self.closed for node_id in self.ids])
+
+    def label(self, node_id: str) -> str:
+        """Return a node as people should read it: its id, with its name if it has one."""
+        name = self.nodes[self.index[node_id]].name
+        return f"{name} ({node_id})" if name and name != node_id else node_id
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return validate(
+            type(self), {field: getattr(self, field) for field in type(self).model_fields} | changes
+        )
+
+    def to_dict(self, *, full_matrix: bool = False) -> dict[str, Any]:
+        """Return the fields of an instance file, with the distance rule or with the ``full_matrix``."""
+        source = self.model_copy(update={"distance": self.matrix}) if full_matrix else self
+        head = {"format": self.format, "problem": self.problem, "name": self.name}
+        return head | source.model_dump(mode="json", exclude_unset=True)
+
+    def save(self, path: str | Path, *, full_matrix: bool = False) -> None:
+        """Write a self-contained JSON file, atomically."""
+        write_json(path, self.to_dict(full_matrix=full_matrix))
+
+    @cached_property
+    def _digest(self) -> str:
+        arrays = {field: value for field, value in self if isinstance(value, np.ndarray)}
+        arrays["distance"] = self.matrix
+        plain = self.model_dump(mode="json", exclude={"name", "description", *arrays}, exclude_defaults=True)
+        digest = hashlib.sha256(json.dumps([self.problem, plain], sort_keys=True).encode())
+        for field in sorted(arrays):
+            digest.update(field.encode() + arrays[field].tobytes())
+        return digest.hexdigest()
+
+    def fingerprint(self) -> str:
+        """Return a digest of everything but the name and description."""
+        return self._digest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BaseInstance) and (self.name, self._digest) == (other.name, other._digest)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.ids))
+
+    def __getstate__(self) -> dict[Any, Any]:
+        # Cached arrays would come back writeable, and can be far larger than the fields.
+        fields = {field: getattr(self, field) for field in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": fields}
+
+    def __repr__(self) -> str:
+        return f"<{self.problem} instance {self.name!r}, {self.size} nodes>"
+
+    __str__ = __repr__
