@@ -1,0 +1,6 @@
+"""Pyomo formulations, in one package for each problem, and the one door to the solvers."""
+
+from hubroute.models.formulation import load_solution, read_solution
+from hubroute.models.solvers.door import Outcome, solve_model
+
+__all__ = ["Outcome", "load_solution", "read_solution", "solve_model"]

@@ -1,0 +1,134 @@
+"""What a model carries beside its rows, and what is known about a formulation before it is built."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo.core import ConcreteModel, Var
+
+from hubroute.instances import BaseInstance, BaseSolution, InputError, ModelTooLargeError, check
+from hubroute.instances.definition import as_solution
+from hubroute.instances.errors import suggest
+from hubroute.models.memory import available_bytes
+
+#: Reads the variables' values and yields violated rows as Pyomo expressions, such as ``x[1] + x[2] <= 1``.
+Separator = Callable[[ConcreteModel, Any], Iterable[Any]]
+
+# Pyomo's objects, the sparse matrix, and the solver's presolved copies and cuts.
+_BYTES_PER_NONZERO = 600
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """Ties a model to its instance. Each function takes the model and the instance first."""
+
+    instance: BaseInstance
+    #: ``load(model, instance, solution)`` sets the variables, which are all zero beforehand. It must set
+    #: the integer ones; the solver layer completes continuous ones that are wrong or None.
+    load: Callable[[ConcreteModel, Any, Any], None]
+    read: Callable[[ConcreteModel, Any], Any]
+    #: Rows that the model is wrong without. Must be exact at integer points; also tried at fractional ones.
+    lazy: Separator | None = None
+    #: Rows that only tighten the relaxation.
+    cuts: Separator | None = None
+    #: Branching priority by variable name; higher goes first. HiGHS has no such setting.
+    priorities: Mapping[str, int] = field(default_factory=dict)
+    #: The solver that measured best on this model, and options for each solver by its name.
+    solver: str = "highs"
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Hooks:
+        return self
+
+
+def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
+    """Finish a model: from now on ``load_solution``, ``read_solution`` and ``solve_model`` know it."""
+    model.hooks = hooks
+    model.own_variables = frozenset(variable.name for variable in model.component_objects(Var))
+    return model
+
+
+def hooks_of(model: ConcreteModel) -> Hooks | None:
+    return getattr(model, "hooks", None)
+
+
+def _require_hooks(model: ConcreteModel) -> Hooks:
+    hooks = hooks_of(model)
+    if hooks is None:
+        raise InputError("This model did not come from hubroute, so it has no solutions to load or read.")
+    return hooks
+
+
+def load_solution(model: ConcreteModel, solution: BaseSolution | Mapping[str, Any]) -> None:
+    """Set a model's variables to a solution, as the start for ``solve_model(model, warm_start=True)``.
+
+    Variables that you added to the model are cleared; ``solve_model`` finds values for them.
+    """
+    hooks = _require_hooks(model)
+    solution = as_solution(hooks.instance, solution)
+    if violations := check(hooks.instance, solution).violations:
+        raise InputError(f"This solution cannot be a start. {violations[0]}")
+    fixed = []
+    for component in model.component_objects(Var):
+        blank = 0 if component.name in model.own_variables else None
+        for variable in component.values():
+            if variable.fixed:
+                fixed.append((variable, variable.value))
+            variable.set_value(blank, skip_validation=True)
+    try:
+        hooks.load(model, hooks.instance, solution)
+    except KeyError as missing:
+        raise InputError(f"The solution uses something that this model leaves out: {missing}") from None
+    finally:
+        for variable, value in fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def read_solution(model: ConcreteModel) -> Any:
+    """Return the solution that a model's variables describe."""
+    hooks = _require_hooks(model)
+    return hooks.read(model, hooks.instance)
+
+
+def chosen(variable: Var) -> list[Any]:
+    """Return the indices at which an indexed binary variable is one."""
+    return [index for index, entry in variable.items() if (entry.value or 0) > 0.5]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """An exact model of a whole problem."""
+
+    #: ``build(instance)``. If it ``prunes``, ``build(instance, upper_bound=value)`` may leave out every
+    #: solution that costs more than the value, which is the cost of a known solution.
+    build: Callable[..., ConcreteModel]
+    #: A quick estimate of the matrix entries, counting each row and each variable as three.
+    nonzeros: Callable[[Any], float]
+    prunes: bool = False
+
+
+def formulation(instance: BaseInstance, name: str) -> Formulation:
+    """Look up ``"tight"`` or ``"paper"`` for an instance's problem."""
+    known: dict[str, Formulation] = importlib.import_module(
+        f"hubroute.models.{instance.problem}"
+    ).FORMULATIONS
+    if name not in known:
+        raise InputError(f"{name!r} is not a formulation. {suggest(name, known)}")
+    return known[name]
+
+
+def fits_memory(nonzeros: float) -> bool:
+    return nonzeros * _BYTES_PER_NONZERO <= available_bytes()
+
+
+def require_memory(nonzeros: float, instance: BaseInstance) -> None:
+    """Refuse a model that would not fit. Every public model function calls this before it builds."""
+    if not fits_memory(nonzeros):
+        raise ModelTooLargeError(
+            f"The model of {instance.name} would have about {nonzeros:,.0f} nonzeros and need "
+            f"{nonzeros * _BYTES_PER_NONZERO / 1e9:,.1f} GB, but {available_bytes() / 1e9:.1f} GB are free. "
+            "Use --method auto, which picks a bound that fits, or --method search."
+        )

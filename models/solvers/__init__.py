@@ -1,0 +1,1 @@
+"""HiGHS and SCIP behind one interface. Nothing outside this package imports either."""

@@ -1,0 +1,97 @@
+"""What the door hands to a solver, what comes back, and the thread in which the solver runs."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hubroute.instances import Budget
+from hubroute.instances.distance import Floats
+from hubroute.models.solvers.matrix import Matrix, Rows
+
+#: Below the product's own threshold, so that a solver's "optimal" is ours too.
+SOLVER_GAP = 2e-7
+
+
+@dataclass
+class Job:
+    """A minimisation problem with its limits and callbacks. The solver writes its findings into it."""
+
+    matrix: Matrix
+    budget: Budget
+    stop: Callable[[], bool]
+    start: Floats | None = None
+    cutoff: float = math.inf
+    gap: float = SOLVER_GAP
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    priorities: Mapping[int, int] = field(default_factory=dict)
+    #: Each returns the rows that a point violates.
+    lazy: Callable[[Floats], Rows] | None = None
+    cuts: Callable[[Floats], Rows] | None = None
+    on_solution: Callable[[Floats], None] | None = None
+    on_bound: Callable[[float], object] | None = None
+
+    best: Floats | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+    #: Whether the solver closed the gap, or found that nothing lies below the cutoff.
+    finished: bool = False
+    start_accepted: bool = False
+    error: BaseException | None = None
+
+    def should_stop(self) -> bool:
+        return self.error is not None or self.budget.expired or self.stop()
+
+    def found(self, point: Floats) -> None:
+        """Record a point that satisfies every row, the lazy ones included."""
+        objective = self.matrix.objective(point)
+        if objective < self.objective:
+            self.best, self.objective = point, objective
+            if self.on_solution:
+                self.on_solution(point)
+
+    def bounded(self, bound: float) -> None:
+        """Record a dual bound. What lies above the cutoff was never searched, so it caps the bound."""
+        bound = min(bound, self.cutoff, self.objective)
+        if bound > self.bound:
+            self.bound = bound
+            if self.on_bound and math.isfinite(bound):
+                self.on_bound(bound)
+
+    def exhausted(self) -> None:
+        """Record the solver's word that no solution lies below the cutoff, unless we hold one."""
+        if self.best is None or self.objective >= self.cutoff - 1e-6 * abs(self.cutoff):
+            self.finished = True
+            self.bounded(math.inf)
+
+    def guarded(self, callback: Callable[..., Any], fallback: Any = None) -> Callable[..., Any]:
+        """Wrap a callback, since the solvers swallow exceptions: keep the first for ``watch`` to raise."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return fallback if self.error else callback(*arguments)
+            except BaseException as error:
+                self.error = error
+                return fallback
+
+        return call
+
+    def watch(self, solve: Callable[[], Any], interrupt: Callable[[], Any]) -> None:
+        """Run ``solve`` in a thread, so that this one can see Ctrl-C and ``interrupt`` it."""
+        ended = threading.Event()
+
+        def work() -> None:
+            self.guarded(solve)()
+            ended.set()
+
+        threading.Thread(target=work, daemon=True).start()
+        while not ended.is_set():
+            try:
+                if not ended.wait(0.02) and self.should_stop():
+                    interrupt()
+            except BaseException as error:
+                self.error = error
+        if self.error:
+            raise self.error

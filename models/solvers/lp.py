@@ -1,0 +1,143 @@
+"""An LP that is changed and re-solved thousands of times, which is too slow through Pyomo.
+
+Whoever builds one by hand keeps a test that holds it equal to its Pyomo formulation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyomo.core import ConcreteModel
+
+from hubroute.instances import Budget
+from hubroute.instances.distance import Floats
+from hubroute.models.solvers.highs import Status, add_rows, new_highs
+from hubroute.models.solvers.matrix import Matrix, Rows
+
+#: One row or column: the indices of its entries, and their values.
+Entries = tuple[ArrayLike, ArrayLike]
+
+
+def _floats(values: ArrayLike, count: int) -> Floats:
+    return np.ascontiguousarray(np.broadcast_to(np.asarray(values, dtype=float), count))
+
+
+def _indices(values: ArrayLike) -> NDArray[np.int32]:
+    return np.asarray(values, dtype=np.int32)
+
+
+def _compressed(vectors: Sequence[Entries]) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+    indices = [_indices(where) for where, _ in vectors]
+    values = [_floats(vector[1], len(where)) for vector, where in zip(vectors, indices, strict=True)]
+    starts = _indices(np.cumsum([0, *map(len, indices)]))
+    return starts, np.concatenate([_indices([]), *indices]), np.concatenate([np.zeros(0), *values])
+
+
+class LinearProgram:
+    """A minimisation LP in HiGHS that keeps its basis between solves. Scalars stand for whole arrays."""
+
+    def __init__(self, **options: Any) -> None:
+        self._highs = new_highs({"presolve": "off", **options})
+
+    @classmethod
+    def from_model(cls, model: ConcreteModel, **options: Any) -> tuple[LinearProgram, Matrix]:
+        """Load a model's relaxation. The matrix lists its ``variables`` and ``constraints`` in order."""
+        program, matrix = cls(**options), Matrix(model)
+        program.add_columns(matrix.cost, [((), ())] * len(matrix.cost), matrix.lower, matrix.upper)
+        program._highs.changeObjectiveOffset(matrix.offset)
+        add_rows(program._highs, matrix.rows)
+        return program, matrix
+
+    @property
+    def row_count(self) -> int:
+        return int(self._highs.getNumRow())
+
+    @property
+    def column_count(self) -> int:
+        return int(self._highs.getNumCol())
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, rows: Sequence[Entries]) -> range:
+        """Append rows, and return their indices."""
+        first = self.row_count
+        add_rows(self._highs, Rows(*_compressed(rows), _floats(lower, len(rows)), _floats(upper, len(rows))))
+        return range(first, self.row_count)
+
+    def add_columns(
+        self, cost: ArrayLike, columns: Sequence[Entries], lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
+    ) -> range:
+        """Append columns, and return their indices. A column names each row at most once."""
+        first, count = self.column_count, len(columns)
+        starts, rows, values = _compressed(columns)
+        numbers = (_floats(part, count) for part in (cost, lower, upper))
+        self._highs.addCols(count, *numbers, len(values), starts[:-1], rows, values)
+        if self.column_count != first + count:
+            raise ValueError("HiGHS refused the columns: an entry is repeated, infinite or out of range")
+        return range(first, self.column_count)
+
+    def delete_rows(self, rows: ArrayLike) -> None:
+        """Delete rows; later ones move up."""
+        where = np.unique(_indices(rows))
+        self._highs.deleteRows(len(where), where)
+
+    def delete_columns(self, columns: ArrayLike) -> None:
+        """Delete columns; later ones move up."""
+        where = np.unique(_indices(columns))
+        self._highs.deleteCols(len(where), where)
+
+    def set_costs(self, columns: ArrayLike, cost: ArrayLike) -> None:
+        where = _indices(columns)
+        self._highs.changeColsCost(len(where), where, _floats(cost, len(where)))
+
+    def set_column_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        where = _indices(columns)
+        self._highs.changeColsBounds(
+            len(where), where, _floats(lower, len(where)), _floats(upper, len(where))
+        )
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        where = _indices(rows)
+        self._highs.changeRowsBounds(
+            len(where), where, _floats(lower, len(where)), _floats(upper, len(where))
+        )
+
+    def set_option(self, name: str, setting: Any) -> None:
+        self._highs.setOptionValue(name, setting)
+
+    def solve(self, budget: Budget | None = None) -> Literal["optimal", "infeasible", "unknown"]:
+        """Solve from the last basis. The properties below mean something only after ``optimal``."""
+        # HiGHS's time limit counts the earlier solves too.
+        self.set_option("time_limit", self._highs.getRunTime() + budget.remaining if budget else math.inf)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        return (
+            "optimal"
+            if status == Status.kOptimal
+            else "infeasible"
+            if status == Status.kInfeasible
+            else "unknown"
+        )
+
+    @property
+    def objective(self) -> float:
+        return float(self._highs.getObjectiveValue())
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    @property
+    def activities(self) -> Floats:
+        return np.array(self._highs.getSolution().row_value)
+
+    @property
+    def duals(self) -> Floats:
+        """One for each row, such that the reduced costs are c − Aᵀy."""
+        return np.array(self._highs.getSolution().row_dual)

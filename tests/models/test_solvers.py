@@ -1,0 +1,161 @@
+import itertools
+import os
+import signal
+import threading
+
+import numpy as np
+import pyomo.core as pyo
+import pytest
+
+from hubroute import InputError
+from hubroute.instances import Budget
+from hubroute.models import solve_model
+from hubroute.models.solvers.lp import LinearProgram
+
+from support import SOLVERS
+
+both_solvers = pytest.mark.parametrize("solver", SOLVERS)
+
+
+def knapsack():
+    m = pyo.ConcreteModel()
+    m.take = pyo.Var(range(4), domain=pyo.Binary)
+    m.weight = pyo.Var(bounds=(0, 10))
+    m.weighed = pyo.Constraint(expr=m.weight == sum(w * m.take[i] for i, w in enumerate([5, 4, 6, 3])))
+    m.worth = pyo.Objective(
+        expr=7 + sum(v * m.take[i] for i, v in enumerate([10, 40, 30, 50])), sense=pyo.maximize
+    )
+    return m
+
+
+def market_split():
+    """Easy to satisfy and far too hard to prove (Cornuéjols and Dawande, 1999)."""
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50))
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50), domain=pyo.Binary, initialize=0)
+    m.short = pyo.Var(range(6), domain=pyo.NonNegativeReals)
+    m.split = pyo.Constraint(
+        range(6), rule=lambda m, i: weights[i] @ list(m.x.values()) + m.short[i] == weights[i].sum() // 2
+    )
+    m.cost = pyo.Objective(expr=1 + sum(m.short.values()))
+    return m
+
+
+@both_solvers
+def test_maximises_and_reports_progress(solver):
+    m, seen, bounds = knapsack(), [], []
+    outcome = solve_model(m, solver, on_solution=lambda m: seen.append(m.worth()), on_bound=bounds.append)
+    assert (outcome.status, outcome.warm_start) == ("optimal", None)
+    assert (outcome.objective, outcome.bound, seen[-1], bounds[-1], m.worth()) == pytest.approx([97] * 5)
+
+
+@both_solvers
+def test_relaxation(solver):
+    assert solve_model(knapsack(), solver, relax=True).bound == pytest.approx(112)
+
+
+@both_solvers
+def test_infeasible(solver):
+    m = knapsack()
+    m.odd = pyo.Constraint(expr=m.weight == 2)
+    outcome = solve_model(m, solver)
+    assert (outcome.status, outcome.objective, outcome.bound) == ("infeasible", None, None)
+
+
+@both_solvers
+@pytest.mark.parametrize(("cutoff", "status", "bound"), [(90, "optimal", 97), (99, "infeasible", 99)])
+def test_cutoff_caps_the_bound(solver, cutoff, status, bound):
+    outcome = solve_model(knapsack(), solver, cutoff=cutoff)
+    assert (outcome.status, outcome.bound) == (status, pytest.approx(bound))
+
+
+@both_solvers
+@pytest.mark.parametrize(("taken", "accepted"), [([1, 1, 0, 0], True), ([1, 1, 1, 0], False)])
+def test_warm_start_is_completed_or_refused_by_name(solver, taken, accepted):
+    m = knapsack()
+    m.take.set_values(dict(enumerate(taken)))
+    m.weight.value = 0
+    outcome = solve_model(m, solver, warm_start=True)
+    assert (outcome.warm_start, outcome.objective) == (accepted, pytest.approx(97))
+    assert accepted or "weighed" in outcome.warm_start_refusal
+
+
+@both_solvers
+def test_time_limit_keeps_start_and_bound(solver):
+    outcome = solve_model(market_split(), solver, time_limit=1.5, warm_start=True)
+    assert (outcome.status, outcome.warm_start) == ("feasible", True)
+    assert 1 - 1e-6 <= outcome.bound < outcome.objective
+
+
+@both_solvers
+def test_ctrl_c_keeps_the_incumbent(solver):
+    once = threading.Lock()
+
+    def press(_):
+        if once.acquire(blocking=False):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        m = market_split()
+        outcome = solve_model(m, solver, time_limit=3600, on_solution=press)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert (outcome.status, outcome.objective) == ("feasible", pytest.approx(m.cost()))
+
+
+@both_solvers
+@pytest.mark.parametrize("seed", range(25))
+def test_lazy_rows_of_any_sign_agree_with_enumeration(solver, seed):
+    """The visible model is symmetric and barely locked, which invites every wrong dual reduction."""
+    rng = np.random.default_rng(seed)
+    cost, hidden, limit = rng.integers(-2, 3, 8), rng.integers(-4, 5, (6, 8)), rng.integers(-3, 4, 6)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(8), domain=pyo.Binary)
+    m.some = pyo.Constraint(expr=sum(m.x.values()) <= 6)
+    m.cost = pyo.Objective(expr=cost @ list(m.x.values()))
+    points = np.array([x for x in itertools.product((0, 1), repeat=8) if sum(x) <= 6])
+    feasible = points[(points @ hidden.T <= limit).all(axis=1)]
+    seen = []
+    outcome = solve_model(
+        m,
+        solver,
+        lazy=lambda m: (row @ list(m.x.values()) <= most for row, most in zip(hidden, limit, strict=True)),
+        on_solution=lambda m: seen.append([round(x.value) for x in m.x.values()]),
+    )
+    assert all(x in feasible.tolist() for x in seen)
+    if len(feasible):
+        assert outcome.status == "optimal"
+        assert (outcome.objective, outcome.bound) == pytest.approx([(feasible @ cost).min()] * 2, abs=1e-6)
+    else:
+        assert outcome.status == "infeasible"
+
+
+@both_solvers
+def test_error_in_a_callback_reaches_the_caller(solver):
+    with pytest.raises(ZeroDivisionError):
+        solve_model(knapsack(), solver, lazy=lambda m: [1 / 0])
+
+
+@both_solvers
+def test_unknown_option_is_refused(solver):
+    with pytest.raises(InputError, match="no_such"):
+        solve_model(knapsack(), solver, options={"no_such": 1})
+
+
+def test_nonlinear_model_is_refused():
+    m = knapsack()
+    m.product = pyo.Constraint(expr=m.take[0] * m.take[1] <= 0)
+    with pytest.raises(InputError, match="not linear"):
+        solve_model(m)
+
+
+def test_linear_program_equals_its_model_and_takes_changes():
+    program, matrix = LinearProgram.from_model(knapsack())
+    assert (program.solve(Budget(60)), matrix.sign * program.objective) == ("optimal", pytest.approx(112))
+    assert abs(program.duals[0]) == pytest.approx(5)
+    program.add_rows(-np.inf, 1, [([1, 3], 1.0)])
+    program.add_columns(-1.0, [([1], [0.0])], upper=2)
+    assert (program.solve(), -program.objective) == ("optimal", pytest.approx(91))
+    program.set_column_bounds([0, 2], 1, 1)
+    assert program.solve() == "infeasible"
