@@ -1,0 +1,1 @@
+"""Pipelines that chain models and heuristics, in one package for each problem."""

@@ -1,0 +1,65 @@
+"""Hub location and routing: a checked network, a valid lower bound and the gap between them.
+
+>>> import hubroute
+>>> result = hubroute.solve(hubroute.load("example-phcrp"), time_limit=10)
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `hubroute --help` loads neither NumPy nor Pyomo.
+_HOMES = {
+    "PROBLEMS": "instances",
+    "FaultWarning": "instances",
+    "InputError": "instances",
+    "InputNotice": "instances",
+    "MissingDataError": "instances",
+    "ModelTooLargeError": "instances",
+    "Progress": "instances",
+    "Result": "instances",
+    "Run": "instances",
+    "Verdict": "instances",
+    "check": "instances",
+    "describe": "instances",
+    "fetch": "instances",
+    "load": "instances",
+    "export": "exporting",
+    "generate": "registry",
+    "methods": "registry",
+    "register_method": "registry",
+    "solve": "solving",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from hubroute.exporting import export as export
+    from hubroute.instances import PROBLEMS as PROBLEMS
+    from hubroute.instances import FaultWarning as FaultWarning
+    from hubroute.instances import InputError as InputError
+    from hubroute.instances import InputNotice as InputNotice
+    from hubroute.instances import MissingDataError as MissingDataError
+    from hubroute.instances import ModelTooLargeError as ModelTooLargeError
+    from hubroute.instances import Progress as Progress
+    from hubroute.instances import Result as Result
+    from hubroute.instances import Run as Run
+    from hubroute.instances import Verdict as Verdict
+    from hubroute.instances import check as check
+    from hubroute.instances import describe as describe
+    from hubroute.instances import fetch as fetch
+    from hubroute.instances import load as load
+    from hubroute.registry import generate as generate
+    from hubroute.registry import methods as methods
+    from hubroute.registry import register_method as register_method
+    from hubroute.solving import solve as solve
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hubroute' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"hubroute.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

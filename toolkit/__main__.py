@@ -1,0 +1,3 @@
+from hubroute.cli import main
+
+main()

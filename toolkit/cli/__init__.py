@@ -1,0 +1,66 @@
+"""The ``hubroute`` command. Commands import what they need when they run, to keep ``--help`` quick."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from hubroute import __version__
+from hubroute.cli import catalogue, check, files, solve
+from hubroute.cli.common import BAD_INPUT
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("solve")(solve.solve)
+app.command("check")(check.check)
+app.command("export")(files.export)
+app.command("generate")(files.generate)
+app.command("list")(catalogue.list_catalogue)
+app.command("fetch")(catalogue.fetch)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hubroute {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Hub location and routing: a checked network, a valid lower bound and the gap between them.
+
+    Exit codes: 0 a solution; 1 `check` found a violation; 2 bad input or usage; 3 proven infeasible;
+    4 no solution in time.
+    """
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Notice: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its code."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="hubroute")
+        except ValueError as error:
+            from hubroute.instances import InputError
+
+            if not isinstance(error, InputError):
+                raise
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(BAD_INPUT)
+        except MemoryError:
+            print("Error: out of memory. Use a smaller instance, or --method search.", file=sys.stderr)
+            sys.exit(BAD_INPUT)

@@ -1,0 +1,50 @@
+"""``hubroute export`` and ``hubroute generate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hubroute.cli import common
+
+
+def export(
+    source: common.InstanceName,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .json, .lp or .mps file.")],
+    formulation: common.FormulationName = "tight",
+    overrides: common.Overrides = None,
+    opened: common.Opened = None,
+    closed: common.Closed = None,
+) -> None:
+    """Write an instance as self-contained JSON, or its model as LP or MPS."""
+    from hubroute import exporting
+    from hubroute.instances import load
+
+    exporting.export(common.changed(load(source), overrides, opened, closed), out, formulation=formulation)
+    print(f"Wrote {out}")
+
+
+def generate(
+    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem from `hubroute list`.")],
+    nodes: Annotated[int, typer.Option(metavar="N", help="The number of nodes.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.json", help="Where to write the instance.")],
+    seed: common.Seed = 0,
+    overrides: common.Overrides = None,
+) -> None:
+    """Write a random instance. --set takes the generator's options and the instance's fields."""
+    from hubroute import registry
+    from hubroute.instances.changes import changeable_fields, with_changes
+    from hubroute.instances.definition import definition
+
+    rules, options = definition(problem), common.parse_overrides(overrides)
+    own = registry.parameter_defaults(rules.generate)
+    fields = changeable_fields(rules.instance)
+    changes = {
+        key: options.pop(key) for key in list(options) if key not in own and key.split(".")[0] in fields
+    }
+    if options.keys() & {"problem", "seed"}:
+        raise typer.BadParameter(
+            "give the problem and the seed as arguments of their own.", param_hint="--set"
+        )
+    with_changes(registry.generate(problem, nodes, seed, **options), changes).save(out)
+    print(f"Wrote {out}")

@@ -1,0 +1,34 @@
+"""The live line that shows incumbent, bound and gap on a terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from hubroute.instances import Budget, Progress
+from hubroute.instances.wording import number, percent
+
+
+@contextmanager
+def live_progress(time_limit: float) -> Iterator[Callable[[Progress], None] | None]:
+    """Yield the callback for ``solve``, or None if standard error is not a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    latest, watch = Progress(seconds=0.0), Budget()
+
+    def update(progress: Progress) -> None:
+        nonlocal latest
+        latest = progress
+
+    def line() -> Text:
+        return Text(
+            f"{watch.elapsed:5.1f} of {time_limit:g} s   incumbent {number(latest.objective)}   "
+            f"bound {number(latest.bound)}   gap {percent(latest.gap)}"
+        )
+
+    with Live(get_renderable=line, console=console, transient=True, refresh_per_second=5):
+        yield update

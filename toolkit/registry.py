@@ -1,0 +1,111 @@
+"""Find a problem's methods, starts and generator by name, and validate their parameters."""
+
+import importlib
+import inspect
+import sys
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, create_model
+
+from hubroute.instances import BaseInstance, InputError
+from hubroute.instances.definition import definition
+from hubroute.instances.errors import suggest
+from hubroute.instances.limits import MAX_NODES
+from hubroute.instances.validation import validate
+from hubroute.problems import Problem
+
+Method = Callable[..., Any]
+
+_registered: dict[str, dict[str, Method]] = {}
+
+
+def problem_entry(problem: str) -> Problem:
+    entry: Problem = importlib.import_module(f"hubroute.problems.{definition(problem).name}").PROBLEM
+    return entry
+
+
+def methods(problem: str) -> list[str]:
+    """List the names that ``solve`` takes as a method for a problem."""
+    return [*problem_entry(problem).methods, *_registered.get(problem, {})]
+
+
+def register_method(problem: str, name: str, function: Method) -> None:
+    """Make ``function(instance, run, *, parameter=default, ...)`` a method of this process.
+
+    It returns a solution, or passes each one to ``run.offer``. Either way the checker judges it.
+    """
+    if name in problem_entry(problem).methods:
+        raise InputError(f"{name!r} is one of hubroute's own methods for {problem}. Choose another name.")
+    _registered.setdefault(problem, {})[name] = function
+
+
+def _import(reference: str) -> Method:
+    module, _, name = reference.partition(":")
+    function: Method = getattr(importlib.import_module(module), name)
+    return function
+
+
+def _import_users(reference: str) -> Method:
+    # A console script does not look in the working directory, where a user's module usually is.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        function = _import(reference)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import the method {reference!r}: {error}. Give package.module:function."
+        ) from None
+    if not callable(function):
+        raise InputError(f"The method {reference!r} is not a function. Give package.module:function.")
+    return function
+
+
+def find_method(problem: str, name: str) -> Method:
+    """Return one of our methods, a registered one, or a user's ``package.module:function``."""
+    if reference := problem_entry(problem).methods.get(name):
+        return _import(f"hubroute.{reference}")
+    if function := _registered.get(problem, {}).get(name):
+        return function
+    if ":" in name:
+        return _import_users(name)
+    raise InputError(f"{name!r} is not a method for {problem}. {suggest(name, methods(problem))}")
+
+
+def find_start(problem: str, name: str) -> Method | None:
+    reference = problem_entry(problem).starts.get(name)
+    return _import(f"hubroute.{reference}") if reference else None
+
+
+def parameter_defaults(function: Method) -> dict[str, Any]:
+    """Return the keyword-only parameters of a method or generator, which ``--set`` can change."""
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        p.name: ... if p.default is p.empty else p.default for p in parameters if p.kind is p.KEYWORD_ONLY
+    }
+
+
+def validate_parameters(function: Method, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """Check ``given`` against the function's annotations, and fill in its defaults."""
+    defaults = parameter_defaults(function)
+    if not defaults and not given:
+        return {}
+    try:
+        hints = typing.get_type_hints(function, include_extras=True)
+    except (NameError, TypeError):
+        hints = {}
+    fields: dict[str, Any] = {name: (hints.get(name, Any), default) for name, default in defaults.items()}
+    config = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+    return dict(validate(create_model("Parameters", __config__=config, **fields), given, owner))
+
+
+def generate(problem: str, nodes: int, seed: int = 0, **options: Any) -> BaseInstance:
+    """Return a random instance. The same arguments give the same instance."""
+    generator = definition(problem).generate
+    if not 2 <= nodes <= MAX_NODES:
+        raise InputError(f"--nodes is {nodes:,}; give a number from 2 to {MAX_NODES:,}.")
+    if seed < 0:
+        raise InputError(f"--seed is {seed}; give a whole number from 0 up.")
+    return generator(nodes, seed, **validate_parameters(generator, options, f"the {problem} generator"))
