@@ -1,0 +1,12 @@
+from hubroute.problems import Problem
+
+PROBLEM = Problem(
+    methods={
+        "auto": "decompose.lrpspd.pipelines:auto",
+        "search": "heuristics.lrpspd.search:search",
+        "mip": "decompose.exact:mip",
+        "matheuristic": "decompose.lrpspd.matheuristic:matheuristic",
+        "sa": "heuristics.lrpspd.annealing:sa",
+    },
+    starts={"greedy": "heuristics.lrpspd.starts:greedy"},
+)
