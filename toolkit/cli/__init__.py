@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hubroute import __version__
-from hubroute.cli import catalogue, check, files, solve
+from hubroute.cli import bench, catalogue, check, files, solve
 from hubroute.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app.command("export")(files.export)
 app.command("generate")(files.generate)
 app.command("list")(catalogue.list_catalogue)
 app.command("fetch")(catalogue.fetch)
+app.command("bench")(bench.bench)
 
 
 def _show_version(wanted: bool) -> None:

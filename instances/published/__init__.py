@@ -1,0 +1,92 @@
+"""Objective values and bounds from the literature, by catalogue name. No solver reads them."""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+KASSOUMEH = (
+    "Kassoumeh, Kartal and Arslan (2025). The effect of different initial solutions on the metaheuristic "
+    "algorithms for the single allocation p-hub center and routing problem. Tables 3 and 8."
+)
+YU_AND_LIN = (
+    "Yu and Lin (2016). Solving the location-routing problem with simultaneous pickup and delivery by "
+    "simulated annealing. International Journal of Production Research 54(2), 526–549. Tables 4–11."
+)
+NEO_LRP = (
+    "Best known values for the instances of Prins, Prodhon and Wolfler Calvo (2004) and of Schneider and "
+    "Löffler (2019), as tabulated in the repository Subramanyam-Lab/NEO-LRP."
+)
+
+
+@dataclass(frozen=True)
+class Published:
+    """The best objective and the lower bound that a source reports for one catalogue instance.
+
+    ``confirmed`` is False where the catalogue's instance may not be the one that the authors solved.
+    """
+
+    instance: str
+    sets: tuple[str, ...]
+    objective: float
+    citation: str
+    bound: float | None = None
+    seconds: float | None = None
+    confirmed: bool = True
+    note: str = ""
+
+    @property
+    def tolerance(self) -> float:
+        """How far a value may differ and still be the same: tables print five or six digits."""
+        return max(0.005, 1e-5 * self.objective)
+
+
+def _rows(table: str) -> list[dict[str, str]]:
+    text = resources.files(__name__).joinpath(f"{table}.csv").read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))
+
+
+def _number(cell: str) -> float | None:
+    return float(cell) if cell else None
+
+
+def _phcrp(row: dict[str, str]) -> Published:
+    bound, seconds = _number(row["gurobi_bound"]), _number(row["sa_seconds"])
+    return Published(row["instance"], ("phcrp",), float(row["best"]), KASSOUMEH, bound, seconds)
+
+
+def _lrpspd(row: dict[str, str]) -> Published:
+    return Published(
+        row["instance"],
+        ("lrpspd", row["set"]),
+        float(row["best"]),
+        YU_AND_LIN,
+        bound=_number(row["cplex_bound"]),
+        seconds=_number(row["sa_seconds"]),
+        confirmed="unconfirmed" not in row["note"],
+        note=row["note"],
+    )
+
+
+def _clrp(row: dict[str, str]) -> Published:
+    return Published(row["instance"], ("clrp", row["file"].split("/")[0]), float(row["best_known"]), NEO_LRP)
+
+
+@cache
+def _by_name() -> dict[str, Published]:
+    readers = {"phcrp": _phcrp, "lrpspd": _lrpspd, "clrp": _clrp}
+    return {row["instance"]: read(row) for table, read in readers.items() for row in _rows(table)}
+
+
+def published(instance: str) -> Published | None:
+    """Return what the literature reports for a catalogue name, or None."""
+    return _by_name().get(instance)
+
+
+def published_sets() -> dict[str, list[str]]:
+    """Return the catalogue names in each published set, in the order of its source's tables."""
+    sets: dict[str, list[str]] = {}
+    for entry in _by_name().values():
+        for name in entry.sets:
+            sets.setdefault(name, []).append(entry.instance)
+    return sets

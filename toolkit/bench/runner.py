@@ -1,0 +1,155 @@
+"""Run what a campaign still lacks, and store each run as it ends."""
+
+import queue
+import warnings
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from hubroute.bench import run_table
+from hubroute.bench.campaign import Campaign
+from hubroute.bench.plan import Job, plan
+from hubroute.bench.pools import DaskPool, LocalPool, Pool
+from hubroute.bench.runs import Runs
+from hubroute.bench.store import RUNS_CSV, Entry, Store
+from hubroute.bench.task import Document
+from hubroute.bench.trial import Trial
+from hubroute.instances import FaultWarning, InputError, InputNotice
+from hubroute.solving import available_cores
+
+OnRun = Callable[[Trial, int, int], object]
+
+
+def _entry(job: Job) -> Entry:
+    values = job.subject.published
+    return Entry(
+        key=job.key,
+        instance=job.subject.label,
+        method=job.method,
+        seed=job.seed,
+        published=values and values.instance,
+        target=job.task and job.task.target,
+    )
+
+
+class _Ledger:
+    """The finished runs of a campaign, in memory and on disk."""
+
+    def __init__(self, jobs: list[Job], store: Store, retry: bool, on_run: OnRun | None) -> None:
+        self.jobs, self.store, self.on_run = jobs, store, on_run
+        self.entries = {job.key: _entry(job) for job in jobs}
+        stored = filter(None, map(store.read, self.entries.values()))
+        self.trials = {trial.key: trial for trial in stored if not (retry and trial.notes.failure)}
+
+    def missing(self) -> list[Job]:
+        """Seed by seed, so that an unfinished campaign has compared all its methods equally often."""
+        return sorted((job for job in self.jobs if job.key not in self.trials), key=lambda job: job.seed)
+
+    def runs(self) -> Runs:
+        return Runs([self.trials[key] for key in self.entries if key in self.trials], len(self.jobs))
+
+    def record(self, job: Job, document: Document) -> None:
+        # The worker saw neither the changes to the instance nor where its start came from.
+        document["changes"] = to_jsonable_python(job.subject.changes, fallback=repr)
+        document["parameters"]["start"] = job.start
+        if job.source:
+            document["run"]["start_seconds"] = self.trials[job.source.key].result.seconds
+        self.store.write(job.key, document)
+        trial = self.trials[job.key] = self.entries[job.key].trial(document)
+        run_table.append_csv(self.store.folder / RUNS_CSV, trial)
+        if self.on_run:
+            self.on_run(trial, len(self.trials), len(self.jobs))
+
+    def write_csv(self) -> None:
+        run_table.write_csv(self.store.folder / RUNS_CSV, self.runs().trials)
+
+
+def _work_through(ledger: _Ledger, pool: Pool) -> None:
+    ready: deque[Job] = deque()
+    waiting: dict[str, list[Job]] = defaultdict(list)
+    for job in ledger.missing():
+        (waiting[job.source.key] if job.source and job.source.key not in ledger.trials else ready).append(job)
+    ended: queue.SimpleQueue[tuple[Job, Callable[[], Document]]] = queue.SimpleQueue()
+    under_way = 0
+    while ready or under_way:
+        for _ in range(min(len(ready), pool.capacity() - under_way)):
+            job = ready.popleft()
+            _begin(job, ledger, pool, partial(lambda job, fetch: ended.put((job, fetch)), job))
+            under_way += 1
+        job, fetch = ended.get()
+        under_way -= 1
+        ledger.record(job, fetch())
+        ready.extendleft(reversed(waiting.pop(job.key, [])))
+
+
+def _begin(job: Job, ledger: _Ledger, pool: Pool, on_done: Callable[[Any], object]) -> None:
+    if (task := job.task) is None:
+        on_done(lambda: job.document)
+    elif job.source is None:
+        pool.submit(task, on_done)
+    elif (solution := ledger.trials[job.source.key].result.solution) is None:
+        on_done(partial(task.failed, "skipped", f"{job.source.method!r} left no solution to start from."))
+    else:
+        pool.submit(replace(task, arguments=task.arguments | {"start": solution.to_dict()}), on_done)
+
+
+def _pool(missing: list[Job], jobs: int | None, scheduler: Any) -> Pool:
+    threads = [job.task.arguments["workers"] for job in missing if job.task]
+    if scheduler is not None and threads:
+        return DaskPool(scheduler)
+    return LocalPool(jobs or max(1, available_cores() // max(threads, default=1)))
+
+
+def _warn(runs: Runs, others: int) -> None:
+    if others:
+        message = f"{others} stored run(s) have other settings or instances. They are kept, and left out."
+        warnings.warn(message, InputNotice, stacklevel=3)
+    for fault in runs.faults():
+        warnings.warn(fault, FaultWarning, stacklevel=3)
+
+
+def run(
+    campaign: Campaign | Mapping[str, Any] | str | Path,
+    out: str | Path | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    retry: bool = False,
+    on_run: OnRun | None = None,
+) -> Runs:
+    """Carry out the runs of a campaign that ``out`` does not hold yet, and return all of them.
+
+    Args:
+        campaign: A campaign, its fields, or the path of its file.
+        out: The folder for the runs and ``runs.csv``. Without one, nothing is kept on disk.
+        jobs: Runs at a time on this machine; by default as many as fill its cores.
+        scheduler: The address of a Dask scheduler, or a ``distributed.Client``, to run on a cluster.
+        retry: Repeat the stored runs that failed.
+        on_run: Called after each run with it, the number of finished runs and the number planned.
+    """
+    if not isinstance(campaign, Campaign):
+        campaign = Campaign(**campaign) if isinstance(campaign, Mapping) else Campaign.load(campaign)
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise InputError(f"--jobs is {jobs}; give a number from 1 to 1,024.")
+    planned = plan(campaign, shared_disk=scheduler is None)
+    with ExitStack() as stack:
+        store = Store(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        stack.enter_context(store.claimed())
+        ledger = _Ledger(planned, store, retry, on_run)
+        pool = stack.enter_context(closing(_pool(ledger.missing(), jobs, scheduler)))
+        store.write_plan(entries := list(ledger.entries.values()))
+        ledger.write_csv()
+        try:
+            _work_through(ledger, pool)
+        finally:
+            ledger.write_csv()
+        others = store.count_others(entries)
+    _warn(runs := ledger.runs(), others)
+    return runs

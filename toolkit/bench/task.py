@@ -1,0 +1,136 @@
+"""One run, as it is sent to a worker and carried out there."""
+
+import functools
+import importlib
+import pickle
+import platform
+import random
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hubroute import registry, solving
+from hubroute.bench.trial import Failure, Notes
+from hubroute.instances import BaseInstance, FaultWarning, InputError, Progress, Result, Run
+
+Document = dict[str, Any]
+
+_REJECTION = "The checker refused"
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a run needs, so that a worker reads no file."""
+
+    instance: BaseInstance
+    method: str
+    #: A user's function, pickled; None for one of our methods.
+    code: bytes | None
+    #: Keyword arguments of ``solve``.
+    arguments: dict[str, Any]
+    target: float | None
+    target_gap: float | None
+    #: The seconds after which the run counts as hung.
+    patience: float
+
+    def reached(self, progress: Progress) -> bool:
+        pairs = ((progress.objective, self.target), (progress.gap, self.target_gap))
+        return any(value is not None and goal is not None and value <= goal for value, goal in pairs)
+
+    def failed(self, failure: Failure, message: str, seconds: float | None = None) -> Document:
+        """Return the record of a run that ended without a result."""
+        settings = {key: value for key, value in self.arguments.items() if key not in ("overrides", "start")}
+        result = Result(
+            problem=self.instance.problem,
+            instance=self.instance.name,
+            status="unknown",
+            method=self.method,
+            seed=settings.pop("seed"),
+            parameters=settings,
+            seconds=seconds,
+            versions=solving.versions(),
+        )
+        return as_document(result, Notes(failure=failure, message=message, host=platform.node()))
+
+
+def as_document(result: Result, notes: Notes) -> Document:
+    return result.to_dict() | {"run": notes.model_dump(mode="json")}
+
+
+def _load_libraries(problem: str) -> None:
+    """Pay for imports before the clock starts, or each worker's first run would look slow."""
+    if "numba" in sys.modules:
+        # This import also stops the clock while a user's own kernels compile.
+        from hubroute.heuristics import kernels
+
+        kernels.uniform(kernels.new_random(0))
+    if "pyomo" in sys.modules:
+        for module in (problem, "solvers.highs", "solvers.scip"):
+            importlib.import_module(f"hubroute.models.{module}")
+
+
+def _observed(function: registry.Method, name: str, beginnings: list[Progress]) -> registry.Method:
+    @functools.wraps(function)
+    def method(instance: BaseInstance, run: Run, **parameters: Any) -> Any:
+        beginnings.append(run.progress())
+        return function(instance, run, **parameters)
+
+    method.__name__ = name
+    return method
+
+
+def _notes(result: Result, beginnings: list[Progress], complaints: list[str]) -> Notes:
+    rejections = [text for text in complaints if text.startswith(_REJECTION)]
+    # The method is not called if its start is already proven. With no start, its first solution is one.
+    moments = [*(beginnings or result.history[-1:]), *result.history]
+    start = next((point for point in moments if point.objective is not None), None)
+    return Notes(
+        failure="rejected" if rejections and result.solution is None else None,
+        message=rejections[0] if rejections else "",
+        faults=tuple(text for text in complaints if text not in rejections),
+        start_objective=start and start.objective,
+        start_seconds=start and start.seconds,
+        host=platform.node(),
+    )
+
+
+def _solve(task: Task, function: registry.Method) -> Document:
+    # Workers are reused, and a heuristic that draws from the global generators must still repeat.
+    random.seed(task.arguments["seed"])
+    np.random.seed(task.arguments["seed"])
+    beginnings: list[Progress] = []
+    method = _observed(function, task.method, beginnings)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FaultWarning)
+        result = solving.solve(task.instance, method, stop_when=task.reached, **task.arguments)
+    complaints = list(dict.fromkeys(str(one.message) for one in caught if one.category is FaultWarning))
+    result = result.model_copy(update={"interrupted": False})
+    return as_document(result, _notes(result, beginnings, complaints))
+
+
+@functools.cache
+def _unpacked(code: bytes) -> registry.Method:
+    """Unpickle once, so that a function's kernels are compiled once."""
+    function: registry.Method = pickle.loads(code)
+    return function
+
+
+def perform(task: Task, on_start: Callable[[], object]) -> Document:
+    """Carry out a run in this process. Whatever the method raises becomes the run's record."""
+    problem, start = task.instance.problem, task.arguments["start"]
+    try:
+        function = _unpacked(task.code) if task.code else registry.find_method(problem, task.method)
+        if isinstance(start, str):
+            registry.find_start(problem, start)
+        _load_libraries(problem)
+        on_start()
+        return _solve(task, function)
+    except InputError as refusal:
+        return task.failed("refused", str(refusal))
+    except BaseException:  # A method may call sys.exit.
+        return task.failed("crashed", traceback.format_exc().strip())

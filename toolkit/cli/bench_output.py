@@ -1,0 +1,62 @@
+"""What ``hubroute bench`` prints: a line a run on standard error, and the tables at the end."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hubroute.bench import Runs, Trial
+from hubroute.cli.summary import print_line
+from hubroute.instances.wording import number, percent
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_SUMMARY = ["instance", "method", "solved", "best", "mean", "cv", "gap_to_bound", "gap_to_published"]
+_OVERVIEW = ["method", "runs", "solved", "proven", "reached", "gap_to_bound", "gap_to_published", "seconds"]
+_MOST_ROWS = 60
+_MOST_COMPLAINTS = 5
+
+
+def _name(trial: Trial) -> str:
+    return f"{trial.instance}, {trial.method}, seed {trial.seed}"
+
+
+def _last_line(trial: Trial) -> str:
+    return trial.notes.message.rpartition("\n")[2]
+
+
+def print_run(trial: Trial, finished: int, planned: int) -> None:
+    result = trial.result
+    figures = f"{number(result.objective)}, gap {percent(result.gap)}, {number(result.seconds)} s"
+    outcome = _last_line(trial) if trial.notes.failure else figures
+    print(f"[{finished}/{planned}] {_name(trial)}: {trial.status}, {outcome}", file=sys.stderr, flush=True)
+
+
+def _print_table(table: "DataFrame") -> None:
+    from hubroute.bench.tables import readable
+
+    if not 0 < len(table) <= _MOST_ROWS:
+        return
+    headings, rows, numeric = readable(table)
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    for cells in (headings, *rows):
+        layout = zip(cells, widths, numeric, strict=True)
+        line = "  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in layout)
+        print_line(line.rstrip(), "bold" if cells is headings else "")
+    print_line()
+
+
+def print_runs(runs: Runs, page: Path) -> None:
+    _print_table(runs.summary()[[*_SUMMARY, "seconds", "seconds_to_proof"]])
+    if len(runs.instances) > 1:
+        _print_table(runs.overview()[_OVERVIEW])
+    _print_table(runs.wilcoxon(by_instance=len(runs.instances) == 1))
+    print_line(f"{len(runs)} run(s) are in {page.with_name('runs.csv')}, and every analysis is on {page}")
+    sys.stdout.flush()
+    troubled = [trial for trial in runs.trials if trial.notes.message]
+    for trial in troubled[:_MOST_COMPLAINTS]:
+        print(f"Warning: {_name(trial)}: {trial.status}. {_last_line(trial)}", file=sys.stderr)
+    if failed := sum(trial.notes.failure is not None for trial in troubled):
+        print(f"{failed} run(s) failed. --retry repeats them.", file=sys.stderr)
+    for fault in runs.faults():
+        print(f"FAULT: {fault}", file=sys.stderr)
