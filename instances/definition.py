@@ -14,7 +14,7 @@ from hubroute.instances.validation import validate
 from hubroute.instances.verdict import Verdict
 
 #: Each is a package of this name in every layer.
-PROBLEMS = ("phc", "lrpspd")
+PROBLEMS = ("phc", "phcrp", "lrpspd", "uphlap")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,136 @@
+"""Lower bounds and proofs of infeasibility that need no solver."""
+
+import numpy as np
+
+from hubroute.instances.distance import Floats, Ints, shortest_paths
+from hubroute.instances.uphlap.checker import flow_name
+from hubroute.instances.uphlap.graph import Graphs, arc_prices, graphs_of
+from hubroute.instances.uphlap.instance import Instance
+from hubroute.instances.wording import number
+
+_CUBIC_UP_TO_NODES = 450
+# The array cells that a quick test may read, which is about half a second's work.
+_MOST_CELLS = 10**8
+_MOST_NAMED = 3
+
+
+def usable_hubs(instance: Instance) -> Ints:
+    return np.array([*instance.existing, *instance.forced, *instance.optional], dtype=np.int64)
+
+
+def least_hub_cost(instance: Instance) -> float:
+    """Return the least that the open hubs can cost."""
+    cost = graphs_of(instance).hub_cost
+    cheapest = np.sort(cost[list(instance.optional)])[: instance.new_hubs - len(instance.forced)]
+    return float(cost[[*instance.existing, *instance.forced]].sum() + cheapest.sum())
+
+
+def _in_doubt(graphs: Graphs, hubs: Ints, out: Floats, back: Floats) -> Ints:
+    """Return the flows that no single hub is seen to carry in time."""
+    flows, depots, cells = np.arange(len(graphs.volume)), len(graphs.depots), 0
+    for slot, hub in enumerate(hubs):
+        time = out[graphs.leave[flows], slot] + back[slot, graphs.arrive[flows] - depots]
+        flows = flows[time + graphs.delay[graphs.product[flows], hub] > graphs.allowed[flows]]
+        if not len(flows) or (cells := cells + 5 * len(flows)) > _MOST_CELLS:
+            break
+    return flows
+
+
+def _earliest(instance: Instance, out: Floats, trunk: Floats, delay: Floats) -> Floats:
+    """Return the earliest departure from each hub, within the limits on touches and on new hubs."""
+    sure = len(instance.existing) + len(instance.forced)
+    touches = min(instance.max_hub_touches, len(delay))
+    free = min(instance.new_hubs - len(instance.forced), touches)
+    # Row n holds the ways that have used n optional candidates.
+    leaving = np.full((free + 1, len(delay)), np.inf)
+    arriving = leaving.copy()
+    arriving[0] = out
+    for touch in range(1, touches + 1):
+        before = leaving.copy()
+        leaving[:, :sure] = np.minimum(leaving[:, :sure], (arriving + delay)[:, :sure])
+        leaving[1:, sure:] = np.minimum(leaving[1:, sure:], (arriving + delay)[:-1, sure:])
+        if touch == touches or np.array_equal(before, leaving):
+            break
+        arriving = np.array([(row[:, None] + trunk).min(axis=0) for row in leaving])
+    earliest: Floats = leaving.min(axis=0)
+    return earliest
+
+
+def _late_flows(instance: Instance) -> dict[int, float]:
+    """Return flows that no choice of hubs can carry in time, each with its fastest possible time."""
+    graphs, hubs = graphs_of(instance), usable_hubs(instance)
+    if not len(hubs):
+        return dict.fromkeys(range(len(instance.flows)), np.inf)
+    out, back = arc_prices(instance, graphs.depots, hubs)[2], arc_prices(instance, hubs, graphs.depots)[2]
+    if not len(flows := _in_doubt(graphs, hubs, out, back)):
+        return {}
+    trunk, late = arc_prices(instance, hubs, hubs)[2], {}
+    each = 10**4 + len(hubs) ** 2 * min(instance.max_hub_touches, 5) * min(instance.new_hubs + 1, 5)
+    earliest: dict[tuple[int, int], Floats] = {}
+    for k in flows[: _MOST_CELLS // 2000].tolist():
+        start = graphs.leave[k], graphs.product[k]
+        if start not in earliest:
+            if len(earliest) * each > _MOST_CELLS:
+                break
+            earliest[start] = _earliest(instance, out[start[0]], trunk, graphs.delay[start[1], hubs])
+        fastest = (earliest[start] + back[:, graphs.arrive[k] - len(graphs.depots)]).min()
+        if fastest > graphs.allowed[k]:
+            late[k] = float(fastest + graphs.depot_time[k])
+    return late
+
+
+def _why_late(instance: Instance, row: int, fastest: float) -> str:
+    flow = instance.flows[row]
+    if not any(instance.nodes[hub].handles(flow.product) for hub in usable_hubs(instance)):
+        return f"{flow_name(instance, row)} has no path: no hub that may open handles its product."
+    if fastest == np.inf:
+        most = instance.max_hub_touches
+        return f"{flow_name(instance, row)} has no path: no roads join its ends through 1 to {most} hubs."
+    return (
+        f"{flow_name(instance, row)} cannot meet its max_time of {number(flow.max_time)}: "
+        f"its fastest possible time is {number(fastest)}."
+    )
+
+
+def why_infeasible(instance: Instance) -> str | None:
+    wanted, allowed, forced = instance.new_hubs, len(instance.candidates), len(instance.forced)
+    if allowed < wanted:
+        return f"new_hubs is {wanted}, but only {allowed} candidates may open."
+    if forced > wanted:
+        return f"{forced} candidates are forced open, but new_hubs is {wanted}."
+    late = list(_late_flows(instance).items())
+    reasons = [_why_late(instance, *flow) for flow in late[:_MOST_NAMED]]
+    if len(late) > _MOST_NAMED:
+        reasons.append(f"At least {len(late) - _MOST_NAMED:,} more flow(s) cannot be carried either.")
+    return " ".join(reasons) or None
+
+
+def _least_unit_costs(instance: Instance, graphs: Graphs) -> Floats:
+    """Bound each flow's transport cost for a unit, whatever the hubs, by a shortest path."""
+    if instance.size <= _CUBIC_UP_TO_NODES:
+        nodes = np.arange(instance.size)
+        unit = arc_prices(instance, nodes, nodes)[1]
+        unit[np.ix_(~instance.sites, ~instance.sites)] = np.inf
+        return shortest_paths(unit)[graphs.origin, graphs.destination]
+    if isinstance(instance.distance, str) and instance.truck and instance.unit_arc_cost is None:
+        direct = instance.matrix[graphs.origin, graphs.destination]
+        return direct * instance.truck.cost_per_distance / instance.truck.capacity
+    return np.zeros(len(graphs.volume))
+
+
+def simple_bound(instance: Instance) -> float:
+    """Add up the cheapest hubs, each depot's cheapest arc out and in, and each flow's cheapest way."""
+    graphs, hubs = graphs_of(instance), usable_hubs(instance)
+    bound = least_hub_cost(instance) + graphs.depot_handling
+    if not instance.flows or not len(hubs):
+        return bound
+    out, back = arc_prices(instance, graphs.depots, hubs), arc_prices(instance, hubs, graphs.depots)
+    fixed, unit = (np.concatenate([out[part].min(axis=1), back[part].min(axis=0)]) for part in (0, 1))
+    handling = np.where(np.isfinite(graphs.delay[:, hubs]), graphs.handling[:, hubs], np.inf).min(axis=1)
+    per_unit = np.maximum(unit[graphs.leave] + unit[graphs.arrive], _least_unit_costs(instance, graphs))
+    per_unit += handling[graphs.product]
+    if np.isinf(per_unit).any():
+        return bound
+    return bound + float(
+        fixed[np.union1d(graphs.leave, graphs.arrive)].sum() + (graphs.volume * per_unit).sum()
+    )
