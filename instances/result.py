@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_serializer, field_validator
 
+from hubroute.instances import display
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.definition import as_solution, definition
 from hubroute.instances.documents import read_document, write_json
@@ -15,6 +16,10 @@ from hubroute.instances.errors import InputError
 from hubroute.instances.network import Table
 from hubroute.instances.records import Record
 from hubroute.instances.validation import validate
+from hubroute.instances.wording import percent
+
+if TYPE_CHECKING:
+    import pandas
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -70,6 +75,8 @@ class Result(Record):
     parameters: dict[str, Any] = Field(default_factory=dict)
     #: The instance fields that ``--set``, ``--open`` and ``--close`` changed for this solve.
     changes: dict[str, Any] = Field(default_factory=dict)
+    #: Of the instance with those changes, so that a report can tell when the data has been edited since.
+    fingerprint: str | None = None
     seed: int | None = None
     seconds: float | None = None
     interrupted: bool = False
@@ -92,6 +99,20 @@ class Result(Record):
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json")
 
+    def frames(self) -> dict[str, pandas.DataFrame]:
+        """Return the ``tables`` as data frames, with the ``breakdown``, ``history`` and ``stages``."""
+        import pandas
+
+        history = [(point.seconds, point.objective, point.bound, point.gap) for point in self.history]
+        stages = [stage.model_dump() for stage in self.stages]
+        return {name: pandas.DataFrame(rows) for name, rows in self.tables.items()} | {
+            "breakdown": pandas.DataFrame(list(self.breakdown.items()), columns=["part", "value"]),
+            "history": pandas.DataFrame(
+                history, columns=["seconds", "objective", "bound", "gap"], dtype=float
+            ),
+            "stages": pandas.DataFrame(stages, columns=list(Stage.model_fields)),
+        }
+
     def save(self, path: str | Path) -> None:
         """Write the result as JSON, atomically."""
         write_json(path, self.to_dict())
@@ -107,6 +128,21 @@ class Result(Record):
         )
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        figures: Table = [
+            {
+                "status": self.status,
+                "objective": self.objective,
+                "bound": self.bound,
+                "gap": percent(self.gap),
+                "method": self.method,
+                "seconds": self.seconds,
+            }
+        ]
+        breakdown: Table = [dict(self.breakdown)] if self.breakdown else []
+        tables = {"breakdown": breakdown} | self.tables
+        return display.notebook_html(f"{self.instance} ({self.problem})", figures, self.notices, tables)
 
 
 def load_solution(instance: BaseInstance, path: str | Path) -> BaseSolution:

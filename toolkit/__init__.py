@@ -29,6 +29,10 @@ _HOMES = {
     "generate": "registry",
     "methods": "registry",
     "register_method": "registry",
+    "plot_network": "report.map_plot",
+    "plot_breakdown": "report.plots",
+    "plot_progress": "report.plots",
+    "write_report": "report.writing",
     "solve": "solving",
 }
 __all__ = list(_HOMES)
@@ -52,6 +56,10 @@ if TYPE_CHECKING:
     from hubroute.registry import generate as generate
     from hubroute.registry import methods as methods
     from hubroute.registry import register_method as register_method
+    from hubroute.report.map_plot import plot_network as plot_network
+    from hubroute.report.plots import plot_breakdown as plot_breakdown
+    from hubroute.report.plots import plot_progress as plot_progress
+    from hubroute.report.writing import write_report as write_report
     from hubroute.solving import solve as solve
 
 

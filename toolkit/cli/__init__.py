@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hubroute import __version__
-from hubroute.cli import bench, catalogue, check, files, solve
+from hubroute.cli import bench, catalogue, check, files, report, solve
 from hubroute.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command("solve")(solve.solve)
 app.command("check")(check.check)
+app.command("report")(report.report)
 app.command("export")(files.export)
 app.command("generate")(files.generate)
 app.command("list")(catalogue.list_catalogue)

@@ -34,6 +34,10 @@ def solve(
     opened: common.Opened = None,
     closed: common.Closed = None,
     out: Annotated[Path | None, typer.Option(metavar="RESULT.json", help="Save the result.")] = None,
+    reports: Annotated[
+        list[Path] | None,
+        typer.Option("--report", metavar="PAGE.html", help="Write a page, or any file that `report` can."),
+    ] = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find a network, a lower bound and their gap. Ctrl-C keeps the best so far."""
@@ -42,10 +46,13 @@ def solve(
     from hubroute.cli.summary import print_result
     from hubroute.instances import load
     from hubroute.instances.documents import require_writable, to_json
+    from hubroute.report.writing import require_reportable, write_report
 
     if out:
         require_writable(out)
     instance = load(source)
+    for path in reports or ():
+        require_reportable(instance, path)
     # A user's own method may print; standard output is for the result.
     with contextlib.redirect_stdout(sys.stderr), live_progress(time_limit) as on_progress:
         result = solving.solve(
@@ -71,6 +78,9 @@ def solve(
             print(to_json(result.to_dict()))
         else:
             print_result(instance, result)
+    for path in reports or ():
+        write_report(instance, result, path)
+        print(f"Wrote {path}", file=sys.stderr)
     if result.solution is None:
         if as_json and result.notices:
             print(result.notices[0], file=sys.stderr)

@@ -1,0 +1,163 @@
+"""A result in plain sentences, for a reader who has never heard of a bound."""
+
+import json
+from pathlib import PureWindowsPath
+from typing import Any
+
+from hubroute.instances import Result
+from hubroute.instances.network import Table
+from hubroute.instances.wording import heading, number, percent
+from hubroute.report.style import shortened
+from hubroute.report.subject import Subject
+from hubroute.report.terms import terms
+
+STATUS = {
+    "optimal": "Proven optimal",
+    "feasible": "Feasible",
+    "infeasible": "No network possible",
+    "unknown": "No network found",
+}
+FITTED = "Laid out from the distances: near on the map means near by road, but directions mean nothing."
+_MOST_SITES_NAMED = 12
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def gap_text(gap: float | None) -> str:
+    """Never round an open gap down to nothing."""
+    return "under 0.01%" if gap and 1e-6 < gap < 5e-5 else percent(gap)
+
+
+def subtitle(subject: Subject) -> str:
+    title = subject.rules.title
+    return f"{title if title[1] == '-' else heading(title)}, {counted(subject.instance.size, 'node')}"
+
+
+def headline_figures(subject: Subject) -> dict[str, str]:
+    result, network, rules = subject.result, subject.network, subject.rules
+    routes = sum(line.kind == "route" for line in network.lines)
+    figures = {
+        heading(rules.objective): result.objective is not None and number(result.objective),
+        "Lower bound": result.bound is not None and number(result.bound),
+        "Gap": result.gap is not None and gap_text(result.gap),
+        f"{heading(rules.site)}s": result.solution is not None and number(len(network.sites)),
+        "Routes": routes and number(routes),
+    }
+    return {label: text for label, text in figures.items() if text}
+
+
+def network_sentence(subject: Subject) -> str:
+    sites, site = subject.network.sites, subject.rules.site
+    names = f": {_listed([subject.instance.label(node) for node in sites])}"
+    opened = counted(len(sites), site) if sites else f"no {site}"
+    return f"The network uses {opened}{names if 0 < len(sites) <= _MOST_SITES_NAMED else ''}."
+
+
+def gap_sentence(result: Result) -> str:
+    """Say what the status and the gap mean."""
+    measure = terms(result.problem).objective
+    if result.status == "infeasible":
+        return "No network can keep all the rules. This is proven, so the data or the rules must change."
+    if result.solution is None:
+        return "No network was found. One may still exist: allow more time, or try another method."
+    if result.status == "optimal":
+        return f"It is proven optimal: no network that keeps the same rules has a lower {measure}."
+    if result.objective is None or result.bound is None:
+        return (
+            "It keeps every rule. No lower bound is known, so nothing says how much better another could be."
+        )
+    return (
+        f"It keeps every rule, and no network can bring the {measure} below {number(result.bound)}. "
+        f"So a better one, if there is one, saves at most {number(result.objective - result.bound)}: "
+        f"that is the gap, {gap_text(result.gap)}."
+    )
+
+
+def start_sentence(subject: Subject) -> str | None:
+    """Compare with the solution that the user gave as a start, such as today's network."""
+    result, start = subject.result, str(subject.result.parameters.get("start"))
+    constructed = any(stage.name == f"start {start}" for stage in result.stages)
+    first = result.history[0].objective if result.history else None
+    if result.parameters.get("start") is None or constructed or not first or result.objective is None:
+        return None
+    name = "the given start" if start == "given" else f"the start ({_file_name(start)})"
+    if (saving := first - result.objective) <= 1e-9 * first:
+        return f"Nothing better than {name} was found."
+    return (
+        f"Against {name}, the {subject.rules.objective} falls from {number(first)} to "
+        f"{number(result.objective)}, or by {saving / first:.1%}."
+    )
+
+
+def changes_sentence(subject: Subject) -> str | None:
+    """Say how a what-if differs from the instance's own data."""
+    parts = []
+    for key, value in subject.result.changes.items():
+        if key not in ("open", "closed"):
+            parts.append(f"{key} = {_value_text(value)}")
+        elif sites := getattr(subject.instance, key):
+            parts.append(f"{_listed([subject.instance.label(site) for site in sites])} forced {key}")
+    if not parts:
+        return None
+    return f"What-if: {'; '.join(parts)}. Every figure here is for the problem with these changes."
+
+
+def sentences(subject: Subject) -> list[str]:
+    """Return the summary that opens a report."""
+    opening = None if subject.result.solution is None else network_sentence(subject)
+    return list(filter(None, (opening, gap_sentence(subject.result), start_sentence(subject))))
+
+
+def notes(subject: Subject) -> list[str]:
+    """Return what a reader must know that the figures do not show."""
+    stopped = "The solve was stopped before its time limit." if subject.result.interrupted else None
+    return list(filter(None, (changes_sentence(subject), *subject.result.notices, stopped)))
+
+
+def run_facts(result: Result) -> dict[str, str]:
+    """Return what it takes to repeat the solve."""
+    settings = {"method": result.method, "seed": result.seed} | result.parameters
+    if settings.get("start"):
+        settings["start"] = _file_name(str(settings["start"]))
+    facts = {heading(name): _value_text(value) for name, value in settings.items() if value is not None}
+    if result.seconds is not None:
+        facts["Seconds taken"] = number(result.seconds)
+    if result.versions:
+        facts["Versions"] = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    return facts
+
+
+def stage_rows(result: Result) -> Table:
+    starts = {None: None, True: "accepted", False: "refused"}
+    return [
+        {"stage": s.name, "seconds": s.seconds, "solver": s.solver, "warm_start": starts[s.warm_start]}
+        for s in result.stages
+    ]
+
+
+def progress_range(result: Result) -> tuple[float, float] | None:
+    """Return the values worth showing over time: a wild first incumbent must not flatten the rest."""
+    values = [v for point in result.history for v in (point.objective, point.bound) if v is not None]
+    if not values:
+        return None
+    final = result.objective or max(values)
+    low, high = min(values), min(max(values), 2 * final)
+    margin = 0.06 * (high - low) or 0.05 * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def _file_name(path: str) -> str:
+    # A report is forwarded, and its reader has no business with the author's folders.
+    return PureWindowsPath(path).name
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return shortened(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False), 80)

@@ -1,0 +1,165 @@
+"""What a report is about: a result, checked again against the instance as it was changed for the solve."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hubroute.instances import (
+    BaseInstance,
+    BaseSolution,
+    InputError,
+    InputNotice,
+    Line,
+    Network,
+    Result,
+    check,
+    load,
+)
+from hubroute.instances.changes import with_changes
+from hubroute.instances.definition import as_solution, definition
+from hubroute.instances.documents import read_document
+from hubroute.instances.network import Cell, Table
+from hubroute.instances.result import load_solution
+from hubroute.instances.validation import validate
+from hubroute.instances.verdict import path_length
+from hubroute.instances.wording import cell_text
+from hubroute.report.terms import Terms, terms
+
+#: A result, a file with a ``solution``, or a solution on its own.
+Answer = Result | BaseSolution | Mapping[str, Any] | str | Path
+
+#: A vehicle or a product may share a node's id, so only the column can tell what a text stands for.
+_NODE_COLUMNS = {"node", "hub", "depot", "site", "customer", "stop", "from", "to", "origin", "destination"}
+_STALE = (
+    "The data or the solution has changed since this result was found. The network is priced as it now "
+    "stands, and the earlier bound and status are left out. Solve again to get new ones."
+)
+
+
+class Leg(NamedTuple):
+    """One step of a line."""
+
+    origin: str
+    destination: str
+    distance: float
+    load: float | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An instance and a result that agree. The ``network`` is empty if there is no solution."""
+
+    instance: BaseInstance
+    result: Result
+    network: Network
+
+    @property
+    def rules(self) -> Terms:
+        return terms(self.instance.problem)
+
+    def legs(self, line: Line) -> Iterator[Leg]:
+        for step, ends in enumerate(pairwise(line.stops)):
+            yield Leg(*ends, path_length(self.instance, ends), line.loads[step] if line.loads else None)
+
+    def leg_rows(self) -> Table:
+        return [
+            {
+                "kind": line.kind,
+                "line": line.label,
+                "step": step,
+                "from": leg.origin,
+                "to": leg.destination,
+                "distance": leg.distance if math.isfinite(leg.distance) else None,
+                "load": leg.load,
+            }
+            for line in self.network.lines
+            for step, leg in enumerate(self.legs(line), 1)
+        ]
+
+    def with_names(self, rows: Table) -> Table:
+        """Return a table for reading, with each node's name beside its id."""
+        return [{column: self._named(column, cell) for column, cell in row.items()} for row in rows]
+
+    def _named(self, column: str, cell: Cell) -> Cell:
+        if isinstance(cell, list):
+            return cell_text(cell, self.instance)
+        is_node = column in _NODE_COLUMNS and cell in self.instance.index
+        return self.instance.label(str(cell)) if is_node else cell
+
+    def roles(self) -> list[str]:
+        """Say what each node is: an open site, a site that could have been opened, or a plain node."""
+        instance, opened, site = self.instance, set(self.network.sites), self.rules.site
+        # Where any node can be a hub, calling them all candidates would say nothing.
+        candidates = instance.sites & (not instance.sites.all())
+        return [
+            site if node in opened else f"candidate {site}" if candidate else "node"
+            for node, candidate in zip(instance.ids, candidates, strict=True)
+        ]
+
+
+def subject_of(instance: BaseInstance | str | Path, answer: Answer | None) -> Subject:
+    """Apply the result's changes, and price its solution afresh. Refuse one that breaks a rule."""
+    instance = instance if isinstance(instance, BaseInstance) else load(instance)
+    result = _as_result(instance, answer)
+    _require_problem(instance, result.problem, "The result")
+    instance = with_changes(instance, result.changes)
+    verdict = None if result.solution is None else check(instance, result.solution)
+    if verdict and verdict.violations:
+        raise InputError(
+            f"The solution does not fit the instance {instance.name!r}. {' '.join(verdict.violations[:3])} "
+            "Give the instance that was solved, or correct the solution; `hubroute check` names every fault."
+        )
+    if _is_stale(instance, result, verdict.objective if verdict else None):
+        warnings.warn(_STALE, InputNotice, stacklevel=3)
+        result = _unproven(instance, result.solution, changes=result.changes, notices=(_STALE,))
+    if verdict is None:
+        return Subject(instance, result, Network((), ()))
+    network = definition(instance.problem).describe(instance, result.solution)
+    methods_own = {name: rows for name, rows in result.tables.items() if name not in network.tables}
+    fresh = {"objective": verdict.objective, "breakdown": verdict.breakdown}
+    return Subject(
+        instance, result.model_copy(update=fresh | {"tables": network.tables | methods_own}), network
+    )
+
+
+def _unproven(instance: BaseInstance, solution: BaseSolution | None, **fields: Any) -> Result:
+    status = "unknown" if solution is None else "feasible"
+    return Result(
+        problem=instance.problem, instance=instance.name, status=status, solution=solution, **fields
+    )
+
+
+def _as_result(instance: BaseInstance, answer: Answer | None) -> Result:
+    if isinstance(answer, Result):
+        return answer
+    if not isinstance(answer, str | Path):
+        return _unproven(instance, None if answer is None else as_solution(instance, answer))
+    document = read_document(Path(answer))
+    _require_problem(instance, document.get("problem", instance.problem), f"{answer}: it")
+    head = {"problem": instance.problem, "instance": instance.name}
+    if document.get("status") not in ("infeasible", "unknown") or document.get("solution") is not None:
+        document["solution"] = load_solution(instance, answer)
+        if document.get("objective") is None:
+            document |= {"status": "feasible", "bound": None, "gap": None}
+    return validate(Result, head | {"status": "feasible"} | document, str(answer))
+
+
+def _require_problem(instance: BaseInstance, problem: object, source: str) -> None:
+    if problem != instance.problem:
+        raise InputError(
+            f"{source} solves {problem!r:.40}, but the instance is {instance.problem}. "
+            "Give the instance that was solved."
+        )
+
+
+def _is_stale(instance: BaseInstance, result: Result, objective: float | None) -> bool:
+    """Whether the result's claims were made about other data, or about another solution."""
+    if result.fingerprint not in (None, instance.fingerprint()):
+        return True
+    if result.objective is None or objective is None:
+        return result.objective != objective and result.objective is not None
+    return not math.isclose(result.objective, objective, rel_tol=1e-6, abs_tol=1e-9)
