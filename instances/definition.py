@@ -14,7 +14,7 @@ from hubroute.instances.validation import validate
 from hubroute.instances.verdict import Verdict
 
 #: Each is a package of this name in every layer.
-PROBLEMS = ("phc", "phcrp", "lrpspd", "uphlap")
+PROBLEMS = ("phc", "phcrp", "lrpspd", "hndp", "mmlrp", "uphlap")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,9 @@ class Definition:
     #: A plain proof that no solution exists, or None. As quick as ``simple_bound``.
     why_infeasible: Callable[[Any], str | None]
     families: tuple[Family, ...] = ()
+    #: What a planner calls the objective, and an open site.
+    objective: str = "total cost"
+    site: str = "hub"
     #: Reads a file in a third party's layout, or returns None if it is in none that it knows.
     read_layout: Callable[[Path], BaseInstance | None] | None = None
 

@@ -1,0 +1,216 @@
+"""Annealing over layouts. A candidate is screened by cost, a cache and its forced loads before any LP."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hubroute.heuristics.hndp.junctions import Graph, build_graph, gather_demand
+from hubroute.heuristics.hndp.layout import (
+    CAPACITY,
+    FIXED_COST,
+    HUB_COST,
+    MAY_OPEN,
+    MUST_OPEN,
+    RATE,
+    REACH,
+    RECEIVED,
+    SENT,
+    Layout,
+    Terrain,
+    cheapest_place,
+    copy_layout,
+    drop_route,
+    put_in,
+    route_length,
+)
+from hubroute.heuristics.hndp.moves import move_stops, move_structure
+from hubroute.heuristics.hndp.overflow import LOWER, STRANDED, UPPER, Master, least_overflow
+from hubroute.heuristics.kernels import Random, as_int, below, kernel, tolerated_increase, uniform
+from hubroute.instances.distance import Floats
+
+#: The chain's numbers. The current layout has a cost, and three faults, of which two have a price.
+STATE = np.dtype(
+    [
+        (name, float)
+        for name in (
+            *("cost", "excess", "overflow", "stranded", "excess_price", "overflow_price"),
+            *("best", "temperature", "cooling", "negligible", "rounds", "structural", "step", "kicks", "solves"),
+        )
+    ]
+)
+_PRICE_PERIOD = 64
+_DEARER, _CHEAPER = 1.06, 0.97
+
+
+class Chain(NamedTuple):
+    """``known`` holds, for the layout with each of the ``keys``, a bound on its overflow and if it is exact."""
+
+    state: NDArray[np.void]
+    random: Random
+    salts: NDArray[np.uint64]
+    keys: NDArray[np.uint64]
+    known: Floats
+    prices: Floats
+    spare: Floats
+
+
+@kernel
+def _tidy(terrain: Terrain, layout: Layout) -> None:
+    """Drop routes of fewer than two stops, and hubs that are not allowed or where no routes meet."""
+    for route in range(layout.routes[0] - 1, -1, -1):
+        if layout.size[route] < 2:
+            drop_route(layout, route)
+    for node in range(len(layout.hub)):
+        useful = layout.hub[node] and layout.visits[node] > 1 and terrain.nodes[node, MAY_OPEN] > 0
+        layout.hub[node] = useful or terrain.nodes[node, MUST_OPEN] > 0
+
+
+@kernel
+def _measure_spare(terrain: Terrain, layout: Layout, spare: Floats) -> None:
+    """Estimate the length and the volume that each route could still take."""
+    for route in range(layout.routes[0]):
+        vehicle, junctions, volume = terrain.fleet[layout.vehicle[route]], 0, 0.0
+        for node in layout.stops[route, : layout.size[route]]:
+            junctions += layout.visits[node] > 1
+            volume += 0.0 if layout.visits[node] > 1 else terrain.nodes[node, SENT]
+        spare[route, 0] = vehicle[REACH] - route_length(terrain.distance, layout, route)
+        spare[route, 1] = max(1, junctions) * vehicle[CAPACITY] - volume
+
+
+@kernel
+def _repair(terrain: Terrain, layout: Layout, chain: Chain) -> None:
+    """Put each node that has flows and no route where it costs least, with some noise."""
+    state, spare, size, measured = chain.state[0], chain.spare, len(layout.hub), False
+    first, way, caution = below(chain.random, size), 1 - 2 * below(chain.random, as_int(2)), uniform(chain.random)
+    for step in range(size):
+        node = first + way * step
+        node += size if node < 0 else -size if node >= size else 0
+        if layout.visits[node] or terrain.nodes[node, SENT] + terrain.nodes[node, RECEIVED] == 0:
+            continue
+        if not measured:
+            _measure_spare(terrain, layout, spare)
+        best, least, longer, volume, measured = -1, np.inf, 0.0, terrain.nodes[node, SENT], True
+        for route in range(layout.routes[0]):
+            detour, _ = cheapest_place(terrain.distance, layout, route, node)
+            cost = detour * terrain.fleet[layout.vehicle[route], RATE] * (1 + 0.3 * uniform(chain.random))
+            cost += state.excess_price * max(0.0, min(detour, detour - spare[route, 0]))
+            cost += caution * state.overflow_price * max(0.0, min(volume, volume - spare[route, 1]))
+            if cost < least:
+                best, least, longer = route, cost, detour
+        if best >= 0:
+            put_in(terrain.distance, layout, best, node)
+            spare[best, 0] -= longer
+            spare[best, 1] -= volume
+
+
+@kernel
+def _price(terrain: Terrain, layout: Layout) -> tuple[float, float]:
+    """Return the cost, and by how much the routes are too long."""
+    cost, excess = 0.0, 0.0
+    for route in range(layout.routes[0]):
+        vehicle, length = terrain.fleet[layout.vehicle[route]], route_length(terrain.distance, layout, route)
+        cost += vehicle[FIXED_COST] + vehicle[RATE] * length
+        excess += max(0.0, length - vehicle[REACH])
+    for node in range(len(layout.hub)):
+        cost += terrain.nodes[node, HUB_COST] if layout.hub[node] else 0.0
+    return cost, excess
+
+
+@kernel
+def _key(layout: Layout, salts: NDArray[np.uint64]) -> np.uint64:
+    """Hash a layout, whatever the order of its routes and wherever each one starts."""
+    key = np.uint64(1)
+    for route in range(layout.routes[0]):
+        word, last = salts[2, layout.vehicle[route]], layout.stops[route, layout.size[route] - 1]
+        for node in layout.stops[route, : layout.size[route]]:
+            word += salts[0, last] * salts[1, node] + (salts[3, node] if layout.hub[node] else np.uint64(0))
+            last = node
+        key += word * (word >> np.uint64(29))
+    return key ^ (key >> np.uint64(32))
+
+
+@kernel
+def _overflow(
+    terrain: Terrain, layout: Layout, graph: Graph, master: Master, chain: Chain, allowed: float
+) -> tuple[float, float]:
+    """Return the overflow and the stranded volume. An overflow above ``allowed`` may be only a bound."""
+    key, state = _key(layout, chain.salts), chain.state[0]
+    slot = np.int64(key & np.uint64(len(chain.keys) - 1))
+    known = chain.known[slot]
+    if chain.keys[slot] == key and (known[2] or known[0] > allowed):
+        return known[0], known[1]
+    overflow, stranded, exact = build_graph(terrain, layout, graph), 0.0, False
+    if overflow <= allowed and overflow < np.inf:
+        gather_demand(terrain, layout, graph)
+        least_overflow(graph, master, chain.prices, allowed, int(state.rounds))
+        stranded, exact = master.result[STRANDED], master.result[LOWER] <= allowed
+        overflow = master.result[UPPER if exact else LOWER]
+        state.solves += 1
+    overflow = overflow if overflow > state.negligible else 0.0
+    chain.keys[slot], known[0], known[1], known[2] = key, overflow, stranded, exact
+    return overflow, stranded
+
+
+@kernel
+def _propose(terrain: Terrain, layout: Layout, chain: Chain) -> None:
+    state, random = chain.state[0], chain.random
+    structural = state.kicks > 0 or uniform(random) < state.structural
+    while True:
+        if structural or layout.routes[0] == 0:
+            move_structure(terrain, layout, random)
+        else:
+            move_stops(terrain, layout, random)
+        _tidy(terrain, layout)
+        if uniform(random) > (0.35 if structural else 0.1):
+            break
+    _repair(terrain, layout, chain)
+
+
+@kernel
+def _adapt(chain: Chain) -> None:
+    """Cool, and now and then make each fault dearer if the current layout has it and cheaper if not."""
+    state = chain.state[0]
+    state.step += 1
+    state.temperature *= state.cooling
+    if int(state.step) % _PRICE_PERIOD == 0:
+        state.excess_price = min(1e200, state.excess_price * (_DEARER if state.excess else _CHEAPER))
+        state.overflow_price = min(1e200, state.overflow_price * (_DEARER if state.overflow else _CHEAPER))
+
+
+@kernel
+def anneal(
+    terrain: Terrain,
+    layouts: tuple[Layout, Layout, Layout],
+    graph: Graph,
+    master: Master,
+    chain: Chain,
+    steps: int,
+) -> None:
+    """Make ``steps`` moves. Step 0 prices the start, and while kicks are left, a move's cost is ignored."""
+    (current, candidate, best), state = layouts, chain.state[0]
+    for _ in range(steps):
+        copy_layout(candidate, current)
+        limit = state.cost + state.excess_price * state.excess + state.overflow_price * state.overflow
+        limit += tolerated_increase(chain.random, state.temperature)
+        if state.step > 0:
+            _propose(terrain, candidate, chain)
+        if state.step == 0 or state.kicks > 0 or state.stranded > 0:
+            limit = np.inf
+        _adapt(chain)
+        cost, excess = _price(terrain, candidate)
+        allowed = (limit - cost - state.excess_price * excess) / state.overflow_price
+        if allowed < 0:
+            continue
+        overflow, stranded = _overflow(terrain, candidate, graph, master, chain, allowed + state.negligible)
+        if overflow > allowed or overflow == np.inf:
+            continue
+        # A layout that strands freight is only ever a way out of one that strands at least as much.
+        if state.step > 1 and stranded > state.stranded * (1 + 1e-9):
+            continue
+        copy_layout(current, candidate)
+        state.cost, state.excess, state.overflow, state.stranded = cost, excess, overflow, stranded
+        state.kicks -= state.step > 1
+        if cost < state.best and excess + overflow + stranded == 0:
+            state.best = cost
+            copy_layout(best, candidate)

@@ -1,0 +1,175 @@
+"""An instance and a network of routes and hubs as arrays, with the edits that all moves are made of."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.instances.distance import Bools, Floats, Ints
+from hubroute.instances.hndp import Instance
+from hubroute.instances.hndp.design import Service
+
+_NEIGHBOURS = 40
+
+# The columns of ``Terrain.fleet`` and of ``Terrain.nodes``. Few arrays make calls between kernels cheap.
+CAPACITY, FIXED_COST, RATE, REACH, AVAILABLE = range(5)
+SENT, RECEIVED, HUB_COST, MAY_OPEN, MUST_OPEN = range(5)
+
+
+class Terrain(NamedTuple):
+    """Volumes and capacities are in units of the largest vehicle. A missing road is too long to drive."""
+
+    distance: Floats
+    volume: Floats
+    nearest: Ints
+    fleet: Floats
+    nodes: Floats
+
+
+class Layout(NamedTuple):
+    """Route r < ``routes[0]`` is ``stops[r, :size[r]]``. ``visits`` counts the routes through each node."""
+
+    routes: Ints
+    stops: Ints
+    size: Ints
+    vehicle: Ints
+    visits: Ints
+    hub: Bools
+
+
+def terrain_of(instance: Instance) -> Terrain:
+    unit = instance.fleet.capacity.max()
+    distance, volume = np.minimum(instance.matrix, 2 * instance.fleet.reach.max()), instance.volumes / unit
+    round_trips = distance + distance.T
+    np.fill_diagonal(round_trips, np.inf)
+    nearest = np.argsort(round_trips, axis=1, kind="stable")[:, : min(_NEIGHBOURS, instance.size - 1)].copy()
+    fleet = np.column_stack([instance.fleet.capacity / unit, *instance.fleet[1:]])
+    nodes = volume.sum(axis=1), volume.sum(axis=0), instance.hub_costs, instance.may_open, instance.must_open
+    return Terrain(distance, volume, nearest, fleet, np.column_stack(nodes))
+
+
+def layout_of(nodes: int, services: Sequence[Service], hubs: Iterable[int], slots: int = 0) -> Layout:
+    """Return a layout with room for ``slots`` routes. Two more rows are scratch space for the moves."""
+    rows = max(slots, len(services)) + 2
+    size, vehicle, visits = (np.zeros(count, dtype=np.int64) for count in (rows, rows, nodes))
+    stops, hub = np.zeros((rows, nodes), dtype=np.int64), np.zeros(nodes, dtype=bool)
+    for route, service in enumerate(services):
+        vehicle[route], size[route] = service.vehicle, len(service.stops)
+        stops[route, : size[route]] = service.stops
+        visits[list(service.stops)] += 1
+    hub[list(hubs)] = True
+    return Layout(np.array([len(services)], dtype=np.int64), stops, size, vehicle, visits, hub)
+
+
+def services_in(layout: Layout) -> list[Service]:
+    return [
+        Service(int(layout.vehicle[route]), tuple(layout.stops[route, : layout.size[route]].tolist()))
+        for route in range(layout.routes[0])
+    ]
+
+
+@kernel
+def copy_layout(target: Layout, source: Layout) -> None:
+    target.routes[0] = source.routes[0]
+    for route in range(source.routes[0]):
+        target.size[route], target.vehicle[route] = source.size[route], source.vehicle[route]
+        for place in range(source.size[route]):
+            target.stops[route, place] = source.stops[route, place]
+    for node in range(len(source.hub)):
+        target.visits[node], target.hub[node] = source.visits[node], source.hub[node]
+
+
+@inline_kernel
+def route_length(distance: Floats, layout: Layout, route: int) -> float:
+    length, last = 0.0, layout.stops[route, layout.size[route] - 1]
+    for place in range(layout.size[route]):
+        length += distance[last, layout.stops[route, place]]
+        last = layout.stops[route, place]
+    return length
+
+
+@inline_kernel
+def place_of(layout: Layout, route: int, node: int) -> int:
+    """Return where a route stops at a node, or -1."""
+    for place in range(layout.size[route]):
+        if layout.stops[route, place] == node:
+            return place
+    return -1
+
+
+@kernel
+def take_out(layout: Layout, route: int, node: int) -> None:
+    """Remove a node from a route, if it is on it."""
+    kept = 0
+    for place in range(layout.size[route]):
+        layout.stops[route, kept] = layout.stops[route, place]
+        kept += layout.stops[route, place] != node
+    layout.visits[node] -= layout.size[route] - kept
+    layout.size[route] = kept
+
+
+@inline_kernel
+def cheapest_place(distance: Floats, layout: Layout, route: int, node: int) -> tuple[float, int]:
+    """Return the least detour that takes a route past a node, and the place that the node then has."""
+    least, best, last = np.inf, 0, layout.stops[route, max(layout.size[route] - 1, 0)]
+    for place in range(layout.size[route]):
+        stop = layout.stops[route, place]
+        detour = distance[last, node] + distance[node, stop] - distance[last, stop]
+        if detour < least:
+            least, best = detour, place
+        last = stop
+    return least, best
+
+
+@kernel
+def put_in(distance: Floats, layout: Layout, route: int, node: int) -> None:
+    """Add a node to a route at its cheapest place, unless it is on it."""
+    if place_of(layout, route, node) < 0:
+        _, best = cheapest_place(distance, layout, route, node)
+        for place in range(layout.size[route], best, -1):
+            layout.stops[route, place] = layout.stops[route, place - 1]
+        layout.stops[route, best] = node
+        layout.size[route] += 1
+        layout.visits[node] += 1
+
+
+@inline_kernel
+def reverse(layout: Layout, route: int, first: int, end: int) -> None:
+    stops = layout.stops[route]
+    for step in range((end - first) // 2):
+        stops[first + step], stops[end - 1 - step] = stops[end - 1 - step], stops[first + step]
+
+
+@kernel
+def start_at(layout: Layout, route: int, place: int) -> None:
+    """Turn a route so that ``place`` comes first. The cycle stays the same."""
+    size = layout.size[route]
+    reverse(layout, route, as_int(0), place % size)
+    reverse(layout, route, place % size, size)
+    reverse(layout, route, as_int(0), size)
+
+
+@kernel
+def move_tail(layout: Layout, source: int, count: int, target: int, backwards: bool) -> None:
+    """Move the last ``count`` stops of one route to the end of another, less those that it has already."""
+    layout.size[source] -= count
+    for step in range(count):
+        node = layout.stops[source, layout.size[source] + (count - 1 - step if backwards else step)]
+        if place_of(layout, target, node) < 0:
+            layout.stops[target, layout.size[target]] = node
+            layout.size[target] += 1
+        else:
+            layout.visits[node] -= 1
+
+
+@kernel
+def drop_route(layout: Layout, route: int) -> None:
+    """Remove a route. The last one takes its number."""
+    for place in range(layout.size[route]):
+        layout.visits[layout.stops[route, place]] -= 1
+    layout.routes[0] -= 1
+    last = layout.routes[0]
+    layout.size[route], layout.vehicle[route] = layout.size[last], layout.vehicle[last]
+    for place in range(layout.size[last]):
+        layout.stops[route, place] = layout.stops[last, place]

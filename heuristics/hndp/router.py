@@ -1,0 +1,102 @@
+"""Route all flows over given services and hubs in compiled code, and write out their paths."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from hubroute.heuristics.hndp import junctions, overflow
+from hubroute.heuristics.hndp.junctions import FIRST, LAST, ROUTE, STRETCHES, TAIL, Graph
+from hubroute.heuristics.hndp.layout import CAPACITY, Terrain, layout_of, terrain_of
+from hubroute.heuristics.hndp.overflow import LOWER, STRANDED, UPPER, Master
+from hubroute.instances.hndp import Instance, Solution
+from hubroute.instances.hndp.design import Ride, Service, Shipment, as_solution, ride_on
+from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
+
+#: The rounds of pricing after which a layout's overflow is left undecided.
+ROUNDS = 200
+
+
+def negligible_overflow(terrain: Terrain) -> float:
+    """Return the total overflow that is sure to pass the checker."""
+    return 0.01 * VOLUME_TOLERANCE * float(terrain.fleet[:, CAPACITY].min())
+
+
+def stretch_count(size: int, services: Sequence[Service]) -> int:
+    """Return a number of stretches that is enough for these services."""
+    visits = np.bincount([stop for service in services for stop in service.stops], minlength=size)
+    return int(visits[visits > 1].sum()) + len(services)
+
+
+class Router:
+    """Decides whether networks can carry an instance's flows. One thread may use it at a time."""
+
+    def __init__(self, instance: Instance, terrain: Terrain | None = None) -> None:
+        self._instance, self._terrain = instance, terrain or terrain_of(instance)
+        self._graph = junctions.new_graph(instance.size, 1)
+        self._master = overflow.new_master(self._graph)
+
+    def fits(self, services: Sequence[Service], hubs: Iterable[int]) -> bool | None:
+        """Return whether all flows can be carried, or None if that is too close to call."""
+        size, negligible = self._instance.size, negligible_overflow(self._terrain)
+        if (needed := stretch_count(size, services)) > len(self._graph.room):
+            self._graph = junctions.new_graph(size, needed + 16)
+            self._master = overflow.new_master(self._graph)
+        layout, graph, result = layout_of(size, services, hubs), self._graph, self._master.result
+        junctions.build_graph(self._terrain, layout, graph)
+        junctions.gather_demand(self._terrain, layout, graph)
+        overflow.least_overflow(graph, self._master, np.zeros(len(graph.room)), VOLUME_TOLERANCE, ROUNDS)
+        if result[STRANDED] > 0 or result[LOWER] > VOLUME_TOLERANCE:
+            return False
+        return True if result[UPPER] <= negligible else None
+
+    def solution(self, services: Sequence[Service], hubs: Iterable[int]) -> Solution | None:
+        """Return the network with its paths, if it fits. Of ``hubs``, those with no transfers are closed."""
+        if not self.fits(services, hubs):
+            return None
+        return as_solution(self._instance, services, _shipments(self._instance, services, self._graph, self._master))
+
+
+def _shipments(instance: Instance, services: Sequence[Service], graph: Graph, master: Master) -> list[Shipment]:
+    stretches, arcs, (start, finish, within) = graph.counts[STRETCHES], graph.arcs.tolist(), graph.ends.tolist()
+    rows, source_of = stretches + graph.counts[junctions.SOURCES], graph.source_of.tolist()
+
+    def stop(arc: int, end: int) -> int:
+        stops = services[arcs[arc][ROUTE]].stops
+        return stops[arcs[arc][end] % len(stops)]
+
+    @cache
+    def ways(source: int, vertex: int) -> list[tuple[float, tuple[Ride, ...]]]:
+        shares: dict[tuple[Ride, ...], float] = defaultdict(float)
+        for row in np.flatnonzero((master.owner[:rows] == source) & (master.values[:rows] > 1e-12)):
+            backwards, arc = [], master.trees[row, vertex]
+            while arc >= 0:
+                backwards += [arc] if arc < stretches else []
+                arc = master.trees[row, arcs[arc][TAIL]]
+            rides: list[Ride] = []
+            for arc in reversed(backwards):
+                ride_on(rides, (arcs[arc][ROUTE], stop(arc, FIRST), stop(arc, LAST)))
+            shares[tuple(rides)] += float(master.values[row])
+        return [(share / sum(shares.values()), rides) for rides, share in shares.items()]
+
+    first_ride = {i: (arcs[arc][ROUTE], i, stop(arc, LAST)) for i, arc in enumerate(within) if arc >= 0}
+    last_ride = {j: (arcs[arc][ROUTE], stop(arc, FIRST), j) for j, arc in enumerate(within) if arc >= 0}
+    onward = {
+        i: (services[route].stops.index(i) - arcs[within[i]][FIRST]) % len(services[route].stops)
+        for i, (route, _, _) in first_ride.items()
+    }
+    shipments, wanted = [], instance.volumes > 0
+    for (i, j), volume in zip(np.argwhere(wanted).tolist(), instance.volumes[wanted].tolist(), strict=True):
+        if within[i] == within[j] >= 0 and onward[i] < onward[j]:
+            shipments.append(Shipment(volume, ((first_ride[i][0], i, j),)))
+            continue
+        for share, middle in ways(source_of[start[i]], finish[j]):
+            rides = [first_ride[i]] if i in first_ride else []
+            if middle:
+                ride_on(rides, middle[0])
+                rides += middle[1:]
+            if j in last_ride:
+                ride_on(rides, last_ride[j])
+            shipments.append(Shipment(share * volume, tuple(rides)))
+    return shipments

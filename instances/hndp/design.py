@@ -1,0 +1,118 @@
+"""Solutions in node and vehicle numbers, as models and heuristics handle them."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hubroute.instances.distance import Floats
+from hubroute.instances.hndp.instance import Instance, Leg, Path, Route, Solution
+
+#: A route's number, the node at which freight boards it, and the node at which it alights.
+Ride = tuple[int, int, int]
+
+
+class Service(NamedTuple):
+    """A route: the number of its vehicle type, and its cycle."""
+
+    vehicle: int
+    stops: tuple[int, ...]
+
+
+class Shipment(NamedTuple):
+    """A part of one flow, and its way from the origin to the destination."""
+
+    volume: float
+    rides: tuple[Ride, ...]
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.rides[0][1], self.rides[-1][2]
+
+
+def arcs_of(stops: Sequence[int]) -> list[tuple[int, int]]:
+    """Return a cycle's arcs, the one that leaves ``stops[0]`` first."""
+    return list(pairwise((*stops, *stops[:1])))
+
+
+def cycle_length(distance: Floats, stops: Sequence[int]) -> float:
+    return float(sum(distance[arc] for arc in arcs_of(stops)))
+
+
+def service_cost(instance: Instance, service: Service) -> float:
+    vehicle = instance.vehicles[service.vehicle]
+    return vehicle.fixed_cost + vehicle.cost_per_distance * cycle_length(instance.matrix, service.stops)
+
+
+def from_lowest(stops: Sequence[int]) -> tuple[int, ...]:
+    """Turn a cycle to start at its lowest node, so that equal cycles compare equal."""
+    first = stops.index(min(stops))
+    return (*stops[first:], *stops[:first])
+
+
+def places_ridden(stops: Sequence[int], board: int, alight: int) -> list[int]:
+    """Return the places in ``stops`` from which a ride's arcs leave."""
+    first = stops.index(board)
+    return [(first + step) % len(stops) for step in range((stops.index(alight) - first) % len(stops))]
+
+
+def transfer_nodes(shipments: Iterable[Shipment]) -> set[int]:
+    return {ride[1] for shipment in shipments for ride in shipment.rides[1:]}
+
+
+def services_of(instance: Instance, routes: Iterable[Route]) -> list[Service]:
+    return [
+        Service(instance.vehicle_index[route.vehicle], tuple(instance.index[stop] for stop in route.stops))
+        for route in routes
+    ]
+
+
+def shipments_of(instance: Instance, solution: Solution) -> list[Shipment]:
+    """Return a feasible solution's paths, cut short wherever they pass their own ends again."""
+    services, shipments = services_of(instance, solution.routes), []
+    for path in solution.paths:
+        origin, destination = instance.index[path.origin], instance.index[path.destination]
+        rides: list[Ride] = []
+        for leg in path.legs if path.volume > 0 else ():
+            stops = services[leg.route].stops
+            for place in places_ridden(stops, instance.index[leg.origin], instance.index[leg.destination]):
+                if not rides or rides[-1][2] != destination:
+                    rides = [] if stops[place] == origin else rides
+                    ride_on(rides, (leg.route, stops[place], stops[(place + 1) % len(stops)]))
+        if rides:
+            shipments.append(Shipment(path.volume, tuple(rides)))
+    return shipments
+
+
+def ride_on(rides: list[Ride], ride: Ride) -> None:
+    """Append a ride, as part of the last one if it is on the same route. A full circle is dropped."""
+    if rides and rides[-1][0] == ride[0]:
+        ride = (ride[0], rides.pop()[1], ride[2])
+    if ride[1] != ride[2]:
+        rides.append(ride)
+
+
+def as_solution(
+    instance: Instance, services: Iterable[Service], shipments: Sequence[Shipment], hubs: Iterable[int] = ()
+) -> Solution:
+    """Name everything by its id. Forced hubs and those at which shipments change vehicle join ``hubs``."""
+    ids = instance.ids
+
+    @cache
+    def leg(ride: Ride) -> Leg:
+        return Leg(route=ride[0], origin=ids[ride[1]], destination=ids[ride[2]])
+
+    opened = {*hubs, *np.flatnonzero(instance.must_open).tolist(), *transfer_nodes(shipments)}
+    return Solution(
+        hubs=tuple(ids[hub] for hub in sorted(opened)),
+        routes=tuple(
+            Route(vehicle=instance.vehicles[vehicle].id, stops=tuple(ids[stop] for stop in stops))
+            for vehicle, stops in services
+        ),
+        paths=tuple(
+            Path(origin=ids[rides[0][1]], destination=ids[rides[-1][2]], volume=volume, legs=tuple(map(leg, rides)))
+            for volume, rides in shipments
+        ),
+    )

@@ -1,0 +1,130 @@
+"""Hub network design with flexible routes (Real, Contreras, Cordeau, de Camargo and de Miranda)."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hubroute.instances import records
+from hubroute.instances.base import BaseInstance, BaseSolution
+from hubroute.instances.distance import Bools, Floats, Ints
+from hubroute.instances.flows import keep_real_flows, volume_matrix
+from hubroute.instances.records import Amount, Flow, Id, Number, Positive, Record, Whole
+from hubroute.instances.validation import FieldError
+
+#: Split volumes come from LP solvers, so a load or a flow's total may be off by this share.
+VOLUME_TOLERANCE = 1e-6
+
+
+class Node(records.Node):
+    """A place that can become a hub for ``hub_cost``. Without one it is no candidate."""
+
+    hub_cost: Amount | None = None
+
+
+class Vehicle(Record):
+    """A type of vehicle. Each of the ``available`` ones drives at most one route."""
+
+    id: Id
+    capacity: Positive
+    fixed_cost: Amount = 0.0
+    cost_per_distance: Amount
+    speed: Positive = 1.0
+    available: Whole
+
+
+class Fleet(NamedTuple):
+    """The vehicle types as arrays. ``reach`` is the longest route, with the checker's allowance."""
+
+    capacity: Floats
+    fixed_cost: Floats
+    cost_per_distance: Floats
+    reach: Floats
+    available: Ints
+
+
+class Instance(BaseInstance):
+    """Carry every flow on round trips, changing vehicle only at hubs, at the least hub and route cost."""
+
+    problem: Literal["hndp"] = "hndp"
+    nodes: tuple[Node, ...] = Field(min_length=1)
+    flows: tuple[Flow, ...]
+    max_route_time: Positive
+    vehicles: tuple[Vehicle, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _tables_fit(self) -> Self:
+        keep_real_flows(self, self.flows)
+        for row, vehicle in enumerate(self.vehicles):
+            if self.vehicle_index[vehicle.id] != row:
+                reason = f"{vehicle.id!r} is used more than once; give each type its own id."
+                raise FieldError(("vehicles", self.vehicle_index[vehicle.id], "id"), reason)
+        return self
+
+    @cached_property
+    def sites(self) -> Bools:
+        return np.array([node.hub_cost is not None for node in self.nodes])
+
+    @cached_property
+    def hub_costs(self) -> Floats:
+        """The cost of each hub, and zero where there can be none."""
+        return np.array([node.hub_cost or 0.0 for node in self.nodes])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return volume_matrix(self, self.flows)
+
+    @cached_property
+    def throughput(self) -> Floats:
+        """The larger of what each node sends and what it receives."""
+        return np.maximum(self.volumes.sum(axis=1), self.volumes.sum(axis=0))
+
+    @cached_property
+    def vehicle_index(self) -> dict[str, int]:
+        return {vehicle.id: number for number, vehicle in enumerate(self.vehicles)}
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        def column(field: str) -> Floats:
+            return np.array([getattr(vehicle, field) for vehicle in self.vehicles], dtype=float)
+
+        time = self.max_route_time + 0.999e-9 * max(1.0, self.max_route_time)
+        costs = column("fixed_cost"), column("cost_per_distance")
+        return Fleet(column("capacity"), *costs, time * column("speed"), column("available").astype(np.int64))
+
+    @cached_property
+    def reach(self) -> float:
+        """The longest route that any available vehicle can drive."""
+        return float(self.fleet.reach[self.fleet.available > 0].max(initial=0.0))
+
+
+class Route(Record):
+    """One vehicle of a type. It drives through ``stops`` and from the last back to the first."""
+
+    vehicle: Id
+    stops: tuple[Id, ...]
+
+
+class _Journey(Record):
+    origin: Id = Field(validation_alias="from", serialization_alias="from")
+    destination: Id = Field(validation_alias="to", serialization_alias="to")
+
+
+class Leg(_Journey):
+    """A ride on ``routes[route]``, past any stops in between."""
+
+    route: int
+
+
+class Path(_Journey):
+    """The way that ``volume`` of one flow takes."""
+
+    volume: Number
+    legs: tuple[Leg, ...]
+
+
+class Solution(BaseSolution):
+    hubs: tuple[Id, ...]
+    routes: tuple[Route, ...]
+    paths: tuple[Path, ...]
