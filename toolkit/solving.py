@@ -125,6 +125,7 @@ def _result(run: Run, **record: Any) -> Result:
     return Result(
         problem=instance.problem,
         instance=instance.name,
+        fingerprint=instance.fingerprint(),
         status=status,
         objective=last.objective,
         bound=None if status == "infeasible" else last.bound,

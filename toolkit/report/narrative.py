@@ -5,11 +5,11 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from hubroute.instances import Result
+from hubroute.instances.definition import definition
 from hubroute.instances.network import Table
 from hubroute.instances.wording import heading, number, percent
 from hubroute.report.style import shortened
 from hubroute.report.subject import Subject
-from hubroute.report.terms import terms
 
 STATUS = {
     "optimal": "Proven optimal",
@@ -61,7 +61,7 @@ def network_sentence(subject: Subject) -> str:
 
 def gap_sentence(result: Result) -> str:
     """Say what the status and the gap mean."""
-    measure = terms(result.problem).objective
+    measure = definition(result.problem).objective
     if result.status == "infeasible":
         return "No network can keep all the rules. This is proven, so the data or the rules must change."
     if result.solution is None:

@@ -20,14 +20,13 @@ from hubroute.instances import (
     load,
 )
 from hubroute.instances.changes import with_changes
-from hubroute.instances.definition import as_solution, definition
+from hubroute.instances.definition import Definition, as_solution, definition
 from hubroute.instances.documents import read_document
 from hubroute.instances.network import Cell, Table
 from hubroute.instances.result import load_solution
 from hubroute.instances.validation import validate
 from hubroute.instances.verdict import path_length
 from hubroute.instances.wording import cell_text
-from hubroute.report.terms import Terms, terms
 
 #: A result, a file with a ``solution``, or a solution on its own.
 Answer = Result | BaseSolution | Mapping[str, Any] | str | Path
@@ -58,8 +57,8 @@ class Subject:
     network: Network
 
     @property
-    def rules(self) -> Terms:
-        return terms(self.instance.problem)
+    def rules(self) -> Definition:
+        return definition(self.instance.problem)
 
     def legs(self, line: Line) -> Iterator[Leg]:
         for step, ends in enumerate(pairwise(line.stops)):

@@ -45,7 +45,7 @@ def _tables(subject: Subject) -> list[tuple[str, Table]]:
     return [
         ("breakdown", [{"part": heading(part), "amount": cost} for part, cost in result.breakdown.items()]),
         *result.tables.items(),
-        ("legs", subject.leg_rows()),
+        ("map_lines", subject.leg_rows()),
         ("nodes", nodes),
         ("progress", [point.model_dump() for point in result.history]),
     ]

@@ -184,7 +184,8 @@ class NetworkMap {
           size: nodes.map((node) => marker.size + (node.number === this.found ? 7 : 0)),
           opacity: nodes.map((node) => (node.lit ? 1 : 0.25)),
         },
-        text: nodes.map((node) => (named(node) ? literal(node.text) : "")),
+        // A space, because Plotly misses the redraw in which an empty label gets its text.
+        text: nodes.map((node) => (named(node) ? literal(node.text) : " ")),
         textposition: nodes.map((node) => (node.above ? "top center" : "bottom center")),
         textfont: { ...font, shadow: this.scene.halo },
         hoverinfo: "text",
