@@ -130,7 +130,8 @@ class Methods(Settings):
         """The method as it was given, or the name of the function."""
         if isinstance(self.method, str):
             return self.method
-        return str(getattr(getattr(self.method, "func", self.method), "__name__", "function"))
+        function = getattr(self.method, "func", self.method)
+        return str(getattr(function, "__name__", type(function).__name__))
 
 
 class Campaign(Settings):
@@ -152,7 +153,7 @@ class Campaign(Settings):
 
     @classmethod
     def load(cls, path: str | Path, **changes: Any) -> Self:
-        """Read a TOML or JSON campaign file. Keyword arguments replace its top-level fields."""
+        """Read a TOML campaign file. Keyword arguments replace its top-level fields."""
         path = Path(path)
         fields = read_document(path)
         if fields.get("format", 1) != 1:

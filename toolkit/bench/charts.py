@@ -3,20 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from hubroute.bench.references import references
 from hubroute.bench.significance import instance_scores
 from hubroute.bench.trial import Trial
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Floats = NDArray[np.float64]
+from hubroute.instances.distance import Floats
 
 _SHORTEST_SECONDS = 1e-3
 _MOMENTS = 150
@@ -100,23 +94,3 @@ def convergence(trials: Sequence[Trial], bounds: bool) -> Chart:
     y_title = "Mean gap to the best known (%)" if len(known) > 1 else "Mean objective"
     title = "Convergence" if len(known) != 1 else f"Convergence on {trials[0].instance}"
     return Chart(title, "Seconds", y_title + (", bounds dashed" if bounds else ""), curves)
-
-
-def draw(chart: Chart, methods: Sequence[str], ax: "Axes | None") -> "Axes":
-    """A method has the same colour in every plot of its campaign."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    lines = {}
-    for curve in chart.curves:
-        style = {"color": f"C{methods.index(curve.method)}", "linestyle": "--" if curve.dashed else "-"}
-        (line,) = ax.step(curve.x, curve.y, where="post", label=curve.method, **style)  # type: ignore[arg-type]
-        lines.setdefault(curve.method, line)
-    ax.set(xlabel=chart.x_title, ylabel=chart.y_title, xscale="log" if chart.log_x and lines else "linear")
-    ax.set_title(chart.title, parse_math=False)
-    ax.grid(alpha=0.3)
-    if lines:
-        for text in ax.legend(list(lines.values()), list(lines)).get_texts():
-            text.set_parse_math(False)
-    return ax

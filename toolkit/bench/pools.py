@@ -7,6 +7,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache
 from typing import Any, Protocol
 
+import cloudpickle
+
 from hubroute.bench.task import Document, Task
 from hubroute.bench.worker import Workers
 from hubroute.instances import InputError
@@ -19,6 +21,9 @@ _RESUME = "The finished runs are stored, and the same command does the rest."
 
 
 class Pool(Protocol):
+    def describe(self) -> str:
+        """Say where the runs go, to end a sentence."""
+
     def capacity(self) -> int:
         """Return how many runs to have submitted at a time."""
 
@@ -31,6 +36,9 @@ class Pool(Protocol):
 class LocalPool:
     def __init__(self, jobs: int) -> None:
         self._jobs, self._threads, self._workers = jobs, ThreadPoolExecutor(jobs), Workers()
+
+    def describe(self) -> str:
+        return f"{self._jobs} at a time"
 
     def capacity(self) -> int:
         return self._jobs
@@ -74,15 +82,24 @@ class DaskPool:
         self._client = _connect(scheduler) if self._owned else scheduler
         self._futures: set[Any] = set()
 
+    def describe(self) -> str:
+        threads = self._threads()
+        return f"{threads} at a time on the cluster" if threads else "once the cluster has a worker"
+
     def capacity(self) -> int:
         # More than the threads there are now, so that an adaptive cluster sees a reason to grow.
+        return 64 + 2 * self._threads()
+
+    def _threads(self) -> int:
         try:
-            return 64 + 2 * sum(self._client.nthreads().values())
+            return sum(self._client.nthreads().values())
         except (OSError, RuntimeError, AttributeError):
             raise InputError(f"The scheduler no longer answers. {_RESUME}") from None
 
     def submit(self, task: Task, on_done: OnDone) -> None:
-        future = self._client.submit(_on_dask_worker, pickle.dumps(task), key=f"hubroute-{uuid.uuid4().hex}")
+        future = self._client.submit(
+            _on_dask_worker, cloudpickle.dumps(task), key=f"hubroute-{uuid.uuid4().hex}"
+        )
         self._futures.add(future)
         future.add_done_callback(lambda _: on_done(lambda: self._record(future, task)))
 

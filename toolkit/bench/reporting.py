@@ -1,28 +1,20 @@
-"""A campaign's tables, and its one HTML page."""
+"""Write a campaign's tables and its page."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from hubroute.bench import analysis, charts, significance, tables
-from hubroute.bench.runs import Runs
-from hubroute.bench.store import PAGE, TABLES
+from hubroute.bench import analysis, significance, tables
+from hubroute.bench.page import page
+from hubroute.bench.store import PAGE, TABLE_NAMES, TABLES
+from hubroute.bench.trial import Trial
 from hubroute.instances.documents import write_text
 
-_MOST_ROWS = 2000
-_MOST_INSTANCE_CHARTS = 12
 
-
-def write_report(runs: Runs, folder: Path) -> Path:
-    frame = runs.table()
-    named = {
-        "overview": analysis.overview(frame),
-        "summary": analysis.summary(frame),
-        "wilcoxon": significance.wilcoxon(frame, "objective", by_instance=False),
-        "wilcoxon-by-instance": significance.wilcoxon(frame, "objective", by_instance=True),
-    }
+def write_report(trials: Sequence[Trial], planned: int, folder: Path) -> Path:
+    frame = analysis.run_frame(trials)
+    tests = (significance.wilcoxon(frame, "objective", by_instance) for by_instance in (False, True))
+    named = dict(zip(TABLE_NAMES, (analysis.overview(frame), analysis.summary(frame), *tests), strict=True))
     for name, table in named.items():
         tables.write_table(table, folder / TABLES, name)
+    write_text(folder / PAGE, page(trials, planned, frame, named))
     return folder / PAGE

@@ -1,5 +1,6 @@
 """Run what a campaign still lacks, and store each run as it ends."""
 
+import logging
 import queue
 import warnings
 from collections import defaultdict, deque
@@ -25,6 +26,8 @@ from hubroute.instances import FaultWarning, InputError, InputNotice
 from hubroute.solving import available_cores
 
 OnRun = Callable[[Trial, int, int], object]
+
+_log = logging.getLogger(__name__)
 
 
 def _entry(job: Job) -> Entry:
@@ -77,6 +80,14 @@ def _work_through(ledger: _Ledger, pool: Pool) -> None:
     for job in ledger.missing():
         (waiting[job.source.key] if job.source and job.source.key not in ledger.trials else ready).append(job)
     ended: queue.SimpleQueue[tuple[Job, Callable[[], Document]]] = queue.SimpleQueue()
+    if left := len(ledger.jobs) - len(ledger.trials):
+        _log.info(
+            "%d of %d runs are stored. Doing %d, %s.",
+            len(ledger.trials),
+            len(ledger.jobs),
+            left,
+            pool.describe(),
+        )
     under_way = 0
     while ready or under_way:
         for _ in range(min(len(ready), pool.capacity() - under_way)):
@@ -128,7 +139,7 @@ def run(
 
     Args:
         campaign: A campaign, its fields, or the path of its file.
-        out: The folder for the runs and ``runs.csv``. Without one, nothing is kept on disk.
+        out: The folder for the runs, tables and page. Without one, nothing is kept on disk.
         jobs: Runs at a time on this machine; by default as many as fill its cores.
         scheduler: The address of a Dask scheduler, or a ``distributed.Client``, to run on a cluster.
         retry: Repeat the stored runs that failed.
@@ -144,12 +155,15 @@ def run(
         stack.enter_context(store.claimed())
         ledger = _Ledger(planned, store, retry, on_run)
         pool = stack.enter_context(closing(_pool(ledger.missing(), jobs, scheduler)))
+        store.remove_report()
         store.write_plan(entries := list(ledger.entries.values()))
         ledger.write_csv()
         try:
             _work_through(ledger, pool)
         finally:
             ledger.write_csv()
-        others = store.count_others(entries)
-    _warn(runs := ledger.runs(), others)
+        runs = ledger.runs()
+        if out is not None:
+            runs.report(out)
+        _warn(runs, store.count_others(entries))
     return runs

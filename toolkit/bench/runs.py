@@ -101,29 +101,29 @@ class Runs:
         self, measure: str = "objective", *, within: float | None = None, ax: Axes | None = None
     ) -> Axes:
         """Plot the share of instances on which each method is within a ratio of the best method."""
-        from hubroute.bench import charts
+        from hubroute.bench import charts, plots
 
-        return charts.draw(charts.profile(self.table(within=within), measure), self.methods, ax)
+        return plots.draw(charts.profile(self.table(within=within), measure), self.methods, ax)
 
     def plot_time_to_target(
         self, instance: str | None = None, *, within: float | None = None, ax: Axes | None = None
     ) -> Axes:
         """Plot the share of runs that have reached the target, over time."""
-        from hubroute.bench import analysis, charts
+        from hubroute.bench import analysis, charts, plots
 
         chart = charts.time_to_target(analysis.run_frame(self._on(instance), within))
-        return charts.draw(chart, self.methods, ax)
+        return plots.draw(chart, self.methods, ax)
 
     def plot_convergence(
         self, instance: str | None = None, *, bounds: bool = False, ax: Axes | None = None
     ) -> Axes:
         """Plot each method's mean incumbent over time; over several instances, as a gap to the best known."""
-        from hubroute.bench import charts
+        from hubroute.bench import charts, plots
 
-        return charts.draw(charts.convergence(self._on(instance), bounds), self.methods, ax)
+        return plots.draw(charts.convergence(self._on(instance), bounds), self.methods, ax)
 
     def report(self, folder: str | Path) -> Path:
         """Write the tables as Markdown, CSV and LaTeX, and the HTML page. Return the page's path."""
         from hubroute.bench import reporting
 
-        return reporting.write_report(self, Path(folder))
+        return reporting.write_report(self.trials, self.planned, Path(folder))

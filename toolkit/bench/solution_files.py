@@ -55,7 +55,12 @@ def _amount(value: Any) -> float | None:
 def _judged(path: Path, fields: dict[str, Any], subject: Subject, label: str, seed: int) -> Document:
     instance, seconds = subject.instance, _amount(fields.get("seconds"))
     record: dict[str, Any] = {"problem": instance.problem, "instance": instance.name, "method": label}
-    record |= {"seed": seed, "seconds": seconds, "versions": solving.versions()}
+    record |= {
+        "fingerprint": instance.fingerprint(),
+        "seed": seed,
+        "seconds": seconds,
+        "versions": solving.versions(),
+    }
     try:
         solution = load_solution(instance, path)
         verdict = check(instance, solution)
@@ -76,7 +81,7 @@ def _judged(path: Path, fields: dict[str, Any], subject: Subject, label: str, se
 def judge_files(
     pattern: str, folder: Path, label: str, subjects: list[Subject]
 ) -> Iterator[tuple[Subject, int, Document]]:
-    """Yield each file's instance, seed and record. A file without a seed of its own gets the next free one."""
+    """Yield each file's instance, seed and record. A file without a seed gets the next free one."""
     taken: dict[str, set[int]] = {}
     strays = []
     for path in _files(pattern, folder):

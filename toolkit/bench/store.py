@@ -18,6 +18,7 @@ from hubroute.instances.records import Record
 from hubroute.instances.validation import validate
 
 PLAN, RUNS_CSV, PAGE, TABLES = "plan.json", "runs.csv", "report.html", "tables"
+TABLE_NAMES = ("overview", "summary", "wilcoxon", "wilcoxon-by-instance")
 
 
 class Entry(Record):
@@ -78,6 +79,14 @@ class Store:
                 except OSError:
                     pass  # Some cluster file systems have no locks.
             yield
+
+    def remove_report(self) -> None:
+        """Leave no figures of other runs beside the new ones, should the campaign be cut short."""
+        tables = (
+            self.folder / TABLES / f"{name}.{kind}" for name in TABLE_NAMES for kind in ("csv", "md", "tex")
+        )
+        for path in (self.folder / PAGE, *tables):
+            path.unlink(missing_ok=True)
 
     def write_plan(self, entries: Sequence[Entry]) -> None:
         write_json(self.folder / PLAN, _Plan(runs=tuple(entries)).model_dump(mode="json"))

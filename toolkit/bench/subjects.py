@@ -16,12 +16,15 @@ from hubroute.instances.changes import with_changes
 from hubroute.instances.published import Published, published, published_sets
 
 
+def _value_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return getattr(value, "__name__", None) or json.dumps(value, default=repr, separators=(",", ":"))
+
+
 def settings_text(settings: Mapping[str, Any]) -> list[str]:
     """Write each setting as ``--set`` takes it."""
-    return [
-        f"{key}={value if isinstance(value, str) else json.dumps(value, default=repr, separators=(',', ':'))}"
-        for key, value in settings.items()
-    ]
+    return [f"{key}={_value_text(value)}" for key, value in settings.items()]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hubroute.bench.run_table import csv_text
 from hubroute.instances.documents import atomic_path, write_text
+from hubroute.instances.network import Table
 from hubroute.instances.wording import heading, number, percent
 
 _SHARES = ("cv", "start_gap", "gap", "gap_to_bound", "gap_to_best", "best_to_published", "gap_to_published")
@@ -26,12 +27,33 @@ def _text(column: str, cell: Any) -> str:
     return percent(cell) if column in _SHARES else number(cell)
 
 
+def _heading(column: str) -> str:
+    return _HEADINGS.get(column) or heading(column)
+
+
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(axis="columns", how="all") if len(table) else table
+
+
+def _with_none(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(object).where(table.notna(), None)
+
+
+def sortable(table: pd.DataFrame) -> Table:
+    """Return rows for the page, in which numbers stay numbers."""
+    table = _filled(table)
+    shares = [column for column in table if column in _SHARES]
+    table = table.assign(**{column: (100 * table[column]).round(2) + 0.0 for column in shares})
+    table = table.rename(columns=lambda column: _heading(column) + (" (%)" if column in shares else ""))
+    return list(_with_none(table).to_dict("records"))
+
+
 def readable(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
     """Return the headings, the rows as text, and which columns are numbers. Empty columns are dropped."""
-    table = table.dropna(axis="columns", how="all") if len(table) else table
+    table = _filled(table)
     rows = [[_text(column, cell) for column, cell in row.items()] for row in table.to_dict("records")]
     numeric = [pd.api.types.is_numeric_dtype(table[column]) for column in table]
-    return [_HEADINGS.get(column) or heading(column) for column in table], rows, numeric
+    return list(map(_heading, table)), rows, numeric
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -56,7 +78,7 @@ def latex(table: pd.DataFrame) -> str:
 
 
 def write_table(table: pd.DataFrame, folder: Path, name: str) -> None:
-    cells = table.astype(object).where(table.notna(), None).to_numpy()
+    cells = _with_none(table).to_numpy()
     with atomic_path(folder / f"{name}.csv") as temporary:
         temporary.write_bytes(csv_text([table.columns, *cells]).encode())
     write_text(folder / f"{name}.md", markdown(table))

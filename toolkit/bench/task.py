@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from hubroute import registry, solving
 from hubroute.bench.trial import Failure, Notes
@@ -62,9 +63,9 @@ def as_document(result: Result, notes: Notes) -> Document:
     return result.to_dict() | {"run": notes.model_dump(mode="json")}
 
 
-def _load_libraries(problem: str) -> None:
+def _load_libraries(problem: str, users_code: bool) -> None:
     """Pay for imports before the clock starts, or each worker's first run would look slow."""
-    if "numba" in sys.modules:
+    if users_code or "numba" in sys.modules:
         # This import also stops the clock while a user's own kernels compile.
         from hubroute.heuristics import kernels
 
@@ -84,6 +85,16 @@ def _observed(function: registry.Method, name: str, beginnings: list[Progress]) 
     return method
 
 
+def _overrun(result: Result) -> str:
+    """Extra time is an unfair advantage, even if it is too little to count as a hang."""
+    limit, seconds = result.parameters["time_limit"], result.seconds or 0.0
+    return (
+        f"It took {seconds:.1f} s with a limit of {limit:g} s."
+        if seconds > max(1.1 * limit, limit + 2)
+        else ""
+    )
+
+
 def _notes(result: Result, beginnings: list[Progress], complaints: list[str]) -> Notes:
     rejections = [text for text in complaints if text.startswith(_REJECTION)]
     # The method is not called if its start is already proven. With no start, its first solution is one.
@@ -91,12 +102,16 @@ def _notes(result: Result, beginnings: list[Progress], complaints: list[str]) ->
     start = next((point for point in moments if point.objective is not None), None)
     return Notes(
         failure="rejected" if rejections and result.solution is None else None,
-        message=rejections[0] if rejections else "",
+        message=rejections[0] if rejections else _overrun(result),
         faults=tuple(text for text in complaints if text not in rejections),
         start_objective=start and start.objective,
         start_seconds=start and start.seconds,
         host=platform.node(),
     )
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def _solve(task: Task, function: registry.Method) -> Document:
@@ -109,11 +124,12 @@ def _solve(task: Task, function: registry.Method) -> Document:
         warnings.simplefilter("always", FaultWarning)
         result = solving.solve(task.instance, method, stop_when=task.reached, **task.arguments)
     complaints = list(dict.fromkeys(str(one.message) for one in caught if one.category is FaultWarning))
-    result = result.model_copy(update={"interrupted": False})
+    statistics = to_jsonable_python(result.statistics, fallback=_plain, inf_nan_mode="null")
+    result = result.model_copy(update={"interrupted": False, "statistics": statistics})
     return as_document(result, _notes(result, beginnings, complaints))
 
 
-@functools.cache
+@functools.lru_cache(maxsize=32)
 def _unpacked(code: bytes) -> registry.Method:
     """Unpickle once, so that a function's kernels are compiled once."""
     function: registry.Method = pickle.loads(code)
@@ -127,7 +143,7 @@ def perform(task: Task, on_start: Callable[[], object]) -> Document:
         function = _unpacked(task.code) if task.code else registry.find_method(problem, task.method)
         if isinstance(start, str):
             registry.find_start(problem, start)
-        _load_libraries(problem)
+        _load_libraries(problem, task.code is not None)
         on_start()
         return _solve(task, function)
     except InputError as refusal:

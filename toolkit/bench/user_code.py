@@ -1,5 +1,6 @@
 """Send a user's function to another process, and notice when it has been edited."""
 
+import dis
 import hashlib
 import inspect
 import json
@@ -17,6 +18,7 @@ import numpy as np
 
 from hubroute.instances import BaseInstance, InputError
 
+_LOOKUPS = ("LOAD_GLOBAL", "LOAD_NAME")
 _LIBRARIES = tuple(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib"))
 
 
@@ -96,7 +98,7 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
 
 def _function_parts(function: FunctionType) -> list[Any]:
     codes = list(_codes(function.__code__))
-    names = [name for code in codes for name in code.co_names]
+    names = [step.argval for code in codes for step in dis.get_instructions(code) if step.opname in _LOOKUPS]
     return [
         [(code.co_code.hex(), code.co_names, code.co_consts) for code in codes],
         {name: function.__globals__[name] for name in names if name in function.__globals__},
@@ -118,12 +120,12 @@ def _parts(value: Any) -> Any:
             file = _file(value)
             return file.read_bytes() if file and file.is_file() else value.__name__
         return {name: part for name, part in vars(value).items() if name == "__init__" or name[:2] != "__"}
-    if hasattr(value, "py_func"):  # A Numba kernel.
-        return value.py_func
+    if hasattr(value, "__wrapped__"):  # A Numba kernel, or a cached function.
+        return value.__wrapped__
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if _is_installed(type(value).__module__):
-        text = repr(value)
+        text = value.to_csv() if hasattr(value, "to_csv") else repr(value)  # pandas shortens a repr.
         return type(value).__name__ if " at 0x" in text else text
     return [type(value), getattr(value, "__dict__", None)]
 
@@ -156,7 +158,8 @@ def digest(value: Any) -> str:
 def code_digest(function: Any) -> str:
     """Identify a method by its module's files, or by its own code if it is from a notebook or a script."""
     home = sys.modules.get(_module_name(function))
-    if home and home.__name__ != "__main__" and vars(home).get(getattr(function, "__name__", "")) is function:
+    name = getattr(function, "__name__", "")
+    if home and home.__name__ != "__main__" and vars(home).get(name) is function:
         modules = sorted(_local_modules(function), key=lambda module: module.__name__)
-        return digest([function.__name__, home, *modules])
+        return digest([name, home, *modules])
     return digest(function)

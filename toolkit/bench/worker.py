@@ -15,6 +15,8 @@ import time
 from contextlib import suppress
 from typing import IO, Any
 
+import cloudpickle
+
 from hubroute.bench.task import Document, Task, perform
 from hubroute.instances import clock
 
@@ -47,7 +49,7 @@ class _Process:
         """Return the run's record, or None if the process died or hung, and the seconds on its clock."""
         assert self.child.stdin
         with suppress(OSError, ValueError):
-            self.child.stdin.write(pickle.dumps(pickle.dumps(task)))
+            self.child.stdin.write(pickle.dumps(cloudpickle.dumps(task)))
             self.child.stdin.flush()
         spent, running, last = {True: 0.0, False: 0.0}, False, time.monotonic()
         while spent[True] < task.patience and spent[False] < _SETUP_SECONDS:
@@ -95,7 +97,10 @@ class Workers:
         with self._lock:
             if self._closed:
                 raise RuntimeError("The campaign has stopped.")
-            process = self._idle.pop() if self._idle else _Process()
+            while self._idle:
+                if (process := self._idle.pop()).child.poll() is None:
+                    return process
+            process = _Process()
             self._all.add(process)
             return process
 
@@ -104,7 +109,7 @@ class Workers:
         document, seconds = process.carry_out(task)
         if document is not None:
             self._idle.append(process)
-            return document
+            return document if document["seconds"] is not None else document | {"seconds": seconds}
         code = process.child.poll()
         process.end()
         self._all.discard(process)

@@ -22,9 +22,9 @@ def _many(metavar: str, text: str, *names: str) -> Any:
 
 def _solutions_entry(text: str) -> dict[str, str]:
     label, equals, pattern = text.partition("=")
-    return (
-        {"label": label, "solutions": pattern} if equals and not Path(text).exists() else {"solutions": text}
-    )
+    if equals and not Path(text).exists():
+        return {"label": label, "solutions": str(Path(pattern).absolute())}
+    return {"solutions": str(Path(text).absolute())}
 
 
 def _target(text: str | None) -> str | float | None:
@@ -33,20 +33,23 @@ def _target(text: str | None) -> str | float | None:
     return text
 
 
-def _campaign(sources: list[str], given: dict[str, Any]) -> "Campaign":
+def _campaign(sources: list[str], given: dict[str, Any], files: list[dict[str, str]]) -> "Campaign":
     """Read a campaign file, in which the options replace fields, or else build one from the options."""
     from hubroute.bench import Campaign
     from hubroute.instances import InputError
     from hubroute.instances.documents import read_document
 
     path = Path(sources[0])
-    fields = read_document(path) if path.suffix.lower() in (".toml", ".json") and path.is_file() else {}
+    fields = read_document(path) if path.suffix.lower() == ".toml" and path.is_file() else {}
     if "problem" in fields or not fields.keys() & {"instances", "methods"}:
-        return Campaign(**{"instances": sources, "methods": ["auto"]} | given)
+        methods = [*given.pop("methods", ()), *files] or ["auto"]
+        return Campaign(instances=sources, methods=methods, **given)
     if len(sources) > 1:
         raise InputError(f"{path}: a campaign file stands alone. Add {sources[1]} to its instances.")
     if "set" in given and isinstance(fields.get("set"), dict):
         given["set"] = fields["set"] | given["set"]
+    if files and isinstance(methods := given.get("methods", fields.get("methods", [])), list):
+        given["methods"] = methods + files
     return Campaign.load(path, **given)
 
 
@@ -63,7 +66,7 @@ def bench(
         list[str],
         typer.Argument(
             metavar="INSTANCE...",
-            help="Files, catalogue names, patterns such as 'TR.25.*.*', published sets, or one campaign file.",
+            help="Files, catalogue names, patterns like 'TR.25.*.*', published sets, or a campaign file.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the runs, tables and page go.")],
@@ -94,14 +97,15 @@ def bench(
 ) -> None:
     """Compare methods with each other, with bounds and with the literature.
 
-    Each run is stored as it ends, and the same command resumes. Exits with 1 if a solution lies below a bound.
+    Each run is stored as it ends, and the same command resumes. Exits with 1 if a solution lies below a
+    lower bound.
     """
     from hubroute.bench import run
-    from hubroute.cli.bench_output import print_run, print_runs
+    from hubroute.cli.bench_output import announcements, print_run, print_runs
     from hubroute.instances import FaultWarning
 
     options = {
-        "methods": [*(method or ()), *map(_solutions_entry, solutions or ())],
+        "methods": method,
         "seeds": seeds,
         "time_limit": time_limit,
         "iterations": iterations,
@@ -114,15 +118,15 @@ def bench(
         "target_gap": target_gap,
         "workers": workers,
     }
-    campaign = _campaign(
-        sources, {key: value for key, value in options.items() if value not in (None, [], {})}
-    )
+    given = {key: value for key, value in options.items() if value not in (None, [], {})}
+    campaign = _campaign(sources, given, [_solutions_entry(text) for text in solutions or ()])
     warnings.simplefilter("ignore", FaultWarning)  # They are printed last, where they cannot be missed.
     try:
-        runs = run(campaign, out, jobs=jobs, scheduler=scheduler, retry=retry, on_run=print_run)
+        with announcements():
+            runs = run(campaign, out, jobs=jobs, scheduler=scheduler, retry=retry, on_run=print_run)
     except KeyboardInterrupt:
         print(f"Stopped. {out} holds the finished runs; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
-    print_runs(runs, runs.report(out))
+    print_runs(runs, out)
     if runs.faults():
         raise typer.Exit(common.VIOLATION)

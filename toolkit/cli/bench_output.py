@@ -1,10 +1,14 @@
 """What ``hubroute bench`` prints: a line a run on standard error, and the tables at the end."""
 
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hubroute.bench import Runs, Trial
+from hubroute.bench.store import PAGE, RUNS_CSV
 from hubroute.cli.summary import print_line
 from hubroute.instances.wording import number, percent
 
@@ -14,7 +18,20 @@ if TYPE_CHECKING:
 _SUMMARY = ["instance", "method", "solved", "best", "mean", "cv", "gap_to_bound", "gap_to_published"]
 _OVERVIEW = ["method", "runs", "solved", "proven", "reached", "gap_to_bound", "gap_to_published", "seconds"]
 _MOST_ROWS = 60
+_MOST_METHODS_TESTED = 4
 _MOST_COMPLAINTS = 5
+
+
+@contextmanager
+def announcements() -> Iterator[None]:
+    """Show what the campaign logs, such as how much of it is left."""
+    log, handler = logging.getLogger("hubroute.bench"), logging.StreamHandler(sys.stderr)
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def _name(trial: Trial) -> str:
@@ -46,12 +63,13 @@ def _print_table(table: "DataFrame") -> None:
     print_line()
 
 
-def print_runs(runs: Runs, page: Path) -> None:
+def print_runs(runs: Runs, out: Path) -> None:
     _print_table(runs.summary()[[*_SUMMARY, "seconds", "seconds_to_proof"]])
     if len(runs.instances) > 1:
         _print_table(runs.overview()[_OVERVIEW])
-    _print_table(runs.wilcoxon(by_instance=len(runs.instances) == 1))
-    print_line(f"{len(runs)} run(s) are in {page.with_name('runs.csv')}, and every analysis is on {page}")
+    if len(runs.methods) <= _MOST_METHODS_TESTED:
+        _print_table(runs.wilcoxon(by_instance=len(runs.instances) == 1))
+    print_line(f"{len(runs)} run(s) are in {out / RUNS_CSV}, and every analysis is on {out / PAGE}")
     sys.stdout.flush()
     troubled = [trial for trial in runs.trials if trial.notes.message]
     for trial in troubled[:_MOST_COMPLAINTS]:
