@@ -30,10 +30,11 @@ def _walk(run: Run, walker: Walker, longest_slice: int, reports: bool) -> int:
         if reports and walker.best_cost < min(reported, run.objective):
             reported = walker.best_cost
             run.offer(walker.best())
-        if run.done or (run.iterations is not None and made >= run.iterations):
+        # One step is always made, so that even the shortest limit gets the walker's first solution.
+        if made and (run.done or made == run.iterations):
             return made
         if run.iterations is None:
-            progress = run.budget.elapsed / run.budget.seconds
+            progress = run.budget.elapsed / max(run.budget.seconds, 1e-9)
         else:
             # Slices must not depend on the clock, or a seed would not repeat.
             steps = min(max(1, run.iterations // 500), longest_slice, run.iterations - made)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.core import event
+from numba.core import event, registry
 from numpy.typing import NDArray
 
 from hubroute.instances import clock
@@ -33,6 +33,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
+def inline_kernel(function: Function) -> Function:
+    """Compile a ``kernel`` into its callers. A call that is not inlined copies seven words for each array."""
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, njit(**options)(function))
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays. It may call a ``kernel``; a ``kernel`` may not call it."""
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy", _nrt=True)(function))
@@ -47,6 +53,9 @@ class _StopClockWhileCompiling(event.Listener):
 
 
 event.register("numba:compile", _StopClockWhileCompiling())
+
+# Numba otherwise sets itself up in the first kernel call, which would use up a short first search.
+registry.cpu_target.target_context.refresh()
 
 
 def new_random(seed: int, stream: int = 0) -> Random:

@@ -16,6 +16,7 @@ DEFINITION = Definition(
     simple_bound=bounds.simple_bound,
     why_infeasible=bounds.why_infeasible,
     families=sources.FAMILIES,
+    objective="longest trip",
 )
 
 __all__ = ["Instance", "Solution"]
