@@ -1,0 +1,157 @@
+"""Routes for fixed hubs: a greedy construction, then ruin and recreate under annealing.
+
+The ruin removes strings of nearby stops, after Christiaens and Vanden Berghe (2020).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubroute.heuristics.kernels import Random, below, kernel, tolerated_increase, uniform
+from hubroute.heuristics.mmlrp.insertion import insert, sort_by
+from hubroute.heuristics.mmlrp.plan import (
+    HUBS,
+    NONE,
+    ROUTES,
+    Country,
+    Plan,
+    copy_plan,
+    leave,
+    open_hubs,
+    plan_cost,
+)
+from hubroute.instances.distance import Floats, Ints
+
+_NEIGHBOURS = 60
+_MOST_REMOVED = 12
+_LONGEST_STRING = 8
+
+
+class Workshop(NamedTuple):
+    """One worker's tools: each city's nearest others, the cities waiting for a place, and their order."""
+
+    neighbours: Ints
+    waiting: Ints
+    keys: Floats
+    random: Random
+    #: Lengths cost nothing, but a small price for them favours routes that have room for more stops.
+    per_length: float
+
+
+def nearest_neighbours(country: Country) -> Ints:
+    count = min(_NEIGHBOURS, len(country.cities))
+    rows = []
+    for out_of, into in zip(country.distance, country.inward, strict=True):
+        apart = np.minimum(out_of, into)
+        nearest = np.argpartition(apart, count - 1)[:count]
+        rows.append(nearest[np.argsort(apart[nearest], kind="stable")])
+    return np.array(rows, dtype=np.int64)
+
+
+def new_workshop(neighbours: Ints, random: Random, per_length: float) -> Workshop:
+    size = len(neighbours)
+    return Workshop(neighbours, np.zeros(size, dtype=np.int64), np.zeros(size), random, per_length)
+
+
+@kernel
+def _remoteness(country: Country, plan: Plan, city: int) -> tuple[float, bool]:
+    """Return the way from the nearest hub, and whether some hub can serve the city directly."""
+    way, direct = np.inf, np.inf
+    for slot in range(plan.counts[HUBS]):
+        way = min(way, country.ways[plan.slots[slot].hub, city])
+        direct = min(direct, country.inward[city, plan.slots[slot].hub])
+    return min(way, 1e15), direct <= country.terms[0].extended
+
+
+@kernel
+def _recreate(
+    country: Country, plan: Plan, shop: Workshop, count: int, far_first: float, exact: bool
+) -> None:
+    """Insert the waiting cities in an order between random (0) and the remotest first (1).
+
+    Those without a direct road from a hub come last and nearest first, as they need stops to follow.
+    """
+    limit = country.terms[0].extended
+    for place in range(count):
+        way, direct = _remoteness(country, plan, shop.waiting[place])
+        chance = (1 - far_first) * limit * uniform(shop.random)
+        shop.keys[place] = chance - far_first * way if direct else limit + way + 0.1 * chance
+    sort_by(shop.waiting, shop.keys, count)
+    for place in range(count):
+        insert(country, plan, shop.waiting[place], shop.random, shop.per_length, exact)
+
+
+@kernel
+def construct(country: Country, plan: Plan, shop: Workshop, hubs: Ints, count: int) -> float:
+    """Route all cities from the first ``count`` of ``hubs``, and return the cost."""
+    open_hubs(country, plan, hubs, count)
+    waiting = np.int64(0)
+    for city in range(len(plan.stops)):
+        if plan.stops[city].slot == NONE:
+            shop.waiting[waiting] = city
+            waiting += 1
+    _recreate(country, plan, shop, waiting, 0.97, np.bool_(uniform(shop.random) < 0.2))
+    return plan_cost(country, plan)
+
+
+@kernel
+def _ruin(country: Country, plan: Plan, shop: Workshop) -> int:
+    random, count = shop.random, 0
+    wanted = 1 + below(random, _MOST_REMOVED)
+    longest = 1 + below(random, _LONGEST_STRING)
+    for city in shop.neighbours[below(random, len(plan.stops))]:
+        if count >= wanted:
+            break
+        if plan.stops[city].route == NONE or uniform(random) < 0.3:
+            continue
+        length = 1 + below(random, longest)
+        for _ in range(below(random, length)):
+            if plan.stops[city].before != NONE:
+                city = plan.stops[city].before
+        while length and city != NONE:
+            shop.waiting[count], following = city, plan.stops[city].after
+            leave(country, plan, city)
+            city, count, length = following, count + 1, length - 1
+    return count
+
+
+@kernel
+def _total_length(plan: Plan) -> float:
+    length = 0.0
+    for number in range(plan.counts[ROUTES]):
+        length += plan.routes[number].length
+    return length
+
+
+@kernel
+def anneal(
+    country: Country,
+    current: Plan,
+    trial: Plan,
+    best: Plan,
+    shop: Workshop,
+    steps: int,
+    hot: float,
+    cold: float,
+) -> float:
+    """Improve ``current`` while cooling from ``hot`` to ``cold``. Keep ``best``, and return its cost."""
+    least = plan_cost(country, best)
+    score = plan_cost(country, current) + shop.per_length * _total_length(current)
+    copy_plan(trial, current)
+    temperature, cooling = hot, (cold / hot) ** (1 / steps)
+    for _ in range(steps):
+        count = _ruin(country, trial, shop)
+        far_first = uniform(shop.random) if uniform(shop.random) < 0.7 else 0.0
+        _recreate(country, trial, shop, count, far_first, np.bool_(uniform(shop.random) < 0.7))
+        cost = plan_cost(country, trial)
+        if cost < least:
+            least = cost
+            copy_plan(best, trial)
+        cost += shop.per_length * _total_length(trial)
+        if cost <= score + tolerated_increase(shop.random, temperature):
+            score = cost
+            copy_plan(current, trial)
+        else:
+            copy_plan(trial, current)
+        temperature *= cooling
+    return least

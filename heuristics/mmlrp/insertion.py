@@ -1,0 +1,109 @@
+"""Find the cheapest place for a city."""
+
+import numpy as np
+
+from hubroute.heuristics.kernels import Random, inline_kernel, kernel, uniform
+from hubroute.heuristics.mmlrp.plan import (
+    HUBS,
+    NONE,
+    ROUTES,
+    Country,
+    Plan,
+    fleet_cost,
+    gather_flows,
+    join,
+    length_cost,
+)
+from hubroute.instances.distance import Floats, Ints
+
+_BLINK = 0.02
+
+
+@inline_kernel
+def shortest_detour(country: Country, plan: Plan, city: int, number: int) -> tuple[float, int]:
+    """Return the least that a city adds to a route's length, and the stop that it then follows."""
+    out_of, into = country.distance[city], country.inward[city]
+    previous, following = plan.slots[plan.routes[number].slot].hub, plan.routes[number].first
+    least, best, before = np.inf, NONE, NONE
+    while following != NONE:
+        detour = into[previous] + out_of[following] - country.distance[previous, following]
+        if detour < least:
+            least, best = detour, before
+        previous = before = following
+        following = plan.stops[following].after
+    return (into[previous], before) if into[previous] < least else (least, best)
+
+
+@inline_kernel
+def _price_linehauls(country: Country, plan: Plan, exact: bool) -> None:
+    """Note in each slot what the gathered flows would add to the line-hauls if the city went there."""
+    terms = country.terms[0]
+    for slot in range(plan.counts[HUBS]):
+        added = 0.0
+        for other in range(plan.counts[HUBS]):
+            flows, there, back = plan.slots[other], plan.hauled[slot, other], plan.hauled[other, slot]
+            if other != slot and exact:
+                added += fleet_cost(country, there + flows.sent) - fleet_cost(country, there)
+                added += fleet_cost(country, back + flows.received) - fleet_cost(country, back)
+            elif other != slot:
+                added += (flows.sent + flows.received) * terms.repeat_cost / terms.repeat_load
+        plan.slots[slot].linehaul = terms.linehaul_factor * added
+
+
+@kernel
+def insert(country: Country, plan: Plan, city: int, random: Random, per_length: float, exact: bool) -> None:
+    """Place a city at the least cost, counting ``per_length`` for each unit of detour.
+
+    Unless ``exact``, fleets cost their rate for each unit: while many cities are still to come, the
+    spare room in a vehicle means little. Now and then a route is overlooked, for variety.
+    """
+    gather_flows(country, plan, city)
+    _price_linehauls(country, plan, exact)
+    me, terms = country.cities[city], country.terms[0]
+    volume, rate = me.outgoing + me.incoming, terms.repeat_cost / terms.repeat_load
+    alone = terms.route_cost + fleet_cost(country, max(me.outgoing, me.incoming))
+    least, best_slot, best_route, best_before = np.inf, NONE, NONE, NONE
+    for slot in range(plan.counts[HUBS]):
+        length = country.inward[city, plan.slots[slot].hub]
+        cost = alone + plan.slots[slot].linehaul + length_cost(country, length, volume) + per_length * length
+        if cost < least:
+            least, best_slot = cost, slot
+    for number in range(plan.counts[ROUTES]):
+        route = plan.routes[number]
+        cost = plan.slots[route.slot].linehaul - route.cost + terms.route_cost
+        load = max(route.outgoing + me.outgoing, route.incoming + me.incoming)
+        if exact:
+            cost += fleet_cost(country, load)
+        else:
+            cost += route.fleet + rate * (load - max(route.outgoing, route.incoming))
+        # The way to the city bounds the new length, which spares most routes the walk along their stops.
+        total, way = route.outgoing + route.incoming + volume, country.ways[plan.slots[route.slot].hub, city]
+        if cost + length_cost(country, max(way, min(route.length, terms.extended)), total) >= least:
+            continue
+        detour, before = shortest_detour(country, plan, city, number)
+        cost += length_cost(country, route.length + detour, total) + per_length * detour
+        if cost < least and uniform(random) > _BLINK:
+            least, best_slot, best_route, best_before = cost, route.slot, number, before
+    join(country, plan, city, best_slot, best_route, best_before)
+
+
+@inline_kernel
+def way_from_hubs(country: Country, hubs: Ints, count: int, city: int) -> float:
+    way = np.inf
+    for slot in range(count):
+        way = min(way, country.ways[hubs[slot], city])
+    return way
+
+
+@kernel
+def sort_by(cities: Ints, keys: Floats, count: int) -> None:
+    """Sort the first ``count`` cities and their keys, smallest key first (Shell's method)."""
+    gap = count
+    while gap > 1:
+        gap = max(1, gap * 5 // 11) if count > 16 else 1
+        for place in range(gap, count):
+            city, key = cities[place], keys[place]
+            while place >= gap and keys[place - gap] > key:
+                cities[place], keys[place] = cities[place - gap], keys[place - gap]
+                place -= gap
+            cities[place], keys[place] = city, key

@@ -1,0 +1,131 @@
+"""Our search for ``mmlrp``: scout sets of hubs, race the promising ones, and polish the winner.
+
+Each round scouts afresh and races the finds against the best sets so far, by successive halving: the
+better half goes on, with twice the annealing. The rounds grow, and the last part of the budget goes to
+one slow cooling of the best network.
+"""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from hubroute.heuristics.kernels import Random, new_random
+from hubroute.heuristics.mmlrp.annealing import anneal, construct, nearest_neighbours, new_workshop
+from hubroute.heuristics.mmlrp.plan import (
+    Country,
+    Plan,
+    copy_plan,
+    country_of,
+    hubs_of,
+    load_plan,
+    most_hubs,
+    plan_cost,
+)
+from hubroute.heuristics.mmlrp.scouting import CITIES_PER_ITERATION, explore, new_scout
+from hubroute.heuristics.mmlrp.starts import cost_scale, covering_hubs, length_price
+from hubroute.heuristics.mmlrp.walker import PlanWalker, Work, drive_plans
+from hubroute.instances import Run
+from hubroute.instances.distance import Ints
+from hubroute.instances.mmlrp import Instance, Solution
+
+# Temperatures for routes, as shares of the cost of a route, and for hubs, as shares of the whole cost.
+_HOT, _COLD = 0.2, 0.02
+_HOT_HUBS, _COLD_HUBS = 0.05, 0.002
+_POLISH_FROM = 0.75
+_FIRST_FIELD, _LARGEST_FIELD, _VETERANS = 4, 48, 8
+_GROWTH, _LAST_GROWING_ROUND = 1.5, 14
+
+
+@dataclass
+class Entrant:
+    """The best plan known for one set of hubs."""
+
+    plan: Plan
+    cost: float
+
+
+class Racer(PlanWalker):
+    def __init__(
+        self, instance: Instance, country: Country, neighbours: Ints, random: Random, start: Solution | None
+    ) -> None:
+        super().__init__(instance, country, most_hubs(instance, start))
+        self.shop = new_workshop(neighbours, random, length_price(instance, country))
+        self.current, self.trial = self.new_plan(), self.new_plan()
+        self.scale, self.start = cost_scale(instance), start
+        self.entrants: dict[tuple[int, ...], Entrant] = {}
+
+    def work(self) -> Work:
+        yield from self.begin()
+        for number in count():
+            growth = _GROWTH ** min(number, _LAST_GROWING_ROUND)
+            field = min(_LARGEST_FIELD, round(_FIRST_FIELD * growth**0.6))
+            effort = int(4 * self.instance.size * growth)
+            for made in self._round(field, effort):
+                yield made
+                if self.progress >= _POLISH_FROM and self.feasible:
+                    yield from self._polish()
+
+    def begin(self) -> Work:
+        if self.start is None:
+            yield from self.enter(covering_hubs(self.instance))
+            return
+        load_plan(self.instance, self.country, plan := self.new_plan(), self.start)
+        self.entrants[hubs_of(plan)] = Entrant(plan, plan_cost(self.country, plan))
+        self.keep(plan, plan_cost(self.country, plan))
+
+    def enter(self, hubs: tuple[int, ...]) -> Work:
+        if hubs not in self.entrants:
+            plan = self.new_plan()
+            cost = construct(self.country, plan, self.shop, np.array(hubs, dtype=np.int64), len(hubs))
+            self.entrants[hubs] = Entrant(plan, cost)
+            self.keep(plan, cost)
+            yield self.instance.size // CITIES_PER_ITERATION
+
+    def _round(self, field: int, effort: int) -> Work:
+        """Scout, then race. Scouting takes twice the ``effort``, and each heat of the race takes it once."""
+        scout = new_scout(self.country, self.slots, hubs_of(self.leader), field)
+        made, steps = 0, 2 * effort
+        scale = self.least if self.feasible else float(self.country.terms["blocked"][0]) * 10
+        while made < steps:
+            temperature = scale * _HOT_HUBS * (_COLD_HUBS / _HOT_HUBS) ** (made / steps)
+            chunk = min(self.chunk, 1 + steps // 10)
+            made += (more := explore(self.country, self.trial, self.shop, scout, chunk, temperature))
+            yield more
+        for row in scout.found[np.isfinite(scout.found_costs)]:
+            yield from self.enter(tuple(row[row >= 0].tolist()))
+        racing = list(self.entrants.values())
+        while racing:
+            for entrant in racing:
+                yield from self.cool(entrant, 1 + effort // len(racing))
+            racing = sorted(racing, key=lambda entrant: entrant.cost)[: len(racing) // 2]
+        ranked = sorted(self.entrants.items(), key=lambda item: item[1].cost)
+        self.entrants = dict(ranked[: min(_VETERANS, field // 2)])
+
+    def _anneal(self, entrant: Entrant, steps: int, begin: float, end: float) -> int:
+        """Anneal over the stretch of the cooling schedule from ``begin`` to ``end``, both within 0 to 1."""
+        hot, cold = (self.scale * _HOT * (_COLD / _HOT) ** share for share in (begin, end))
+        entrant.cost = anneal(
+            self.country, self.current, self.trial, entrant.plan, self.shop, steps, hot, cold
+        )
+        self.keep(entrant.plan, entrant.cost)
+        return steps
+
+    def cool(self, entrant: Entrant, steps: int) -> Work:
+        copy_plan(self.current, entrant.plan)
+        for made in range(0, steps, self.chunk):
+            chunk = min(self.chunk, steps - made)
+            yield self._anneal(entrant, chunk, made / steps, (made + chunk) / steps)
+
+    def _polish(self) -> Work:
+        winner = min(self.entrants.values(), key=lambda entrant: entrant.cost)
+        copy_plan(self.current, winner.plan)
+        while True:
+            share = (self.progress - _POLISH_FROM) / (1 - _POLISH_FROM)
+            yield self._anneal(winner, min(self.chunk, 200), share, share)
+
+
+def search(instance: Instance, run: Run) -> None:
+    country, start = country_of(instance), run.best
+    neighbours = nearest_neighbours(country)
+    drive_plans(run, lambda worker: Racer(instance, country, neighbours, new_random(run.seed, worker), start))

@@ -1,0 +1,21 @@
+"""``mmlrp``: many-to-many location-routing with mixed fleets and delivery promises."""
+
+from hubroute.instances.definition import Definition
+from hubroute.instances.mmlrp import bounds, checker, description, sources
+from hubroute.instances.mmlrp.instance import City, Instance, Route, Solution, Vehicle
+
+DEFINITION = Definition(
+    name="mmlrp",
+    title="many-to-many location-routing",
+    instance=Instance,
+    solution=Solution,
+    check=checker.check,
+    describe=description.describe,
+    generate=sources.generate,
+    example=sources.example,
+    simple_bound=bounds.simple_bound,
+    why_infeasible=bounds.why_infeasible,
+    families=sources.FAMILIES,
+)
+
+__all__ = ["City", "Instance", "Route", "Solution", "Vehicle"]

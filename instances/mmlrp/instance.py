@@ -1,0 +1,115 @@
+"""Many-to-many location-routing with mixed fleets and delivery promises (Bahrami, 2025)."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hubroute.instances.base import BaseInstance, BaseSolution
+from hubroute.instances.distance import Bools, Floats
+from hubroute.instances.flows import keep_real_flows, volume_matrix
+from hubroute.instances.records import Amount, Flow, Id, Node, Positive, Record
+from hubroute.instances.validation import FieldError
+
+FleetRule = Literal["paper", "cheapest"]
+
+
+class City(Node):
+    """A node, and what a hub there costs. Without a ``hub_cost`` it cannot be one."""
+
+    hub_cost: Amount | None = None
+
+
+class Vehicle(Record):
+    """A type of vehicle, rented by the day in any number. Its cost does not depend on the distance."""
+
+    id: Id
+    capacity: Positive
+    cost: Amount
+
+
+class Instance(BaseInstance):
+    """Choose hubs, and put every other city on an open path from one of them, at the least cost."""
+
+    problem: Literal["mmlrp"] = "mmlrp"
+    nodes: tuple[City, ...] = Field(min_length=1)
+    flows: tuple[Flow, ...]
+    vehicles: tuple[Vehicle, ...] = Field(min_length=1)
+    route_cost: Amount
+    regular_limit: Amount
+    extended_limit: Amount
+    linehaul_limit: Amount
+    linehaul_factor: Amount
+    late_penalty: Amount
+    fleet_rule: FleetRule = "paper"
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        keep_real_flows(self, self.flows)
+        seen: set[str] = set()
+        for row, vehicle in enumerate(self.vehicles):
+            if vehicle.id in seen:
+                reason = f"{vehicle.id!r} is used more than once; give each vehicle type its own id."
+                raise FieldError(("vehicles", row, "id"), reason)
+            seen.add(vehicle.id)
+        if self.extended_limit < self.regular_limit:
+            reason = (
+                f"{self.extended_limit:g} is below the regular_limit of {self.regular_limit:g}; "
+                "give the whole length of an extended route, not the addition."
+            )
+            raise FieldError(("extended_limit",), reason)
+        if not self.sites.any():
+            raise FieldError(("nodes",), "no node has a hub_cost; give one to each node that may be a hub.")
+        return self
+
+    @cached_property
+    def sites(self) -> Bools:
+        return np.array([node.hub_cost is not None for node in self.nodes])
+
+    @cached_property
+    def hub_costs(self) -> Floats:
+        """Each node's cost as a hub, and 0 where it cannot be one."""
+        return np.array([node.hub_cost or 0.0 for node in self.nodes])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """The volume from each node to each other."""
+        return volume_matrix(self, self.flows)
+
+    @cached_property
+    def outgoing(self) -> Floats:
+        return np.asarray(self.volumes.sum(axis=1))
+
+    @cached_property
+    def incoming(self) -> Floats:
+        return np.asarray(self.volumes.sum(axis=0))
+
+    @cached_property
+    def lateness(self) -> Floats:
+        """The penalty that each node brings to an extended route."""
+        return self.late_penalty * (self.outgoing + self.incoming)
+
+
+class Route(Record):
+    """An open path: from the ``hub`` through the ``stops`` in order."""
+
+    hub: Id
+    stops: tuple[Id, ...]
+
+
+class Solution(BaseSolution):
+    """The hubs and their routes. The vehicles follow from the instance's fleet rule."""
+
+    hubs: tuple[Id, ...]
+    routes: tuple[Route, ...]
+
+
+def solution_from(instance: Instance, hubs: Iterable[int], paths: Iterable[Sequence[int]]) -> Solution:
+    """Name the nodes of a numbered network, in which a path is its hub and then its stops."""
+    ids = instance.ids
+    routes = [
+        Route(hub=ids[hub], stops=tuple(ids[i] for i in stops)) for hub, *stops in sorted(map(tuple, paths))
+    ]
+    return Solution(hubs=tuple(ids[hub] for hub in sorted(hubs)), routes=tuple(routes))

@@ -1,0 +1,115 @@
+import math
+from functools import cache
+from itertools import combinations, pairwise, permutations, product
+
+import numpy as np
+
+from hubroute.instances.mmlrp import Instance, Vehicle
+
+from support import awkward_distances
+
+#: Capacities and costs: the paper's, a single type, twins, a dear middle size, and a cheap small one.
+PRICE_LISTS = [
+    [(20, 25), (30, 35), (40, 40)],
+    [(35, 30)],
+    [(15, 12), (15, 9), (25, 30), (45, 41), (60, 47)],
+    [(10, 20), (25, 60), (40, 35)],
+    [(7.5, 4), (20, 19), (33, 40)],
+]
+
+
+def vehicles_of(prices):
+    return [Vehicle(id=f"v{v}", capacity=capacity, cost=cost) for v, (capacity, cost) in enumerate(prices)]
+
+
+def awkward_instance(seed, size=6):
+    """Asymmetric or not, non-metric, with missing roads, idle cities, forced sites and odd price lists."""
+    rng = np.random.default_rng(seed)
+    ids = [f"n{i}" for i in range(size)]
+    volumes = 5 * rng.integers(0, 5, (size, size)) * (rng.random((size, size)) < 0.6)
+    if seed % 3 == 1:
+        volumes[0] = volumes[:, 0] = 0
+    costs = [None if i == 5 and seed % 2 else int(rng.integers(0, 120)) for i in range(size)]
+    return Instance(
+        nodes=[{"id": node, "hub_cost": cost} for node, cost in zip(ids, costs, strict=True)],
+        distance=awkward_distances(rng, size, symmetric=seed % 2 == 0, missing=0.4 * (seed % 3 == 0)),
+        flows=[
+            {"from": ids[i], "to": ids[j], "volume": int(volumes[i, j])}
+            for i, j in permutations(range(size), 2)
+            if volumes[i, j]
+        ],
+        vehicles=vehicles_of(PRICE_LISTS[seed % 5]),
+        route_cost=rng.choice([0, 10, 40]),
+        regular_limit=(regular := int(rng.choice([0, 30, 45, 60]))),
+        extended_limit=regular + rng.choice([0, 30, 80]),
+        linehaul_limit=rng.choice([40, 70, 100]),
+        linehaul_factor=rng.choice([0, 0.5, 1.5]),
+        late_penalty=rng.choice([0, 0.1, 2]),
+        fleet_rule=["paper", "cheapest"][seed // 5 % 2],
+        open=ids[1:2] if seed % 7 == 1 else [],
+        closed=ids[2:4] if seed % 4 == 1 else [],
+    )
+
+
+def fleet_price(prices, rule, load):
+    """The fleet rules, from their definitions."""
+
+    @cache
+    def cheapest(rest):
+        return 0 if rest <= 0 else min(cost + cheapest(rest - capacity) for capacity, cost in prices)
+
+    if rule == "cheapest":
+        return cheapest(load)
+    largest, dear = min(prices, key=lambda price: (-price[0], price[1]))
+    full, rest = divmod(load, largest)
+    return full * dear + (min(price for price in prices if price[0] >= rest)[1] if rest else 0)
+
+
+def optimum(instance):
+    """Enumerate every set of hubs, every allocation, and every way to cut a region into paths."""
+    d, volumes, nodes = instance.matrix.tolist(), instance.volumes.tolist(), range(instance.size)
+    prices = [(vehicle.capacity, vehicle.cost) for vehicle in instance.vehicles]
+    fleet = cache(lambda load: fleet_price(prices, instance.fleet_rule, load))
+
+    @cache
+    def route(hub, stops):
+        length = min(sum(d[a][b] for a, b in pairwise((hub, *order))) for order in permutations(stops))
+        loads = sum(sum(volumes[i]) for i in stops), sum(row[i] for row in volumes for i in stops)
+        late = instance.late_penalty * sum(loads) * (length > instance.regular_limit)
+        return (
+            math.inf if length > instance.extended_limit else instance.route_cost + fleet(max(loads)) + late
+        )
+
+    @cache
+    def region(hub, cities):
+        splits = (chosen for count in range(len(cities)) for chosen in combinations(cities[1:], count))
+        costs = (
+            route(hub, (cities[0], *chosen)) + region(hub, tuple(i for i in cities[1:] if i not in chosen))
+            for chosen in splits
+        )
+        return min(costs, default=0)
+
+    def network(hubs, hub_of):
+        members = {k: [i for i in nodes if hub_of[i] == k] for k in hubs}
+        hauls = (sum(volumes[i][j] for i in members[k] for j in members[m]) for k, m in permutations(hubs, 2))
+        routes = sum(region(k, tuple(i for i in members[k] if i != k)) for k in hubs)
+        return (
+            sum(instance.nodes[k].hub_cost for k in hubs)
+            + routes
+            + instance.linehaul_factor * sum(map(fleet, hauls))
+        )
+
+    sites = [
+        i for i in nodes if instance.nodes[i].hub_cost is not None and instance.ids[i] not in instance.closed
+    ]
+    return min(
+        (
+            network(hubs, hub_of)
+            for count in range(1, len(sites) + 1)
+            for hubs in combinations(sites, count)
+            if set(instance.open) <= {instance.ids[k] for k in hubs}
+            and all(d[k][m] <= instance.linehaul_limit for k in hubs for m in hubs)
+            for hub_of in product(*([i] if i in hubs else hubs for i in nodes))
+        ),
+        default=math.inf,
+    )
