@@ -1,0 +1,1 @@
+"""Pipelines and route-based bounds for ``lrpspd``."""

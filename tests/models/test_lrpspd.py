@@ -1,0 +1,101 @@
+import math
+
+import numpy as np
+import pytest
+
+import hubroute
+from hubroute.instances.lrpspd import Instance
+from hubroute.models import load_solution, read_solution, solve_model
+from hubroute.models.lrpspd import paper_model, tight_model
+from hubroute.models.lrpspd.loads import Loads
+from hubroute.models.lrpspd.separation import capacity_sets, split_edges, violated_triples
+
+from support import SOLVERS, assert_proves, case, case_names
+from support.lrpspd import awkward_instance, optimum
+
+
+def on_a_line(amounts, vehicle, depots=(None,)):
+    """Depots at 0, 1, …, and customers close together at 100."""
+    nodes = [
+        {"id": f"d{k}", "role": "depot", "x": k, "y": 0, "capacity": capacity, "fixed_cost": 7}
+        for k, capacity in enumerate(depots)
+    ] + [
+        {"id": f"c{i}", "role": "customer", "x": 100 + i, "y": 0, "delivery": delivery, "pickup": pickup}
+        for i, (delivery, pickup) in enumerate(amounts)
+    ]
+    return Instance(nodes=nodes, distance="euclidean", vehicle={"capacity": vehicle})
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("formulation", ["tight", "paper"])
+@pytest.mark.parametrize("name", case_names("lrpspd"))
+def test_mip_proves_each_case(name, formulation, solver):
+    instance, known = case(name)
+    assert_proves(hubroute.solve(instance, "mip", formulation=formulation, solver=solver), known.objective)
+
+
+@pytest.mark.parametrize("build", [paper_model, tight_model])
+@pytest.mark.parametrize("seed", range(24))
+def test_model_agrees_with_enumeration_and_takes_its_answer_as_a_start(seed, build):
+    instance = awkward_instance(seed, customers=5)
+    model, best, solver = build(instance), optimum(instance), SOLVERS[seed // 2 % 2]
+    outcome = solve_model(model, solver)
+    if best == math.inf:
+        assert outcome.status == "infeasible"
+        return
+    assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-3)
+    solution = read_solution(model)
+    assert hubroute.check(instance, solution).objective == pytest.approx(best)
+    model = tight_model(instance, upper_bound=best) if build is tight_model else model
+    load_solution(model, solution)
+    assert set(read_solution(model).routes) == set(solution.routes)
+    assert solve_model(model, solver, warm_start=True, gap=1.0).warm_start
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("formulation", ["tight", "paper"])
+@pytest.mark.parametrize(
+    "instance",
+    [
+        on_a_line([(0, 0)] * 3, 10),
+        on_a_line([(1e-7, 0), (1e-7, 0), (5, 5)], 10),
+        on_a_line([(3e7, 0), (3e7, 0), (4e7 + 1, 0)], 1e8),
+        on_a_line([(3e7, 0), (3e7, 0), (4e7 + 1, 0)], 1e12, depots=(1e8, 1e8)),
+    ],
+    ids=["no demand", "next to none", "one unit over the vehicle", "one unit over the depot"],
+)
+def test_solver_tolerances_hide_no_subtour_or_overload(instance, formulation, solver):
+    assert_proves(hubroute.solve(instance, "mip", formulation=formulation, solver=solver), optimum(instance))
+
+
+def test_tight_relaxation_lies_between_the_published_one_and_the_optimum():
+    instance, known = case("lrpspd-2")
+    weak, strong = (
+        solve_model(build(instance), "highs", relax=True).bound for build in (paper_model, tight_model)
+    )
+    assert weak + 1 < strong <= known.objective + 1e-4
+
+
+def test_capacities_shrink_to_what_the_amounts_can_fill():
+    # Eleven loads of 20 fit two depots of 110 by volume, but each depot takes only five.
+    loads = Loads.of(on_a_line([(20, 0)] * 11, 70, depots=(110, 110, 110)))
+    assert loads.least_vehicles == 4
+    assert list(loads.depot_covers())[-1][1] == 3
+
+
+def test_separation_finds_a_subtour_and_an_overloaded_path():
+    flow = np.zeros((7, 7))
+    flow[[0, 1, 2, 3, 4], [1, 2, 0, 4, 5]] = 1
+    shares = np.array([[0, 0, 0, 0.1, 0.1, 0.1, 0.1], [0, 0, 0, 0.4, 0.4, 0.4, 0.1]])
+    found = capacity_sets(flow + flow.T, shares, np.random.default_rng(0), 10)
+    assert {(0, 1, 2), (3, 4, 5)} <= {tuple(np.flatnonzero(inside)) for inside in found}
+
+
+def test_separation_finds_neighbours_at_different_depots():
+    flow, assigned = np.array([[0, 0.8], [0.8, 0]]), np.array([[0.5, 0.5, 0], [0.2, 0.2, 0.6]])
+    assert [(i, j, depots.tolist()) for i, j, depots in split_edges(flow, assigned)] == [(0, 1, [0, 1])]
+
+
+def test_separation_finds_three_half_routes_that_overlap():
+    visits = np.array([[1.0, 1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0], [0, 0, 0, 1]])
+    assert violated_triples(visits, np.array([0.5, 0.5, 0.5, 1]), 5).tolist() == [[0, 1, 2]]
