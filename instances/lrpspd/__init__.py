@@ -17,6 +17,7 @@ DEFINITION = Definition(
     example=sources.example,
     simple_bound=bounds.simple_bound,
     why_infeasible=bounds.why_infeasible,
+    site="depot",
     families=sources.FAMILIES,
     read_layout=layouts.read_layout,
 )

@@ -1,0 +1,1 @@
+"""Heuristics for location-routing with simultaneous pickup and delivery."""

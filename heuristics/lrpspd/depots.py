@@ -1,0 +1,167 @@
+"""Which sets of depots deserve routing: a quick estimate of a set's cost, and a search over sets."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from hubroute.heuristics.kernels import kernel
+from hubroute.heuristics.lrpspd.roads import Roads
+from hubroute.instances.distance import Floats, Ints
+
+#: Places in the kernels' numbering.
+Depots = frozenset[int]
+
+_MOST_ZONES = 200
+_PRICE_ROUNDS = 25
+_ENUMERATE_UP_TO = 10
+
+
+@kernel
+def _transport(
+    haul: Floats, volume: Floats, capacity: Floats, chosen: Ints, work: Floats, limit: float
+) -> float:
+    """Bound the transport problem from zones to depots by pricing overfull depots. Stop above ``limit``."""
+    price, stride, excess, last = work[0], work[1], work[2], work[3]
+    for k in chosen:
+        price[k] = last[k] = 0.0
+    best = 0.0
+    for round_number in range(_PRICE_ROUNDS):
+        value = 0.0
+        for k in chosen:
+            excess[k] = -capacity[k]
+            value -= price[k] * capacity[k]
+        for zone in range(len(volume)):
+            cheapest, depot = np.inf, 0
+            for k in chosen:
+                cost = haul[zone, k] + price[k] * volume[zone]
+                if cost < cheapest:
+                    cheapest, depot = cost, k
+            value += cheapest
+            excess[depot] += volume[zone]
+        best, settled = max(best, value), True
+        for k in chosen:
+            if round_number == 0:
+                stride[k] = 0.15 * value / volume.sum()
+            if excess[k] > 0 or (excess[k] < 0 and price[k] > 0):
+                stride[k] *= 0.5 if excess[k] * last[k] < 0 else 1.2
+                price[k] = max(0.0, price[k] + math.copysign(stride[k], excess[k]))
+                last[k], settled = excess[k], False
+        if settled or best > limit:
+            break
+    return best
+
+
+def round_trips(roads: Roads) -> Floats:
+    """Return the way from each customer to each depot and back. A missing road counts as a long one."""
+    n = roads.customers
+    ways = np.array([roads.out_of[:n, n:], roads.into[:n, n:]])
+    missing = ways >= roads.blocked
+    trips: Floats = np.where(missing, 1.5 * ways.max(where=~missing, initial=0.0), ways).sum(axis=0)
+    return trips
+
+
+class Estimator:
+    """Estimates a set of depots by its fixed costs and by hauling full vehicles straight to the customers.
+
+    The driving between customers is left out, since it is much the same for every set.
+    """
+
+    def __init__(self, roads: Roads, rng: np.random.Generator) -> None:
+        n, places = roads.customers, roads.places
+        self._roads, self._rng = roads, rng
+        self.trips = round_trips(roads)
+        self.everything: Depots = frozenset(range(n, len(places)))
+        self.forced: Depots = frozenset(np.flatnonzero(places["forced"]).tolist())
+        self._free = sorted(self.everything - self.forced)
+        self._holds, self._costs = places["capacity"].tolist(), places["cost"].tolist()
+        amounts = max(places["delivery"][:n], places["pickup"][:n], key=np.sum)
+        self._volume = float(amounts.sum())
+        # Even a customer with little to carry draws a route towards it.
+        shares = np.maximum(amounts / roads.capacity, 1 / n)
+        centres = rng.permutation(n)[:_MOST_ZONES]
+        zone = np.arange(n) if n <= _MOST_ZONES else roads.out_of[:n, centres].argmin(axis=1)
+        self._haul = np.zeros((len(centres), len(self.everything)))
+        np.add.at(self._haul, zone, self.trips * shares[:, None])
+        self._zone_volume = np.bincount(zone, amounts, len(centres))
+        self._capacity = np.array(places["capacity"][n:])
+        self._work = np.zeros((4, len(self.everything)))
+        self.known: dict[Depots, float] = {}
+
+    def covers(self, depots: Depots) -> bool:
+        return bool(depots) and sum(self._holds[k] for k in depots) >= self._volume
+
+    def least_vehicles(self, depots: Depots) -> int:
+        """Count the vehicles needed, given that a depot's last one may be only partly filled."""
+        capacity = self._roads.capacity
+        parts = [divmod(self._holds[k] * (1 + 1e-9), capacity) for k in depots]
+        vehicles = min(int(sum(full for full, _ in parts)), math.ceil(self._volume / capacity))
+        left = self._volume - vehicles * capacity
+        for rest in sorted((rest for _, rest in parts), reverse=True):
+            if left > 0:
+                vehicles, left = vehicles + 1, left - rest
+        return max(1, vehicles)
+
+    def fixed_cost(self, depots: Depots) -> float:
+        return sum(self._costs[k] for k in depots) + self._roads.vehicle_cost * self.least_vehicles(depots)
+
+    def estimate(self, depots: Depots, limit: float = math.inf) -> float:
+        """Return the estimate, or ``inf`` if the set is too small, or any value above ``limit``."""
+        if depots in self.known:
+            return self.known[depots]
+        if not self.covers(depots):
+            return math.inf
+        if (cost := self.fixed_cost(depots)) <= limit:
+            chosen = np.array(sorted(depots)) - self._roads.customers
+            cost += _transport(
+                self._haul, self._zone_volume, self._capacity, chosen, self._work, limit - cost
+            )
+        if cost <= limit:
+            self.known[depots] = cost
+        return cost
+
+    def _draw(self, depots: list[int]) -> int:
+        return depots[int(self._rng.random() * len(depots))]
+
+    def neighbour(self, depots: Depots) -> Depots:
+        """Close up to two depots and open up to two, and then more until the set holds the volume."""
+        closing, opening = self._draw([(1, 0), (0, 1), (1, 1), (1, 1), (1, 1), (2, 1), (1, 2), (2, 2)])
+        closable = sorted(depots - self.forced)
+        changed = depots - {self._draw(closable) for _ in range(closing if closable else 0)}
+        closed = [k for k in self._free if k not in depots]
+        while closed and (opening > 0 or not self.covers(changed)):
+            closed.remove(opened := self._draw(closed))
+            changed, opening = changed | {opened}, opening - 1
+        return changed if self.covers(changed) else depots
+
+    def _all_sets(self) -> Iterator[Depots]:
+        for size in range(len(self._free) + 1):
+            yield from map(self.forced.union, combinations(self._free, size))
+
+    def _cheapest_per_unit(self) -> Depots:
+        depots = self.forced
+        for k in sorted(self._free, key=lambda k: self._costs[k] / self._holds[k]):
+            if not self.covers(depots):
+                depots |= {k}
+        return depots
+
+    def explore(self, progress: Callable[[int], float]) -> None:
+        """Estimate many good sets: all if there are few, and else by annealing until ``progress`` is 1."""
+        current = self._cheapest_per_unit()
+        cost = self.estimate(current)
+        if len(self._free) <= _ENUMERATE_UP_TO:
+            for depots in self._all_sets():
+                self.estimate(depots)
+            return
+        step = 0
+        while (share := progress(step)) < 1:
+            step += 1
+            temperature = 0.1 * cost / len(current) * 0.05 ** (3 * share % 1)
+            limit = cost - temperature * math.log(1 - self._rng.random())
+            other = self.neighbour(current)
+            if (estimate := self.estimate(other, limit + 0.02 * cost / len(current))) <= limit:
+                current, cost = other, estimate
+
+    def ranking(self) -> list[Depots]:
+        return sorted(self.known, key=self.known.__getitem__)
