@@ -57,8 +57,8 @@ def test_a_campaign_file_spreads_its_grids(tmp_path):
 
 def test_the_method_that_starts_the_others_runs_once():
     planned = jobs(methods=["mip", "search"], start=["cold", "from:search"], formulation=["tight", "paper"])
-    assert sorted(labels(planned)) == [
-        "mip paper cold", "mip paper from:search", "mip tight cold", "mip tight from:search", "search",
+    assert labels(planned) == [
+        "mip tight cold", "mip tight from:search", "mip paper cold", "mip paper from:search", "search",
     ]  # fmt: skip
 
 
@@ -138,6 +138,7 @@ def test_a_notebooks_function_is_known_by_its_code_and_what_it_uses():
     [
         ({"methods": ["serch"]}, "Did you mean 'search'"),
         ({"methods": ["no_such_module:f"]}, "Cannot import"),
+        ({"instances": ["example-phcrp", SMALL], "methods": "sa"}, "phc-8-0 is a phc instance"),
         ({"methods": []}, "methods"),
         ({"methods": [{"label": "x"}]}, "methods, row 1: give a method"),
         ({"methods": [{"method": "mip", "solvr": "scip"}]}, "Did you mean 'solver'"),

@@ -54,6 +54,7 @@ def test_changed_settings_and_damaged_files_are_run_again(tmp_path):
     assert len(repeated(campaign, out)) == 2
     before = rows(out)
     (out / before[1]["file"]).write_text('{"format": 1, "prob')
+    (out / "plan.json").write_text("")
     assert [trial.seed for trial in repeated(campaign | {"seeds": 3}, out)] == [1, 2]
 
     instance.replace(hubs=3).save(tmp_path / "instance.json")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -65,32 +66,40 @@ def time_to_target(runs: pd.DataFrame) -> Chart:
     return Chart("Time to target", "Seconds", "Runs that reached the target (%)", curves)
 
 
-def _values_at(trial: Trial, field: str, moments: Floats) -> Floats:
-    history = trial.result.history
-    values = np.array([math.nan, *(getattr(point, field) for point in history)], dtype=float)
-    return values[np.searchsorted([point.seconds for point in history], moments, side="right")]
+def _median_at(trials: Sequence[Trial], field: str, moments: Floats) -> Floats:
+    """Until a run has a value it counts as the worst, so a median begins once most runs have one."""
+    worst, rows = math.inf if field == "objective" else -math.inf, []
+    for history in (trial.result.history for trial in trials):
+        values = np.array([None, *(getattr(point, field) for point in history)], dtype=float)
+        rows.append(values[np.searchsorted([point.seconds for point in history], moments, side="right")])
+    median = np.median(np.where(np.isnan(rows), worst, rows), axis=0)
+    return np.where(np.isfinite(median), median, math.nan)
+
+
+def _percent_gap(values: Floats, best: float | None) -> Floats:
+    reference = best or 0.0
+    return 100 * (values - reference) / np.maximum(values, max(reference, 1e-9))
 
 
 def convergence(trials: Sequence[Trial], bounds: bool) -> Chart:
-    """Mean incumbents and bounds over time. A mean begins once all its runs have a value."""
+    """The median run's incumbent and bound over time; over several instances, the mean of those as gaps."""
     known = references(trials)
-    solved = [trial for trial in trials if trial.result.objective is not None and trial.result.history]
-    times = [
-        point.seconds for trial in solved for point in trial.result.history if point.objective is not None
-    ]
+    solved: dict[str, dict[str, list[Trial]]] = {}
+    times = []
+    for trial in trials:
+        if found := [point.seconds for point in trial.result.history if point.objective is not None]:
+            solved.setdefault(trial.method, {}).setdefault(trial.instance, []).append(trial)
+            times += [found[0], found[-1]]
     first = max(min(times, default=0.0), _SHORTEST_SECONDS)
     moments = np.geomspace(first, 1.05 * max([first, *times]), _MOMENTS)
     curves = []
-    for method in dict.fromkeys(trial.method for trial in solved):
-        own = [trial for trial in solved if trial.method == method]
-        for field in ("objective", "bound") if bounds else ("objective",):
-            values = np.array([_values_at(trial, field, moments) for trial in own])
-            if len(known) > 1:
-                best = np.array([[known[trial.instance].best_known] for trial in own], dtype=float)
-                values = 100 * (values - best) / np.maximum(np.maximum(values, best), 1e-9)
-            mean = values.mean(axis=0)
-            if (shown := ~np.isnan(mean)).any():
-                curves.append(Curve(method, moments[shown], mean[shown], dashed=field == "bound"))
-    y_title = "Mean gap to the best known (%)" if len(known) > 1 else "Mean objective"
+    for method, field in product(solved, ("objective", "bound") if bounds else ("objective",)):
+        medians = {instance: _median_at(own, field, moments) for instance, own in solved[method].items()}
+        if len(known) > 1:
+            medians = {name: _percent_gap(values, known[name].best_known) for name, values in medians.items()}
+        mean = np.mean(list(medians.values()), axis=0)
+        if (shown := ~np.isnan(mean)).any():
+            curves.append(Curve(method, moments[shown], mean[shown], dashed=field == "bound"))
+    y_title = "Gap to the best known (%)" if len(known) > 1 else "Median objective"
     title = "Convergence" if len(known) != 1 else f"Convergence on {trials[0].instance}"
     return Chart(title, "Seconds", y_title + (", bounds dashed" if bounds else ""), curves)

@@ -13,6 +13,7 @@ from hubroute.report import shell
 from hubroute.report.style import PALETTE
 
 _MOST_INSTANCE_CHARTS = 12
+_LOG_AXIS = {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
 _RUN_COLUMNS = [
     "instance", "method", "seed", "status", "objective", "bound", "gap", "gap_to_bound", "gap_to_published",
     "start_gap", "seconds", "seconds_to_target", "seconds_to_proof",
@@ -44,7 +45,7 @@ def _charts(drawn: Sequence[charts.Chart], methods: Sequence[str]) -> Iterator[M
         traces = [_trace(one, PALETTE[methods.index(one.method) % len(PALETTE)]) for one in chart.curves]
         layout = {
             "height": 340,
-            "xaxis": {"title": {"text": chart.x_title}, "type": "log" if chart.log_x else "linear"},
+            "xaxis": {"title": {"text": chart.x_title}, **(_LOG_AXIS if chart.log_x else {})},
             "yaxis": {"title": {"text": chart.y_title}},
             "showlegend": True,
         }
@@ -72,7 +73,8 @@ def _alerts(trials: Sequence[Trial], planned: int) -> Iterator[Markup]:
 def _comparison(trials: Sequence[Trial], frame: pd.DataFrame, overview: pd.DataFrame) -> Iterator[Markup]:
     yield shell.paragraph(
         "Every gap is a share of the objective. The best bound is the highest of any run and the literature; "
-        "the best is the lowest objective of either. Each instance weighs the same."
+        "the best is the lowest objective of either. Each instance weighs the same. A run has reached "
+        "the target at the campaign's own, or else at the published value, or else at the best of any run."
     )
     yield from _table(overview)
     drawn = [charts.time_to_target(frame), charts.convergence(trials, bounds=False)]

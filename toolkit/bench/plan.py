@@ -135,21 +135,32 @@ class _Planner:
         return seeds.get(seed) or next(iter(seeds.values()))
 
 
-def _sources_first(variants: list[Variant]) -> list[Variant]:
-    sources = {variant.label: [variant.source] if variant.source else [] for variant in variants}
+def _sources_first(pairs: list[tuple[Subject, Variant]]) -> list[tuple[Subject, Variant]]:
+    sources = {variant.label: [variant.source] if variant.source else [] for _, variant in pairs}
     try:
-        order = list(TopologicalSorter(sources).static_order())
+        rank = {label: place for place, label in enumerate(TopologicalSorter(sources).static_order())}
     except CycleError as cycle:
-        raise InputError(
-            f"The method {cycle.args[1][0]!r} starts from its own result. Start it cold."
-        ) from None
-    return sorted(variants, key=lambda variant: order.index(variant.label))
+        label = cycle.args[1][0]
+        raise InputError(f"The method {label!r} starts from its own result. Start it cold.") from None
+    return sorted(pairs, key=lambda pair: rank[pair[1].label])
+
+
+def _variants(campaign: Campaign, subjects: list[Subject]) -> dict[str, list[Variant]]:
+    examples = {subject.instance.problem: subject for subject in subjects}
+    variants = {}
+    for problem, subject in examples.items():
+        try:
+            variants[problem] = find_variants(campaign, problem)
+        except InputError as error:
+            # A pattern easily takes in a second problem: TR.10.* matches both TR.10.2 and TR.10.2.1.
+            where = f" The campaign mixes problems, and {subject.label} is a {problem} instance."
+            raise InputError(f"{error}{where if len(examples) > 1 else ''}") from None
+    require_known_overrides(campaign, list(examples))
+    return variants
 
 
 def _pairs(campaign: Campaign, subjects: list[Subject]) -> Iterator[tuple[Subject, Variant]]:
-    problems = list(dict.fromkeys(subject.instance.problem for subject in subjects))
-    require_known_overrides(campaign, problems)
-    variants = {problem: _sources_first(find_variants(campaign, problem)) for problem in problems}
+    variants = _variants(campaign, subjects)
     for subject in subjects:
         changed: dict[str, Subject] = {}
         for variant in variants[subject.instance.problem]:
@@ -168,11 +179,13 @@ def plan(campaign: Campaign, *, shared_disk: bool) -> list[Job]:
     if aiming and not any(subject.published for subject in aiming):
         raise InputError("--target published: no instance here has a published value. Give a number.")
     solved = list({subject.label: subject for subject, _ in pairs}.values()) or subjects
-    planner = _Planner(campaign, shared_disk, {subject.label: {} for subject in solved})
+    planner = _Planner(campaign, shared_disk)
+    for subject, variant in pairs:  # The tables keep the campaign's order.
+        planner.jobs.setdefault(subject.label, {})[variant.label] = {}
     for entry in campaign.methods:
         if entry.solutions is not None:
             label = entry.label or solution_files.default_label(str(campaign.folder / entry.solutions))
             planner.add_files(entry.solutions, label, solved)
-    for subject, variant in pairs:
+    for subject, variant in _sources_first(pairs):
         planner.add_runs(subject, variant)
     return [job for methods in planner.jobs.values() for seeds in methods.values() for job in seeds.values()]

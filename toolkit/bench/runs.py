@@ -117,7 +117,7 @@ class Runs:
     def plot_convergence(
         self, instance: str | None = None, *, bounds: bool = False, ax: Axes | None = None
     ) -> Axes:
-        """Plot each method's mean incumbent over time; over several instances, as a gap to the best known."""
+        """Plot each method's median incumbent over time; over several instances, as a mean gap."""
         from hubroute.bench import charts, plots
 
         return plots.draw(charts.convergence(self._on(instance), bounds), self.methods, ax)

@@ -70,9 +70,10 @@ def holm(p_values: NDArray[np.float64]) -> NDArray[np.float64]:
 def _tests(table: pd.DataFrame, scope: str) -> Iterator[dict[str, Any]]:
     """Compare each two columns over the rows that both have."""
     pairs = {}
-    for first, second in combinations(table.columns, 2):
-        if len(both := table[[first, second]].dropna()) > 1:
-            pairs[first, second] = np.array([_difference(a, b) for a, b in both.to_numpy()])
+    for (first, ones), (second, others) in combinations(table.to_dict("list").items(), 2):
+        both = [_difference(a, b) for a, b in zip(ones, others, strict=True) if not math.isnan(a + b)]
+        if len(both) > 1:
+            pairs[first, second] = np.array(both)
     p_values = np.array([p_value(differences) for differences in pairs.values()])
     for ((first, second), differences), p, adjusted in zip(
         pairs.items(), p_values, holm(p_values), strict=True

@@ -18,6 +18,7 @@ from hubroute.instances.records import Record
 from hubroute.instances.validation import validate
 
 PLAN, RUNS_CSV, PAGE, TABLES = "plan.json", "runs.csv", "report.html", "tables"
+_LOCK = ".campaign-lock"
 TABLE_NAMES = ("overview", "summary", "wilcoxon", "wilcoxon-by-instance")
 
 
@@ -55,18 +56,26 @@ class Store:
     def _path(self, key: str) -> Path:
         return self.folder / "runs" / f"{key}.json"
 
+    def _require_ours(self) -> None:
+        """Overwrite nothing of the user's. A damaged plan is no obstacle, since it is written anew."""
+        try:
+            plan = read_document(self.folder / PLAN)
+        except InputError:
+            plan = {}
+        if plan.keys() >= {"format", "runs"}:
+            _require_format(plan, self.folder / PLAN)
+        elif not (self.folder / _LOCK).exists():
+            for name in (PLAN, RUNS_CSV, PAGE, TABLES):
+                if (self.folder / name).exists():
+                    raise InputError(f"{self.folder / name}: no campaign wrote it. Choose another --out.")
+
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Hold the folder for one campaign. The lock ends with the process, however that ends."""
         require_writable(self.folder / PLAN)
-        if (self.folder / PLAN).exists():
-            self.read_plan()
-        elif not (self.folder / "runs").is_dir():
-            for name in (RUNS_CSV, PAGE, TABLES):
-                if (self.folder / name).exists():
-                    raise InputError(f"{self.folder / name}: no campaign wrote it. Choose another --out.")
+        self._require_ours()
         self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / ".lock").open("w") as lock:
+        with (self.folder / _LOCK).open("w") as lock:
             if sys.platform != "win32":
                 import fcntl
 
