@@ -20,7 +20,6 @@ from hubroute.report.subject import Answer, Subject, subject_of
 
 #: A scene is measured in the page's pixels, and Matplotlib in points.
 _POINTS_PER_PIXEL = 0.75
-_SHORTEST_LEG_WITH_ARROW = 36
 _MARGIN = 0.05
 _MARKERS: dict[str, dict[str, Any]] = {
     "node": {"marker": "o", "edgecolors": "white", "linewidths": 0.6},
@@ -51,7 +50,7 @@ def draw_map(subject: Subject, scene: Scene, ax: Axes, *, labels: bool = True, l
     scale = _frame(ax, scene.layout)
     _draw_basemap(ax, scene.layout)
     for group in scene.groups:
-        _draw_group(ax, group, scene.layout.aspect, scale)
+        _draw_group(ax, group, scene.layout.aspect, scene.arrow_room / scale)
     _draw_nodes(ax, scene)
     if labels:
         _draw_labels(ax, scene, scale)
@@ -84,7 +83,7 @@ def _draw_basemap(ax: Axes, layout: Layout) -> None:
     )
 
 
-def _draw_group(ax: Axes, group: Group, aspect: float, scale: float) -> None:
+def _draw_group(ax: Axes, group: Group, aspect: float, arrow_room: float) -> None:
     style: dict[str, Any] = {"alpha": group.opacity, "zorder": 1 if group.kind == "linehaul" else 2}
     widths = [stroke.width * _POINTS_PER_PIXEL for stroke in group.strokes]
     lines = LineCollection([stroke.points for stroke in group.strokes], linewidths=widths, **style)
@@ -95,7 +94,7 @@ def _draw_group(ax: Axes, group: Group, aspect: float, scale: float) -> None:
     heads, middles = [], []
     for stroke in group.strokes:
         way = complex(*(stroke.points[-1] - stroke.points[0]) * (1, aspect))
-        if stroke.arrow and abs(way) * scale >= _SHORTEST_LEG_WITH_ARROW:
+        if stroke.arrow and abs(way) >= arrow_room:
             corners = np.array([1, -0.8 + 0.75j, -0.8 - 0.75j]) * way / abs(way) * (2.4 + 0.55 * stroke.width)
             heads.append(np.column_stack([corners.real, corners.imag]))
             middles.append(stroke.points[len(stroke.points) // 2])
@@ -153,7 +152,7 @@ def _line_keys(scene: Scene, subject: Subject) -> list[tuple[Group, str]]:
             return [(group, group.label) for group in scene.groups if group.colour not in PALETTE]
     if len({label for _, label in keys}) < len(keys):
         return [key for key in keys if key[0].colour not in PALETTE]
-    return sorted(keys, key=lambda key: key[0].kind == "linehaul")
+    return keys
 
 
 def _draw_legend(ax: Axes, scene: Scene, subject: Subject) -> None:

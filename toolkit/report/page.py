@@ -1,18 +1,22 @@
 """The report as one HTML page."""
 
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 from markupsafe import Markup
 
 from hubroute.instances import Result
 from hubroute.instances.documents import write_text
-from hubroute.instances.wording import heading, number
+from hubroute.instances.network import Table
+from hubroute.instances.wording import cell_text, heading
 from hubroute.report import narrative, shell
 from hubroute.report.style import PALETTE
 from hubroute.report.subject import Subject
 from hubroute.report.web_map import web_map
 
 _ALL_ROWS = "The Excel workbook from `hubroute report` has them all."
+_LETTERS_IN_HALF_A_PAGE = 60
 _PART = Markup(
     '<tr><td>{}</td><td class="bar"><div style="width:{:.1%}"></div></td>'
     '<td class="number">{}</td><td class="number">{:.1%}</td></tr>'
@@ -34,26 +38,37 @@ def write_page(subject: Subject, path: Path) -> None:
         *map(shell.note, narrative.notes(subject)),
         shell.section("Map", web_map(subject)),
         charts and shell.columns(*charts),
-        *(
-            shell.section(heading(name), shell.table(subject.with_names(rows), _ALL_ROWS))
-            for name, rows in result.tables.items()
-            if rows
-        ),
+        *_tables(subject),
         _run(result),
     ]
     shown = (part for part in parts if isinstance(part, Markup))
     write_text(path, shell.page(instance.name, narrative.subtitle(subject), *shown))
 
 
+def _tables(subject: Subject) -> Iterator[Markup]:
+    """Yield the tables in order, with narrow neighbours side by side."""
+    tables = [(name, subject.with_names(rows)) for name, rows in subject.result.tables.items() if rows]
+    for narrow, run in groupby(tables, key=lambda table: _is_narrow(table[1])):
+        sections = [shell.section(heading(name), shell.table(rows, _ALL_ROWS)) for name, rows in run]
+        step = 2 if narrow else 1
+        yield from (shell.columns(*sections[first : first + step]) for first in range(0, len(sections), step))
+
+
+def _is_narrow(rows: Table) -> bool:
+    letters = (max(len(cell_text(row.get(name))) for row in rows[:100]) for name in rows[0])
+    return sum(max(count, 6) + 4 for count in letters) <= _LETTERS_IN_HALF_A_PAGE
+
+
 def _breakdown(subject: Subject) -> Markup | None:
     parts, total, measure = subject.result.breakdown, subject.result.objective, subject.rules.objective
-    if not parts:
+    if not parts or total is None:
         return None
+    texts = shell.aligned([*parts.values(), total])
     rows = (
-        _PART.format(heading(part), value / (max(parts.values()) or 1), number(value), value / (total or 1))
+        _PART.format(heading(part), value / (max(parts.values()) or 1), texts[value], value / (total or 1))
         for part, value in parts.items()
     )
-    table = _BREAKDOWN.format(shell.joined(rows), heading(measure), number(total))
+    table = _BREAKDOWN.format(shell.joined(rows), heading(measure), texts[total])
     return shell.section(f"Breakdown of the {measure}", table)
 
 

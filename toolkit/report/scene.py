@@ -62,6 +62,11 @@ class Scene:
     heaviest: float
 
     @property
+    def arrow_room(self) -> float:
+        """The length in pixels from which a leg shows its arrow."""
+        return float(np.clip(0.4 * sum(len(group.strokes) for group in self.groups) - 60, 36, 150))
+
+    @property
     def crowding(self) -> float:
         """About how many times more room a plain node's label claims than it needs."""
         return 1 + _elbow_room(len(self.marks)) / 25
@@ -81,7 +86,7 @@ def scene_of(subject: Subject) -> Scene:
         strokes = [stroke for line in own for stroke in pen.strokes(line)]
         groups.append(Group(key.kind, key.label, key.home, colour, _opacity(key.kind, len(strokes)), strokes))
     dot = float(np.clip(50 / subject.instance.size**0.42, 2.5, 9))
-    diameters = {"node": dot, "candidate": max(dot, 6), "site": max(dot + 4, 11)}
+    diameters = {"node": dot, "candidate": max(dot, 5), "site": max(dot + 4, 11)}
     return Scene(layout, groups, _marks(subject, layout, groups), diameters, heaviest)
 
 
@@ -104,7 +109,7 @@ def _grouped(subject: Subject) -> dict[_Key, list[Line]]:
         else:
             key = _Key("linehaul", "Line-haul", None)
         members.setdefault(key, []).append(line)
-    return members
+    return dict(sorted(members.items(), key=lambda item: item[0].kind == "linehaul"))
 
 
 def _colours(subject: Subject, keys: list[_Key]) -> list[str]:
@@ -148,7 +153,8 @@ class _Pen:
         if leg.load is None or not self.heaviest:
             return round(1.8 * self.thickness, 2)
         # Few different widths let the page draw many legs in one go.
-        return round((1.2 + 0.6 * round(7 * leg.load / self.heaviest)) * self.thickness, 2)
+        steps = round(8 * leg.load / self.heaviest)
+        return round(1.3 * self.thickness + 0.5 * steps * max(self.thickness, 0.9), 2)
 
     def _curve(self, leg: Leg) -> Floats:
         start, end = (self.flat[self.subject.instance.index[node]] for node in leg[:2])
@@ -171,7 +177,8 @@ def _marks(subject: Subject, layout: Layout, groups: list[Group]) -> list[Mark]:
     sizes = np.array([(_LETTER_WIDTH * len(text) + 4, _LABEL_HEIGHT) for text in texts])
     sizes[is_site] *= (1.25, 1.2)
     sizes[~is_site] += _elbow_room(instance.size)
-    order = np.argsort(~is_site, kind="stable").tolist()
+    legs = Counter(node for group in groups for stroke in group.strokes for node in stroke.leg[:2])
+    order = sorted(range(instance.size), key=lambda i: (not is_site[i], -legs[instance.ids[i]]))
     scales = label_scales(layout.flat, sizes, np.where(above, _LABEL_LIFT, -_LABEL_LIFT), order)
     return list(map(Mark, roles, colours, texts, above.tolist(), scales.tolist()))
 

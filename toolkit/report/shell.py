@@ -4,17 +4,17 @@ import html
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, TypeGuard
 
 from markupsafe import Markup
 
 from hubroute import __version__
 from hubroute.instances.network import Cell, Table
-from hubroute.instances.wording import cell_text, heading
+from hubroute.instances.wording import cell_text, heading, number
 from hubroute.report.style import GRID, INK, PALETTE, printable
 
 _MOST_ROWS = 5000
-_FEWEST_ROWS_TO_FILTER = 13
+_FEWEST_ROWS_TO_FILTER = 21
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
 _AXIS = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True}
 _LAYOUT = {
@@ -84,34 +84,38 @@ def figures(values: Mapping[str, str], style: str = "figures") -> Markup:
     return Markup('<dl class="{}">{}</dl>').format(style, joined(items))
 
 
-def _is_number(cell: Cell) -> bool:
+def aligned(values: Sequence[float]) -> dict[float, str]:
+    """Write numbers with as many decimals as one another, unless two decimals would hide a small one."""
+    decimals = 0 if all(round(value, 2) % 1 == 0 for value in values) else 2
+    return {value: number(value) if 0 < abs(value) < 0.1 else f"{value:,.{decimals}f}" for value in values}
+
+
+def _is_number(cell: Cell) -> TypeGuard[float]:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
-def _cell(cell: Cell, style: str) -> Markup:
-    if _is_number(cell):
-        return Markup('<td class="{}" data-value="{}">{}</td>').format(style, cell, cell_text(cell))
-    return Markup('<td class="{}">{}</td>').format(style, cell_text(cell))
+def _column(name: str, cells: list[Cell]) -> list[Markup]:
+    """Return a column's header and its cells, whose decimal points line up."""
+    numbers = [cell for cell in cells if _is_number(cell)]
+    style, texts = "number" if numbers else "text", aligned(numbers)
+    return [Markup('<th scope="col" class="{}"><button>{}</button></th>').format(style, heading(name))] + [
+        Markup('<td class="number" data-value="{}">{}</td>').format(cell, texts[cell])
+        if _is_number(cell)
+        else Markup('<td class="{}">{}</td>').format(style, cell_text(cell))
+        for cell in cells
+    ]
 
 
 def table(rows: Table, rest: str = "") -> Markup:
     """Return a table that sorts and filters. ``rest`` says where to find rows that are too many to show."""
     shown = rows[:_MOST_ROWS]
-    styles = {
-        column: "number" if any(_is_number(row.get(column)) for row in shown) else "text"
-        for column in dict.fromkeys(column for row in shown for column in row)
-    }
-    head = Markup().join(
-        Markup('<th scope="col" class="{}"><button>{}</button></th>').format(style, heading(column))
-        for column, style in styles.items()
-    )
-    body = joined(
-        Markup("<tr>{}</tr>").format(Markup().join(_cell(row.get(c), style) for c, style in styles.items()))
-        for row in shown
-    )
+    names = dict.fromkeys(name for row in shown for name in row)
+    cells = [_column(name, [row.get(name) for row in shown]) for name in names]
+    lines = [Markup("<tr>{}</tr>").format(Markup().join(line)) for line in zip(*cells, strict=True)]
+    head, body = joined(lines[:1]), joined(lines[1:])
     search = Markup('<input type="search" placeholder="Filter {:,} rows" aria-label="Filter the rows">')
     return Markup(
-        '<div class="table">{}<div class="scroll"><table><thead><tr>{}</tr></thead>\n'
+        '<div class="table">{}<div class="scroll"><table><thead>{}</thead>\n'
         "<tbody>{}</tbody></table></div>{}</div>"
     ).format(
         search.format(len(shown)) if len(rows) >= _FEWEST_ROWS_TO_FILTER else "",

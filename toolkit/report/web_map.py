@@ -63,7 +63,8 @@ def _button(subject: Subject, group: Group) -> Markup:
             f"length\N{NO-BREAK SPACE}{number(round(length) if length > 100 else length)}",
         ]
         if group.home:
-            facts.insert(0, subject.instance.nodes[subject.instance.index[group.home]].name or group.home)
+            name = subject.instance.nodes[subject.instance.index[group.home]].name or group.home
+            facts.insert(0, f"{heading(subject.rules.site)} {name}" if name.isdigit() else name)
     elif group.kind == "spoke":
         facts = [counted(len(nodes), "node")]
     return Markup(
@@ -100,6 +101,7 @@ def _scene_data(subject: Subject, scene: Scene, outlines: Basemap | None) -> dic
         "groups": groups,
         "loaded": bool(scene.heaviest),
         "aspect": layout.aspect,
+        "arrow_room": scene.arrow_room,
         "crowding": scene.crowding,
         "markers": _markers(scene),
         "halo": ", ".join(f"{x}px {y}px 1.5px white" for x in (-1, 1) for y in (-1, 1)),

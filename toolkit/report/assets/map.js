@@ -1,6 +1,7 @@
 // The interactive map. web_map.py writes the scene; every text in it is a user's, and stays text.
 
-const SHORTEST_LEG_WITH_ARROW = 36;
+// In pixels, for the legs that the reader has picked out.
+const SHORTEST_LEG_WITH_ARROW = 24;
 const SHORTEST_LEG_WITH_LOAD = 44;
 
 function literal(text) {
@@ -136,7 +137,8 @@ class NetworkMap {
   // The middle of every leg answers to the pointer, whether or not it has room for an arrow.
   arrows(strokes) {
     const { nodes } = this.scene;
-    const shown = (stroke) => stroke.arrow && this.way(stroke).pixels >= SHORTEST_LEG_WITH_ARROW;
+    const room = this.picked ? SHORTEST_LEG_WITH_ARROW : this.scene.arrow_room;
+    const shown = (stroke) => stroke.arrow && this.way(stroke).pixels >= room;
     const hover = ({ group, from, to, distance, load, arrow }) =>
       `<b>${literal(group.label)}</b><br>${literal(nodes[from].label)} ${arrow ? "→" : "–"} ` +
       `${literal(nodes[to].label)}<br>Distance ${distance}${load === null ? "" : `<br>Load ${load}`}`;
