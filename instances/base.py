@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -16,8 +16,9 @@ from hubroute.instances.distance import Bools, Distance, Floats, coordinate_fiel
 from hubroute.instances.documents import write_json
 from hubroute.instances.errors import suggest
 from hubroute.instances.limits import MAX_FLOWS, MAX_NODES
-from hubroute.instances.records import Id, Node, Record
-from hubroute.instances.validation import FieldError, validate
+from hubroute.instances.records import Id, Node, Record, Text, require_unique_ids
+from hubroute.instances.tables.assembly import tables_read
+from hubroute.instances.validation import FieldError
 
 
 class BaseSolution(Record):
@@ -32,12 +33,21 @@ class BaseInstance(Record):
 
     format: Literal[1] = 1
     problem: str
-    name: str = "instance"
+    name: Text = "instance"
     description: str | None = None
     nodes: tuple[Node, ...] = Field(min_length=1)
     distance: Distance
     open: tuple[Id, ...] = ()
     closed: tuple[Id, ...] = ()
+
+    if not TYPE_CHECKING:  # As in Record.
+
+        def __init__(self, /, **fields: Any) -> None:
+            """Take a table as rows, a file, a data frame or an array, and a matrix also as a graph."""
+            with tables_read(type(self), fields) as plain:
+                super().__init__(**plain)
+
+        __init__.__pydantic_base_init__ = True
 
     @field_validator("nodes", "flows", mode="before", check_fields=False)
     @classmethod
@@ -49,12 +59,9 @@ class BaseInstance(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for row, node in enumerate(self.nodes):
-            if self.index[node.id] != row:
-                reason = f"{node.id!r} is used more than once; give each node its own id."
-                raise FieldError(("nodes", self.index[node.id], "id"), reason)
-        for field, value in self:
-            if isinstance(value, np.ndarray) and len(value) != self.size:
+        require_unique_ids(self.ids, "nodes")
+        for field, value in self._matrices().items():
+            if len(value) != self.size:
                 reason = (
                     f"the matrix has {len(value)} rows for {self.size} nodes; give one row for each node."
                 )
@@ -62,6 +69,11 @@ class BaseInstance(Record):
         self._require_coordinates()
         self._require_forced_sites()
         return self
+
+    def _matrices(self) -> dict[str, Floats]:
+        # Iterating over the instance itself would also yield the arrays that it has cached.
+        fields = {field: getattr(self, field) for field in type(self).model_fields}
+        return {field: value for field, value in fields.items() if isinstance(value, np.ndarray)}
 
     def _require_coordinates(self) -> None:
         if isinstance(self.distance, np.ndarray):
@@ -136,9 +148,7 @@ class BaseInstance(Record):
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
-        return validate(
-            type(self), {field: getattr(self, field) for field in type(self).model_fields} | changes
-        )
+        return type(self)(**{field: getattr(self, field) for field in type(self).model_fields} | changes)
 
     def to_dict(self, *, full_matrix: bool = False) -> dict[str, Any]:
         """Return the fields of an instance file, with the distance rule or with the ``full_matrix``."""
@@ -152,8 +162,7 @@ class BaseInstance(Record):
 
     @cached_property
     def _digest(self) -> str:
-        arrays = {field: value for field, value in self if isinstance(value, np.ndarray)}
-        arrays["distance"] = self.matrix
+        arrays = self._matrices() | {"distance": self.matrix}
         plain = self.model_dump(mode="json", exclude={"name", "description", *arrays}, exclude_defaults=True)
         digest = hashlib.sha256(json.dumps([self.problem, plain], sort_keys=True).encode())
         for field in sorted(arrays):

@@ -17,7 +17,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 EARTH_RADIUS_KM = 6371.0088
-_RULES = 'give a matrix, "euclidean", "haversine" or {"minkowski": p}'
+RULES = ("euclidean", "haversine")
+_CHOICES = 'give a matrix, the file that holds one, "euclidean", "haversine" or {"minkowski": p}'
 
 
 def _row_as_numbers(row: Any, number: int, size: int) -> list[float]:
@@ -64,13 +65,13 @@ def as_matrix(value: Any) -> Floats:
 
 def _as_distance(value: Any) -> Any:
     if isinstance(value, str):
-        if value not in ("euclidean", "haversine"):
-            raise ValueError(f"{value!r:.60} is no distance rule: {_RULES}")
+        if value not in RULES:
+            raise ValueError(f"{value!r:.60} is no distance rule: {_CHOICES}")
         return value
     if isinstance(value, dict):
         power = value.get("minkowski")
         if len(value) != 1 or type(power) not in (int, float) or not 0.1 <= value["minkowski"] <= 20:
-            raise ValueError(f"{value!r:.60} is no distance rule: {_RULES}, with p from 0.1 to 20")
+            raise ValueError(f"{value!r:.60} is no distance rule: {_CHOICES}, with p from 0.1 to 20")
         return dict(value)
     return as_matrix(value)
 

@@ -9,7 +9,11 @@ from hubroute.instances.base import BaseInstance
 from hubroute.instances.definition import PROBLEMS, definition
 from hubroute.instances.documents import read_document
 from hubroute.instances.errors import InputError, suggest
+from hubroute.instances.geography import notice_swapped_coordinates
+from hubroute.instances.tables.assembly import tables_read
 from hubroute.instances.validation import FieldError, validate
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
@@ -29,10 +33,14 @@ def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
 def _from_file(path: Path) -> BaseInstance:
     if path.suffix.lower() not in (".json", ".toml") and (found := _from_layout(path)):
         return found
+    if path.suffix.lower() in _TABLES:
+        raise InputError(
+            f"{path}: a table alone is no instance. Name it in a scenario file; `hubroute init` writes one."
+        )
     fields = read_document(path)
     if "problem" not in fields and (found := _from_layout(path)):
         return found
-    return _from_fields({"name": path.stem} | fields, str(path))
+    return _from_fields({"name": path.stem} | fields, path)
 
 
 def _from_layout(path: Path) -> BaseInstance | None:
@@ -40,12 +48,16 @@ def _from_layout(path: Path) -> BaseInstance | None:
     return next(filter(None, (read(path) for read in readers)), None)
 
 
-def _from_fields(fields: Mapping[str, Any], source: str | None) -> BaseInstance:
-    problem = fields.get("problem")
+def _from_fields(fields: Mapping[str, Any], path: Path | None) -> BaseInstance:
+    source, problem = str(path) if path else None, fields.get("problem")
     if problem not in PROBLEMS:
         found = "this field is missing" if problem is None else f"{problem!r:.60} is unknown"
         raise FieldError(("problem",), f"{found}. {suggest(str(problem), PROBLEMS)}", source)
     if fields.get("format", 1) != 1:
         reason = f"this release reads format 1, not {fields['format']!r:.20}. Upgrade hubroute."
         raise FieldError(("format",), reason, source)
-    return validate(definition(problem).instance, fields, source)
+    kind = definition(problem).instance
+    with tables_read(kind, fields, path) as plain:
+        instance = validate(kind, plain)
+    notice_swapped_coordinates(instance, source or instance.name)
+    return instance

@@ -1,14 +1,34 @@
 """The validated, immutable rows and field types that every problem's instance is made of."""
 
-from typing import Annotated, Any
+import numbers
+import typing
+import unicodedata
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FailFast, Field, ValidationError, model_validator
 
 from hubroute.instances.limits import MAX_MAGNITUDE
+from hubroute.instances.validation import FieldError, explain
 
 
-def _id_as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+def as_id(value: Any) -> Any:
+    """Turn a whole number into text, and compose accents, which macOS stores as separate characters."""
+    if isinstance(value, str):
+        return value if value.isascii() else unicodedata.normalize("NFC", value)
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    return str(int(value)) if whole and not isinstance(value, bool) else value
+
+
+def require_unique_ids(ids: Iterable[str], table: str) -> None:
+    """For validators: refuse the second row of ``table`` that has the same id as another."""
+    seen: set[str] = set()
+    for row, row_id in enumerate(ids):
+        if row_id in seen:
+            raise FieldError(
+                (table, row, "id"), f"{row_id!r:.60} is used more than once; give each its own id."
+            )
+        seen.add(row_id)
 
 
 def _not_boolean(value: Any) -> Any:
@@ -17,7 +37,8 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-Id = Annotated[str, Field(min_length=1), BeforeValidator(_id_as_text)]
+Id = Annotated[str, Field(min_length=1), BeforeValidator(as_id)]
+Text = Annotated[str, BeforeValidator(as_id)]
 Number = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE), BeforeValidator(_not_boolean)]
 Amount = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE), BeforeValidator(_not_boolean)]
 Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE), BeforeValidator(_not_boolean)]
@@ -38,16 +59,48 @@ class Record(BaseModel):
         defer_build=True,
     )
 
+    if not TYPE_CHECKING:  # Type checkers keep the signature that pydantic derives from the fields.
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                raise explain(type(self), error) from None
+
+        # Without this mark, pydantic would call it for each row of a table, and validate that row twice.
+        __init__.__pydantic_base_init__ = True
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # Only one error is reported, and those of a million wrong rows would not fit in memory.
+        for field in cls.model_fields.values():
+            if typing.get_origin(field.annotation) is tuple and FailFast() not in field.metadata:
+                field.metadata.insert(0, FailFast())
+
 
 class Node(Record):
     """A place. ``name`` is shown beside the id; coordinates serve distances and maps."""
 
     id: Id
-    name: str | None = None
+    name: Text | None = None
     x: Number | None = None
     y: Number | None = None
-    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
-    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    lat: Number | None = None
+    lon: Number | None = None
+
+    @model_validator(mode="after")
+    def _on_the_globe(self) -> "Node":
+        lat, lon = self.lat or 0.0, self.lon or 0.0
+        if 90 < abs(lat) <= 180 and abs(lon) <= 90:
+            reason = (
+                f"{lat:g} is no latitude (-90 to 90). Latitude and longitude look swapped; swap them back."
+            )
+            raise FieldError(("lat",), reason)
+        for field, degrees, most in (("lat", lat, 90), ("lon", lon, 180)):
+            if abs(degrees) > most:
+                reason = f"{degrees:g} is not allowed: give degrees from -{most} to {most}, or use x and y."
+                raise FieldError((field,), reason)
+        return self
 
 
 class Flow(Record):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hubroute import __version__
-from hubroute.cli import bench, catalogue, check, files, report, solve
+from hubroute.cli import bench, catalogue, check, files, init, report, solve
 from hubroute.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command("init")(init.init)
 app.command("solve")(solve.solve)
 app.command("check")(check.check)
 app.command("report")(report.report)

@@ -1,0 +1,19 @@
+"""``hubroute init``."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def init(
+    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem from `hubroute list`.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is overwritten.")],
+) -> None:
+    """Write a commented scenario with small tables, to replace with your own."""
+    from hubroute.scenarios.writing import write_scenario
+
+    scenario, *tables = write_scenario(problem, folder)
+    print(f"Wrote {scenario}, with {', '.join(table.name for table in tables)}")
+    print(f"Next: hubroute solve {shlex.quote(str(scenario))} --report report.html")
