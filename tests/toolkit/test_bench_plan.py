@@ -150,6 +150,7 @@ def test_a_notebooks_function_is_known_by_its_code_and_what_it_uses():
         ({"start": "from:nothing"}, "no method of that label"),
         ({"start": "gredy"}, "Did you mean 'greedy'"),
         ({"set": {"alpa": 1}}, "Did you mean 'alpha'"),
+        ({"within": 0.1}, "raises a target, and there is none"),
         ({"seeds": 0}, "give a count from 1"),
         ({"time_limit": -1}, "time_limit"),
         ({"target": "published"}, "no instance here has a published value"),

@@ -169,15 +169,22 @@ def _pairs(campaign: Campaign, subjects: list[Subject]) -> Iterator[tuple[Subjec
             yield changed[changes], variant
 
 
+def _require_targets(pairs: list[tuple[Subject, Variant]]) -> None:
+    aiming = [subject for subject, variant in pairs if variant.settings["target"] == "published"]
+    if aiming and not any(subject.published for subject in aiming):
+        raise InputError("--target published: no instance here has a published value. Give a number.")
+    raised = [variant.settings["target"] for _, variant in pairs if variant.settings["within"]]
+    if set(raised) == {None}:
+        raise InputError("--within raises a target, and there is none. Add --target published, or a number.")
+
+
 def plan(campaign: Campaign, *, shared_disk: bool) -> list[Job]:
     """Return the runs by instance, method and seed."""
     if (folder := str(campaign.folder.absolute())) not in sys.path:
         sys.path.append(folder)
     subjects = find_subjects(campaign)
     pairs = list(_pairs(campaign, subjects))
-    aiming = [subject for subject, variant in pairs if variant.settings["target"] == "published"]
-    if aiming and not any(subject.published for subject in aiming):
-        raise InputError("--target published: no instance here has a published value. Give a number.")
+    _require_targets(pairs)
     solved = list({subject.label: subject for subject, _ in pairs}.values()) or subjects
     planner = _Planner(campaign, shared_disk)
     for subject, variant in pairs:  # The tables keep the campaign's order.
