@@ -36,6 +36,7 @@ class Crew:
         self._timings: list[tuple[int, float]] = []
         self._made, self._seconds = _GUESS
         self.workers = run.workers
+        self.on_sighting: Callable[[Design], None] | None = None
 
     @property
     def steps_left(self) -> float:
@@ -48,7 +49,8 @@ class Crew:
         return min(run.budget.remaining * run.workers * self._made / self._seconds, _MOST_STEPS)
 
     @property
-    def progress(self) -> float:
+    def spent(self) -> float:
+        """The share of the limit that is used."""
         run = self._run
         if run.done:
             return 1.0
@@ -72,6 +74,8 @@ class Crew:
             count = min(-(-steps // _SLICES), _LONGEST_SLICE, steps - made)
             made += count
             walker.advance(count, max(made / steps, budget.elapsed / max(budget.seconds, 1e-9) * timed))
+            if self.on_sighting and made > 0.3 * steps:
+                walker.sight_routes()
             if timed and budget.elapsed > report_at:
                 self._offer(walker.best())
                 report_at = budget.elapsed + _REPORT_SECONDS
@@ -83,7 +87,9 @@ class Crew:
             walker = Walker(self._roads, plan, order, new_random(self._run.seed, stream))
             if walker.loaded and (made := self._anneal(walker, steps)):
                 self._timings.append((made, clock.now() - started))
-            return walker.best()
+            design = walker.best()
+            design.sightings.extend(walker.sightings.items())
+            return design
         finally:
             self._plans.put(plan)
 
@@ -97,15 +103,22 @@ class Crew:
     def _collect(self, task: Task, future: Future[Design]) -> tuple[Task, Design]:
         design = future.result()
         self._offer(design)
+        if self.on_sighting:
+            self.on_sighting(design)
+            design.sightings.clear()
         while self._timings:
             made, seconds = self._timings.pop()
             self._made, self._seconds = self._made + made, self._seconds + seconds
         return task, design
 
+    def construct(self, order: Order) -> Design:
+        """Carry out an order even if no time is left, so that the shortest limit still gets an answer."""
+        return self._collect(order, self._submit(order))[1]
+
     def work(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Design]]:
         """Yield each task with its result. Tasks are drawn late, so they may build on earlier results."""
         pending: deque[tuple[Task, Future[Design]]] = deque()
-        for task in tasks:
+        for task in tasks if self.steps_left else ():
             pending.append((task, self._submit(task)))
             if len(pending) >= 2 * self.workers - 1:
                 yield self._collect(*pending.popleft())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import combinations
 
 import numpy as np
@@ -62,6 +63,18 @@ def round_trips(roads: Roads) -> Floats:
     return trips
 
 
+def _usable_capacity(roads: Roads) -> Floats:
+    """Round down the capacities, where all amounts are multiples of one unit, or no sum would fill them."""
+    places, capacity = roads.places[: roads.customers], roads.places["capacity"]
+    totals = np.array([places["delivery"].sum(), places["pickup"].sum()])
+    usable = np.full(len(capacity), np.inf)
+    for amounts, total in zip((places["delivery"], places["pickup"]), totals, strict=True):
+        unit = np.gcd.reduce(amounts.astype(np.int64)) if np.all(amounts % 1 == 0) else 0
+        if total == totals.max():
+            usable = np.minimum(usable, np.maximum(capacity // unit * unit, 1e-9) if unit else capacity)
+    return usable
+
+
 class Estimator:
     """Estimates a set of depots by its fixed costs and by hauling full vehicles straight to the customers.
 
@@ -75,9 +88,9 @@ class Estimator:
         self.everything: Depots = frozenset(range(n, len(places)))
         self.forced: Depots = frozenset(np.flatnonzero(places["forced"]).tolist())
         self._free = sorted(self.everything - self.forced)
-        self._holds, self._costs = places["capacity"].tolist(), places["cost"].tolist()
+        self._holds, self._costs = _usable_capacity(roads).tolist(), places["cost"].tolist()
         amounts = max(places["delivery"][:n], places["pickup"][:n], key=np.sum)
-        self._volume = float(amounts.sum())
+        self._volume, self._least_slack = float(amounts.sum()), 0.0
         # Even a customer with little to carry draws a route towards it.
         shares = np.maximum(amounts / roads.capacity, 1 / n)
         centres = rng.permutation(n)[:_MOST_ZONES]
@@ -90,7 +103,19 @@ class Estimator:
         self.known: dict[Depots, float] = {}
 
     def covers(self, depots: Depots) -> bool:
-        return bool(depots) and sum(self._holds[k] for k in depots) >= self._volume
+        return bool(depots) and self.slack(depots) >= self._least_slack
+
+    def slack(self, depots: Depots) -> float:
+        return sum(self._holds[k] for k in depots) - self._volume
+
+    @contextmanager
+    def demanding(self, slack: float) -> Iterator[None]:
+        """Within the block, consider only sets with more than ``slack`` to spare."""
+        known, self.known, self._least_slack = self.known, {}, slack + 1e-6 * self._roads.mean_amount
+        try:
+            yield
+        finally:
+            self.known, self._least_slack = known | self.known, 0.0
 
     def least_vehicles(self, depots: Depots) -> int:
         """Count the vehicles needed, given that a depot's last one may be only partly filled."""
@@ -149,6 +174,8 @@ class Estimator:
     def explore(self, progress: Callable[[int], float]) -> None:
         """Estimate many good sets: all if there are few, and else by annealing until ``progress`` is 1."""
         current = self._cheapest_per_unit()
+        if not self.covers(current):
+            return
         cost = self.estimate(current)
         if len(self._free) <= _ENUMERATE_UP_TO:
             for depots in self._all_sets():

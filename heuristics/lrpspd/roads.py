@@ -42,7 +42,8 @@ class Roads(NamedTuple):
     has_pickups: bool
 
 
-def _nodes(instance: Instance) -> Ints:
+def node_positions(instance: Instance) -> Ints:
+    """Return the position among the nodes of each place."""
     return np.concatenate([instance.customers, instance.depots])
 
 
@@ -67,7 +68,7 @@ def _least_detour(matrix: Floats) -> float:
 
 
 def roads_of(instance: Instance) -> Roads:
-    nodes, customers = _nodes(instance), len(instance.customers)
+    nodes, customers = node_positions(instance), len(instance.customers)
     places = np.zeros(len(nodes), dtype=PLACE)
     places["delivery"], places["pickup"] = instance.delivery[nodes], instance.pickup[nodes]
     places["capacity"] = _forgiving(instance.depot_capacity[nodes])
@@ -100,7 +101,7 @@ def routes_in(string: Ints, customers: int) -> list[list[int]]:
 
 
 def as_solution(instance: Instance, string: Ints) -> Solution:
-    ids = [instance.ids[node] for node in _nodes(instance).tolist()]
+    ids = [instance.ids[node] for node in node_positions(instance).tolist()]
     routes = sorted(routes_in(string, len(instance.customers)))
     return Solution(
         routes=tuple(Route(depot=ids[depot], stops=tuple(ids[c] for c in stops)) for depot, *stops in routes)
@@ -108,5 +109,5 @@ def as_solution(instance: Instance, string: Ints) -> Solution:
 
 
 def as_string(instance: Instance, solution: Solution) -> Ints:
-    place = {instance.ids[node]: position for position, node in enumerate(_nodes(instance).tolist())}
+    place = {instance.ids[node]: position for position, node in enumerate(node_positions(instance).tolist())}
     return np.array([place[node] for route in solution.routes for node in route.tour[:-1]], dtype=np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from hubroute.heuristics.kernels import Random
 from hubroute.heuristics.lrpspd.depots import Depots
 from hubroute.heuristics.lrpspd.plan import Plan, write_string
-from hubroute.heuristics.lrpspd.roads import Roads
+from hubroute.heuristics.lrpspd.roads import Roads, routes_in
 from hubroute.heuristics.lrpspd.walk import WALK, advance, fill
 from hubroute.instances.distance import Ints
 
@@ -23,6 +23,7 @@ class Design:
     cost: float
     string: Ints
     customers: int
+    sightings: list = field(default_factory=list)
 
     @cached_property
     def depots(self) -> Depots:
@@ -79,6 +80,7 @@ class Walker:
         self._best = np.zeros(2 * roads.customers, dtype=np.int64)
         self._centres = np.arange(roads.customers) if order.centres is None else order.centres
         self._walk["best"] = math.inf
+        self.sightings: dict[tuple[int, ...], float] = {}
         self.loaded = self._load()
         self._leg = self._mean_leg()
         self._set_weights()
@@ -124,6 +126,14 @@ class Walker:
     def best(self) -> Design:
         return Design(self.best_cost, self._best[: self._walk["length"]].copy(), self._roads.customers)
 
-    def current(self) -> Ints:
+    def sight_routes(self) -> None:
+        """Remember the routes of the current plan that a vehicle could drive."""
+        plan = self._plan
         string = np.empty_like(self._best)
-        return string[: write_string(self._plan, string)]
+        routes = routes_in(string[: write_string(plan, string)], self._roads.customers)
+        facts = plan.routes[: plan.state["slots"][0]]
+        facts = facts[facts["size"] > 0]
+        lengths = np.where(facts["overload"] > 0, np.inf, facts["length"]).tolist()
+        self.sightings.update(
+            (tuple(route), length) for route, length in zip(routes, lengths, strict=True) if length < self._roads.blocked
+        )

@@ -1,0 +1,128 @@
+"""The second part of a search: breed a population of designs until the limit."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from hubroute.heuristics.lrpspd.breeding import Population, region, transplant
+from hubroute.heuristics.lrpspd.crew import Crew, Task
+from hubroute.heuristics.lrpspd.depots import Estimator
+from hubroute.heuristics.lrpspd.race import REWORK_STEPS, Race
+from hubroute.heuristics.lrpspd.roads import Roads
+from hubroute.heuristics.lrpspd.standings import Standings
+from hubroute.heuristics.lrpspd.walker import Design, Order, T
+
+#: Given the best design, returns the work of recombining the routes seen so far, if that is due.
+Recombination = Callable[[Design], Task | None]
+
+T.update(found=0.4, size=20, spacing=0.15, child=300, cross=0.6, lo=0.5, hi=1.0, small=25, big=150, log=0, fresh=0.05)
+
+
+class Evolution:
+    def __init__(
+        self, roads: Roads, crew: Crew, estimator: Estimator, standings: Standings, race: Race, rng: np.random.Generator
+    ) -> None:
+        self._roads, self._crew, self._estimator = roads, crew, estimator
+        self._standings, self._race, self._rng = standings, race, rng
+        self._population = Population(rng)
+        self._squeezes = 0
+
+    def _prepaid(self, design: Design) -> int:
+        return design.vehicles - (0 if self._standings.vehicles_are_dear else self._standings.spare_vehicles(design))
+
+    def _afresh(self, design: Design, steps: float, fewer: int = 0) -> Order:
+        """Order a walk from nothing on a design's depots, with as many vehicles or ``fewer``."""
+        order = self._race.order(self._standings.depots_of(design), steps)
+        return replace(order, prepaid=max(order.prepaid, self._prepaid(design) - fewer))
+
+    def _founders(self, count: int, steps: float) -> Iterator[Order]:
+        """Give the first walks to different sets, and the others to those that then lead."""
+        first = self._standings.leaders(0.03)[: count // 2]
+        for design in first:
+            yield self._afresh(design, steps, design.cost > self._standings.best.cost)
+        for i in range(count - len(first)):
+            leaders = self._standings.leaders(0.01)[:3]
+            design = leaders[i % len(leaders)]
+            behind = design.cost > self._standings.best.cost + self._roads.vehicle_cost / 2
+            yield self._afresh(design, steps, behind or i % 4 == 1)
+
+    def _child(self) -> Order:
+        """Rework a region of one member, usually after giving it another member's routes there."""
+        roads, rng = self._roads, self._rng
+        parent, donor = self._population.draw(), self._population.draw()
+        size = int(min(roads.customers, T["small"] * (T["big"] / T["small"]) ** rng.random()))
+        centre = int(rng.integers(roads.customers))
+        if donor is not parent and rng.random() < T["cross"]:
+            start, centres = transplant(roads, parent, donor, region(roads, donor, centre, size // 2 + 1))
+        else:
+            start, centres = parent.string, region(roads, parent, centre, size)
+        depots, heat = self._standings.depots_of(parent), rng.uniform(T["lo"], T["hi"])
+        return Order(depots, self._prepaid(parent), T["child"] * len(centres), start, heat, centres)
+
+    def _squeeze(self) -> Order | None:
+        """Try a leading design with one vehicle fewer. The more often that was tried, the rarer it is."""
+        standings = self._standings
+        if not standings.vehicles_are_dear or self._rng.random() > 5 / (5 + self._squeezes):
+            return None
+        roomy = [design for design in standings.leaders(0.0) if standings.spare_vehicles(design)]
+        if not roomy:
+            return None
+        design, self._squeezes = roomy[self._rng.integers(len(roomy), size=2).min()], self._squeezes + 1
+        return replace(self._afresh(design, 2 * REWORK_STEPS * self._roads.customers, 1), start=design.string)
+
+    def _stranger(self) -> Order:
+        """Order a walk from nothing, so that a set which was unlucky or misjudged gets another chance."""
+        estimator, rng, steps = self._estimator, self._rng, REWORK_STEPS * self._roads.customers
+        if self._population.members and rng.random() < 0.5:
+            return self._afresh(self._population.draw(), steps)
+        ranking = list(islice(self._standings.promising(estimator.ranking()), 200))
+        if not ranking or (not self._standings.found and rng.random() < 0.5):
+            return self._race.order(estimator.everything, steps)
+        depots = ranking[int((len(ranking) + 1) ** rng.random()) - 1]
+        return self._race.order(estimator.neighbour(depots) if rng.random() < 0.2 else depots, steps)
+
+    def _next_order(self) -> Order:
+        # Walks over all customers grow dearer with size, while a child's region does not.
+        draw, rarity = self._rng.random(), min(1.0, 100 / self._roads.customers)
+        if not self._population.members or draw < T["fresh"] * rarity**2:
+            return self._stranger()
+        if draw > 0.92:
+            return self._race.relocation(self._population.draw()) or self._child()
+        return (draw > 0.92 - 0.1 * rarity and self._squeeze()) or self._child()
+
+    def _offspring(self, recombination: Recombination | None) -> Iterator[Task]:
+        while True:
+            due = recombination(self._standings.best) if recombination and self._standings.found else None
+            yield due or self._next_order()
+
+    def _found_population(self) -> int:
+        """Make long walks from nothing, as many as the budget affords, and return the population's size."""
+        crew, ample = self._crew, 100 * self._roads.customers**1.5
+        allowance = T["found"] * crew.steps_left
+        count = int(min(max(allowance / ample, 1), T["size"]))
+        count += -count % crew.workers
+        steps = min(max(allowance / count, ample), 4 * ample, 0.9 * crew.steps_left / count)
+        size, founders = max(count, 6), []
+        if self._standings.found:
+            for _, design in crew.work(self._founders(count, steps)):
+                self._standings.note(design)
+                founders.append(design)
+        for design in founders + self._standings.leaders(0.03)[:size]:
+            self._population.add(design, size, T["spacing"])
+        return size
+
+    def run(self, recombination: Recombination | None) -> None:
+        """The population shrinks, and its members may draw closer, as the limit nears."""
+        size, crew = self._found_population(), self._crew
+        span = max(1 - crew.spent, 1e-9)
+        if T["log"]: print("founded", crew.spent, self._standings.best.cost, [round(m.cost) for m in self._population.members])
+        for task, design in crew.work(self._offspring(recombination)):
+            if T["log"] and design.cost < self._standings.best.cost - 1e-6:
+                print(f"  {crew.spent:.2f} {design.cost:.1f} v{design.vehicles}", sorted(design.depots), getattr(task,"steps","SP"), round(getattr(task,"heat",0),2))
+            self._standings.note(design)
+            left = max(0.0, 1 - crew.spent) / span
+            self._population.add(design, math.ceil(3 + (size - 3) * left), T["spacing"] * left)
+        if T["log"]: print("end", [round(m.cost) for m in self._population.members])

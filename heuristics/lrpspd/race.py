@@ -1,0 +1,111 @@
+"""The first part of a search: find the sets of depots on which routing is worth the effort."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from hubroute.heuristics.lrpspd.breeding import relocate
+from hubroute.heuristics.lrpspd.crew import Crew
+from hubroute.heuristics.lrpspd.depots import Depots, Estimator
+from hubroute.heuristics.lrpspd.roads import Roads
+from hubroute.heuristics.lrpspd.standings import Standings
+from hubroute.heuristics.lrpspd.walker import Design, Order
+
+#: Steps for each customer in the first heat, and in a walk that reworks one region.
+_FIRST_HEAT_STEPS = 60
+REWORK_STEPS = 300
+
+_HEATS = 3
+_MOST_RACERS = 120
+_ESTIMATING_SHARE = 0.06
+_ESTIMATES_PER_DEPOT = 300
+_STEPS_PER_ESTIMATE = 200
+_FAILURES_TO_DOUBT = 4
+
+
+class Race:
+    def __init__(self, roads: Roads, crew: Crew, estimator: Estimator, standings: Standings) -> None:
+        self._roads, self._crew, self._estimator, self._standings = roads, crew, estimator, standings
+        self._tried: set[tuple[Depots, Depots]] = set()
+
+    def order(self, depots: Depots, steps: float) -> Order:
+        """Order a walk from nothing."""
+        return Order(depots, self._estimator.least_vehicles(depots), math.ceil(steps))
+
+    def hold(self, orders: Iterable[Order]) -> None:
+        for _, design in self._crew.work(orders):
+            self._standings.note(design)
+
+    def estimate_sets(self) -> None:
+        crew, begun = self._crew, self._crew.spent
+        count = min(_ESTIMATES_PER_DEPOT * len(self._estimator.everything), crew.steps_left / _STEPS_PER_ESTIMATE)
+        self._estimator.explore(
+            lambda step: max(step / max(count, 1), (crew.spent - begun) / _ESTIMATING_SHARE, crew.spent)
+        )
+
+    def _first_heat(self, ranking: list[Depots], count: int, steps: float) -> list[Depots]:
+        """Walk on the best sets. If the first few all end without a feasible design, stop and return them."""
+        failed: list[Depots] = []
+        succeeded = False
+
+        def orders() -> Iterator[Order]:
+            for depots in islice(self._standings.promising(ranking), count):
+                if not succeeded and len(failed) >= _FAILURES_TO_DOUBT:
+                    return
+                yield self.order(depots, steps)
+
+        for order, design in self._crew.work(orders()):
+            self._standings.note(design)
+            if design.cost < math.inf:
+                succeeded = True
+            elif isinstance(order, Order):
+                failed.append(order.depots)
+        return [] if succeeded else failed
+
+    def _first_heats(self, ranking: list[Depots], count: int, steps: float) -> None:
+        """Customers cannot always be packed into depots that hold their sum. Then try roomier sets."""
+        estimator, needed = self._estimator, 0.0
+        while (failed := self._first_heat(ranking, count, steps)) and self._crew.steps_left:
+            # The demand grows fast, or sets that are barely roomier would use up the race.
+            needed = max(*map(estimator.slack, failed), 2 * needed, 1e-9 * self._roads.mean_amount)
+            with estimator.demanding(needed):
+                self.estimate_sets()
+                ranking = estimator.ranking()
+
+    def run(self, ranking: list[Depots], share: float) -> None:
+        """Successive halving: each heat gives a third of the sets three times the steps."""
+        crew, standings = self._crew, self._standings
+        allowance, end = share * crew.steps_left, crew.spent + share
+        steps = max(1.0, min(_FIRST_HEAT_STEPS * self._roads.customers, allowance / (4 * crew.workers)))
+        count = int(min(max(allowance / (_HEATS * steps), 2), _MOST_RACERS))
+        self._first_heats(ranking, count, steps)
+        for heat in range(1, _HEATS):
+            racers = standings.leaders(0.1 / heat)[: max(count // 3**heat, crew.workers)]
+            if crew.spent < end:
+                self.hold(self.order(standings.depots_of(design), steps * 3**heat) for design in racers)
+
+    def relocation(self, design: Design) -> Order | None:
+        """Order a walk on the most promising untried set near a design's, if there is one."""
+        estimator, own = self._estimator, self._standings.depots_of(design)
+        limit = self._standings.estimate_limit()
+        for _ in range(30):
+            estimator.estimate(estimator.neighbour(own), limit)
+        near = (s for s in estimator.ranking() if 0 < len(s ^ own) <= 3 and (own, s) not in self._tried)
+        if (depots := next(self._standings.promising(near), None)) is None:
+            return None
+        self._tried.add((own, depots))
+        start, centres = relocate(self._roads, estimator.trips, design, depots)
+        return Order(depots, estimator.least_vehicles(depots), REWORK_STEPS * len(centres), start, 1.0, centres)
+
+    def climb(self, share: float) -> None:
+        """Change the best design's depots one or two at a time, and rework only the region concerned."""
+        end = self._crew.spent + share
+
+        def orders() -> Iterator[Order]:
+            for _ in range(_MOST_RACERS):
+                if self._crew.spent >= end or not (order := self.relocation(self._standings.best)):
+                    return
+                yield order
+
+        if self._standings.found:
+            self.hold(orders())
