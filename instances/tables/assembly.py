@@ -15,6 +15,7 @@ from hubroute.instances.tables import sources
 from hubroute.instances.tables.columns import Column, columns_of, is_matrix, row_type
 from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.headers import find_header
+from hubroute.instances.tables.keys import align_keys, flow_words
 from hubroute.instances.tables.labels import Labels
 from hubroute.instances.tables.matrices import read_distances, read_flows
 from hubroute.instances.tables.roads import Roads, graph_distances, graph_nodes, is_graph
@@ -100,7 +101,7 @@ class _Assembly:
                 self._read_rows(name, records[name], labels)
             elif is_matrix(annotations[name]):
                 self.fields[name] = self._matrix(name, self.fields[name], labels)
-        self._respell_keys()
+        self._align_keys(records)
 
     def _grids(self, name: str, value: Any, flows: bool) -> Iterator[Grid]:
         listed = isinstance(value, list | tuple) and len(value) > 0
@@ -144,25 +145,12 @@ class _Assembly:
             return read_distances(sources.file_grid(value, self.folder, (name,)), name, labels)
         return value
 
-    def _respell_keys(self) -> None:
-        """Headers come in any case, so spell a key such as ``HANDLING_COST.PARCEL`` as the flows do."""
-        keyed = [
-            cell
-            for part in self.parts.get("nodes", ())
-            for row in part.rows
-            for cell in row.values()
-            if isinstance(cell, dict)
-        ]
+    def _align_keys(self, records: Mapping[str, type[BaseModel]]) -> None:
+        nodes = [row for part in self.parts.get("nodes", ()) for row in part.rows]
         flows = self.fields.get("flows")
-        if not keyed or not isinstance(flows, list | tuple):
-            return
-        rows = (row for row in flows if isinstance(row, Mapping))
-        words = {v for row in rows for k, v in row.items() if isinstance(v, str) and k not in ("from", "to")}
-        spelling = {word.casefold(): word for word in sorted(words)}
-        for cell in keyed:
-            for key in [key for key in cell if isinstance(key, str) and key not in words]:
-                if (word := spelling.get(key.casefold())) and word not in cell:
-                    cell[word] = cell.pop(key)
+        if nodes and "flows" in records and isinstance(flows, list | tuple):
+            words = flow_words(flows, records["flows"])
+            align_keys(nodes, columns_of(records["nodes"]), words, self.names["nodes"])
 
     def located(self, error: FieldError, source: str | None) -> Exception:
         """Turn an error about a row of a field into one about a cell of its table."""

@@ -16,11 +16,11 @@ _ALPHABETS = {
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíľňóôšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
     "cp850": _WESTERN,
-    "mac_roman": _WESTERN,
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _TYPOGRAPHY = "€°ºª–—‘’“”…·²×\xa0"
-_WORD = re.compile(rb"(?<![A-Za-z\x80-\xff])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*+")
+# The second byte of a Japanese or Chinese character can be any from "@" up.
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+(?:[\x80-\xff][@-~]?+[A-Za-z]*+)++")
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
@@ -42,12 +42,12 @@ def _is_spelling(word: str, alphabets: tuple[str, ...]) -> bool:
     return any(special <= set(letters + letters.upper()) for letters in alphabets)
 
 
-def _guess_code_page(words: list[bytes]) -> str | None:
+def _guess_code_page(words: list[bytes], old_mac: bool) -> str | None:
     """Statistical detectors need far more text than a column of place names, so spelling goes first."""
     sample = b" ".join(words)
     spelt = {
         page: sum(_is_spelling(word.decode(page), alphabets) for word in words)
-        for page, alphabets in _ALPHABETS.items()
+        for page, alphabets in (({"mac_roman": _WESTERN} if old_mac else {}) | _ALPHABETS).items()
         if _decodes(sample, page)
     }
     best = max(spelt, key=spelt.__getitem__)
@@ -78,10 +78,10 @@ def encoding_of(content: bytes, name: str, stated: str | None) -> str:
         return known or "utf-8"
     if known:
         raise failure
-    words = list(dict.fromkeys(match[0][:60] for match in islice(_WORD.finditer(content), 2000)))
+    words = list(dict.fromkeys(match[0][:200] for match in islice(_WORD.finditer(content), 2000)))
     if any(re.search(rb"[A-Za-z]{2}", word) and _decodes(word, "utf-8") for word in words):
         raise InputError(f"{failure} Other lines are UTF-8, so retyping that line may be enough.")
-    guess = _guess_code_page(words)
+    guess = _guess_code_page(words, old_mac=b"\r" in content and b"\n" not in content)
     if guess is None or not _decodes(content, guess):
         raise failure
     examples = ", ".join(repr(word.decode(guess, "replace")) for word in words[:3])

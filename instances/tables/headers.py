@@ -214,7 +214,8 @@ def _no_header(grid: Grid, columns: Mapping[str, Column]) -> Exception:
     example = ", ".join(f"{name} = {j + 1}" for name, j in zip(required, filled(cells), strict=False))
     return grid.error(
         f"found no header; the row holds {quoted(text(cells[j]) for j in filled(cells))}. Add a "
-        f"row that names the columns (from {', '.join(columns)}), or number them, such as columns = {{ {example} }}.",
+        f"row that names the columns (from {', '.join(columns)}), "
+        f"or number them, such as columns = {{ {example} }}.",
         row,
     )
 

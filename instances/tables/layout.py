@@ -175,11 +175,16 @@ def _labelled(grid: Grid, row: Row, labels: Labels, skipped: Skipped) -> Layout:
         del rows[0]
     if not rows:
         raise grid.error("no rows of values follow the labels. Add them, or check the settings.", number)
-    if first_named == margin and max(outline.last for outline in rows) == filled(header)[-1] + 1:
+    one_longer = max(outline.last for outline in rows) == filled(header)[-1] + 1
+    if first_named == margin and one_longer and labels.find(rows[0].start[margin]) is not None:
         # R writes no corner cell.
         header, first_named = ["", *header], first_named + 1
     column = _label_column(rows, range(margin, min(first_named, margin + _LABEL_COLUMNS)), labels)
     start = first_named if column is None else _first_value_column(header, rows, column, first_named)
+    if column is None and labels.find(text_at(header, right := rows[0].last)) is None:
+        lasts = [text_at(cells, right) for at, cells in grid.head if at > number]
+        if labels.count(lasts) == len(lasts):
+            rows, column, header = _outline(grid, rows[0].number - 1, right), right, [*header[:right], ""]
     columns = _columns(grid, (number, header), start, labels, skipped)
     longest = len(header) if grid.delimiter else math.inf
     if column is not None:
