@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hubroute import __version__
-from hubroute.cli import bench, catalogue, check, files, init, report, solve
+from hubroute.cli import bench, catalogue, check, files, init, peers, report, solve
 from hubroute.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ app.command("generate")(files.generate)
 app.command("list")(catalogue.list_catalogue)
 app.command("fetch")(catalogue.fetch)
 app.command("bench")(bench.bench)
+app.command("peers")(peers.peers)
 
 
 def _show_version(wanted: bool) -> None:
