@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyomo.core import ConcreteModel
+from scipy.sparse import csr_array
 
 from hubroute.instances import Budget
 from hubroute.instances.distance import Floats
@@ -20,6 +21,8 @@ from hubroute.models.solvers.matrix import Matrix, Rows
 
 #: One row or column: the indices of its entries, and their values.
 Entries = tuple[ArrayLike, ArrayLike]
+#: Several of them. Many go in far faster as the lines of a sparse matrix.
+Vectors = Sequence[Entries] | csr_array
 
 
 def _floats(values: ArrayLike, count: int) -> Floats:
@@ -30,7 +33,9 @@ def _indices(values: ArrayLike) -> NDArray[np.int32]:
     return np.asarray(values, dtype=np.int32)
 
 
-def _compressed(vectors: Sequence[Entries]) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+def _compressed(vectors: Vectors) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+    if isinstance(vectors, csr_array):
+        return _indices(vectors.indptr), _indices(vectors.indices), _floats(vectors.data, vectors.nnz)
     indices = [_indices(where) for where, _ in vectors]
     values = [_floats(vector[1], len(where)) for vector, where in zip(vectors, indices, strict=True)]
     starts = _indices(np.cumsum([0, *map(len, indices)]))
@@ -60,18 +65,19 @@ class LinearProgram:
     def column_count(self) -> int:
         return int(self._highs.getNumCol())
 
-    def add_rows(self, lower: ArrayLike, upper: ArrayLike, rows: Sequence[Entries]) -> range:
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, rows: Vectors) -> range:
         """Append rows, and return their indices."""
-        first = self.row_count
-        add_rows(self._highs, Rows(*_compressed(rows), _floats(lower, len(rows)), _floats(upper, len(rows))))
+        first, entries = self.row_count, _compressed(rows)
+        count = len(entries[0]) - 1
+        add_rows(self._highs, Rows(*entries, _floats(lower, count), _floats(upper, count)))
         return range(first, self.row_count)
 
     def add_columns(
-        self, cost: ArrayLike, columns: Sequence[Entries], lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
+        self, cost: ArrayLike, columns: Vectors, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
     ) -> range:
         """Append columns, and return their indices. A column names each row at most once."""
-        first, count = self.column_count, len(columns)
         starts, rows, values = _compressed(columns)
+        first, count = self.column_count, len(starts) - 1
         numbers = (_floats(part, count) for part in (cost, lower, upper))
         self._highs.addCols(count, *numbers, len(values), starts[:-1], rows, values)
         if self.column_count != first + count:
