@@ -73,6 +73,13 @@ def test_a_contradicted_bound_is_a_fault_and_is_not_used():
     assert set(runs.table()["best_bound"]) == {30}
 
 
+def test_a_published_value_below_a_bound_is_doubted(tmp_path):
+    runs = bench.Runs([trial("x", "a", 0, 125.0, 110.0, published=PAPER)])
+    assert runs.faults() == []
+    assert runs.table()[["gap_to_best", "gap_to_published"]].to_numpy().tolist() == [[0, 0.2]]
+    assert "published value of 100 is below the lower bound of 110" in runs.report(tmp_path).read_text()
+
+
 def test_infeasible_beside_a_solution_is_a_fault():
     denial = trial("x", "b", 0, None)
     denial = replace(denial, result=denial.result.model_copy(update={"status": "infeasible"}))

@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from hubroute.bench import charts, tables
-from hubroute.bench.references import references
+from hubroute.bench.references import doubts, references
 from hubroute.bench.trial import Trial
 from hubroute.report import shell
 from hubroute.report.style import PALETTE
@@ -62,6 +62,7 @@ def _alerts(trials: Sequence[Trial], planned: int) -> Iterator[Markup]:
         yield shell.section(
             "Faults", *(shell.note(f"FAULT: {fault}") for fault in faults), shell.paragraph(advice)
         )
+    yield from map(shell.note, doubts(trials))
     if len(trials) < planned:
         yield shell.note(f"The campaign is unfinished: {len(trials):,} of {planned:,} runs are done.")
     if len({str(trial.result.versions) for trial in trials}) > 1:

@@ -18,6 +18,8 @@ class Reference:
     #: The objective that counts as reached in time-to-target figures.
     target: float | None
     faults: tuple[str, ...]
+    #: Says so if the published value lies below the bound. It is unchecked, so that is no fault.
+    doubt: str | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,16 @@ def _fault(best: Trial, claim: _Claim) -> str:
     return f"{found}, below the lower bound of {claim.bound:.10g} from {claim.source}."
 
 
+def _doubt(trial: Trial, claim: _Claim | None) -> str | None:
+    values = trial.published
+    if not (values and claim) or values.objective + values.tolerance >= claim.bound - claim.tolerance:
+        return None
+    return (
+        f"{trial.instance}: the published value of {values.objective:.10g} is below the lower bound of "
+        f"{claim.bound:.10g} from {claim.source}. Its authors solved another instance, or one of the two is wrong."
+    )
+
+
 def _target(trials: Sequence[Trial], lowest: float | None, within: float | None) -> float | None:
     if within is None and (given := [trial.target for trial in trials if trial.target is not None]):
         return max(given)  # Every run was allowed to get this far.
@@ -73,14 +85,20 @@ def _reference(trials: Sequence[Trial], within: float | None) -> Reference:
             faults.append(_fault(best, claim))
     highest = next((claim for claim in valid if claim.bound < math.inf and claim.owner not in blamed), None)
     values = trials[0].published
-    known = [lowest, values.objective if values and values.confirmed else None]
+    doubt = _doubt(trials[0], highest)
+    known = [lowest, values.objective if values and values.confirmed and not doubt else None]
     return Reference(
         best_known=min((value for value in known if value is not None), default=None),
         bound=min(highest.bound, math.inf if lowest is None else lowest) if highest else None,
         bound_from=highest.owner if highest else None,
         target=_target(trials, lowest, within),
         faults=tuple(faults),
+        doubt=doubt,
     )
+
+
+def doubts(trials: Sequence[Trial]) -> list[str]:
+    return [reference.doubt for reference in references(trials).values() if reference.doubt]
 
 
 def references(trials: Sequence[Trial], within: float | None = None) -> dict[str, Reference]:

@@ -18,6 +18,7 @@ from hubroute.bench import run_table
 from hubroute.bench.campaign import Campaign
 from hubroute.bench.plan import Job, plan
 from hubroute.bench.pools import DaskPool, LocalPool, Pool
+from hubroute.bench.references import doubts
 from hubroute.bench.runs import Runs
 from hubroute.bench.store import RUNS_CSV, Entry, Store
 from hubroute.bench.task import Document
@@ -122,6 +123,8 @@ def _warn(runs: Runs, others: int) -> None:
     if others:
         message = f"{others} stored run(s) have other settings or instances. They are kept, and left out."
         warnings.warn(message, InputNotice, stacklevel=3)
+    for doubt in doubts(runs.trials):
+        warnings.warn(doubt, InputNotice, stacklevel=3)
     for fault in runs.faults():
         warnings.warn(fault, FaultWarning, stacklevel=3)
 

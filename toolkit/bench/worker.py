@@ -35,12 +35,12 @@ def _read_all(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
 
 class _Process:
     def __init__(self) -> None:
-        # Its own session keeps a terminal's Ctrl-C from it, which would cut a run short unnoticed.
+        # Its own process group keeps a terminal's Ctrl-C from it, which would cut a run short unnoticed.
         self.child = subprocess.Popen(
             [sys.executable, "-P", "-c", _BOOT, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            process_group=0,
         )
         self.events: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=_read_all, args=(self.child.stdout, self.events), daemon=True).start()
