@@ -59,7 +59,7 @@ def _doubt(trial: Trial, claim: _Claim | None) -> str | None:
         return None
     return (
         f"{trial.instance}: the published value of {values.objective:.10g} is below the lower bound of "
-        f"{claim.bound:.10g} from {claim.source}. Its authors solved another instance, or one of the two is wrong."
+        f"{claim.bound:.10g} from {claim.source}. The instances differ, or one value is wrong."
     )
 
 
