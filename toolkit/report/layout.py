@@ -120,9 +120,17 @@ def label_scales(flat: Floats, sizes: Floats, lifts: Floats, order: Sequence[int
     scales = np.zeros(len(points))
     for i in range(1, len(points)):
         apart, needed = points[:i] - points[i], (sizes[:i] + sizes[i]) / 2
-        needed[:, 1] += np.maximum(np.sign(apart[:, 1]) * (lifts[i] - lifts[:i]), 0)
-        with np.errstate(divide="ignore", over="ignore"):
-            parted = (needed / np.abs(apart)).min(axis=1)
+        parted = _last_overlap(apart, needed, lifts[:i] - lifts[i])
         # A label that itself appears only after the two have parted is never in the way.
         scales[i] = parted[parted > scales[:i]].max(initial=0.0)
     return scales[np.argsort(order)]
+
+
+def _last_overlap(apart: Floats, needed: Floats, lifted: Floats) -> Floats:
+    """Return the largest scale at which each pair of labels overlaps, or 0 if it never does."""
+    towards = np.where(apart[:, 1] < 0, lifted, -lifted)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        sideways = needed[:, 0] / np.abs(apart[:, 0])
+        # Labels that face each other meet only in a band of scales; those that face away never do.
+        low, high = ((towards + side * needed[:, 1]) / np.abs(apart[:, 1]) for side in (-1, 1))
+    return np.where((high > 0) & (low < sideways), np.minimum(high, sideways), 0.0)

@@ -147,7 +147,7 @@ def _line_keys(scene: Scene, subject: Subject) -> list[tuple[Group, str]]:
         if not others:
             keys.append((first, shortened(first.label)))
         elif first.home and all(group.home == first.home for group in others):
-            keys.append((first, shortened(f"Routes of {subject.instance.label(first.home)}")))
+            keys.append((first, shortened(f"{subject.site_name(first.home)} routes")))
         else:
             return [(group, group.label) for group in scene.groups if group.colour not in PALETTE]
     if len({label for _, label in keys}) < len(keys):
@@ -175,5 +175,5 @@ def _draw_legend(ax: Axes, scene: Scene, subject: Subject) -> None:
     if keys:
         handles, labels = zip(*keys, strict=True)
         inches = ax.bbox.width / ax.figure.dpi
-        columns = max(1, int(inches / (0.6 + 0.07 * max(map(len, labels)))))
+        columns = max(1, int(inches / (0.55 + 0.06 * max(map(len, labels)))))
         literal_legend(ax, handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns)

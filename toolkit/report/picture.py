@@ -37,9 +37,13 @@ def write_picture(subject: Subject, path: Path) -> None:
 
 def _figure(subject: Subject) -> Figure:
     scene = scene_of(subject)
-    across, up = np.ptp(scene.layout.window(0.07), axis=0) * (1, scene.layout.aspect)
+    across, up = np.ptp(scene.layout.window(0.06), axis=0) * (1, scene.layout.aspect)
     figure = Figure((_WIDTH, 1.2 + _WIDTH * np.clip(up / across, 0.4, 0.9)), layout="constrained")
-    ax = draw_map(subject, scene, figure.add_subplot())
+    ax, height = figure.add_subplot(), figure.get_figheight()
+    # The map chooses its labels and limits before the layout runs, so the axes start near their final place.
+    ax.set_position((0.005, 0.5 / height, 0.99, 1 - 1.2 / height))
+    ax.set_in_layout(True)
+    draw_map(subject, scene, ax)
     figures = [f"{label} {text}" for label, text in narrative.headline_figures(subject).items()]
     lines = ["  ·  ".join([narrative.STATUS[subject.result.status], *figures])]
     lines += textwrap.wrap(narrative.changes_sentence(subject) or "", 130, max_lines=2)

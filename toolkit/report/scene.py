@@ -18,6 +18,7 @@ from hubroute.report.subject import Leg, Subject
 _BEND = 0.07
 _CURVE = np.linspace(0, 1, 9)[:, None]
 _LETTER_WIDTH, _LABEL_HEIGHT, _LABEL_LIFT = 6.6, 14.0, 12.0
+_SMALL_MAP, _MOST_SITES_TO_FIT = 400, 20
 
 
 class Stroke(NamedTuple):
@@ -100,7 +101,8 @@ class _Key(NamedTuple):
 def _grouped(subject: Subject) -> dict[_Key, list[Line]]:
     sites, members = set(subject.network.sites), dict[_Key, list[Line]]()
     for number, line in enumerate(subject.network.lines):
-        home = next((stop for stop in line.stops if stop in sites), None)
+        visited = sites.intersection(line.stops)
+        home = visited.pop() if len(visited) == 1 else None
         if line.kind == "route":
             key = _Key("route", line.label, home, number)
         elif line.kind == "spoke":
@@ -139,7 +141,10 @@ class _Pen:
         legs = [leg for line in subject.network.lines for leg in subject.legs(line)]
         self.sharing = Counter(frozenset(leg[:2]) for leg in legs)
         self.drawn = Counter[tuple[str, str]]()
-        self.thickness = float(np.clip(4 / max(len(legs), 1) ** 0.33, 0.45, 1.2))
+        self.thickness = float(np.clip(4 / max(len(legs), 1) ** 0.33, 0.35, 1.2))
+        # Where only a few legs are heavy, those can afford to stand out more.
+        usual = np.mean([leg.load or 0 for leg in legs]) / heaviest if heaviest else 1
+        self.step = float(np.clip(0.5 * self.thickness * (1.6 - 1.3 * usual), 0.1, 0.6))
 
     def strokes(self, line: Line) -> list[Stroke]:
         arrow = line.kind == "route"
@@ -154,7 +159,7 @@ class _Pen:
             return round(1.8 * self.thickness, 2)
         # Few different widths let the page draw many legs in one go.
         steps = round(8 * leg.load / self.heaviest)
-        return round(1.3 * self.thickness + 0.5 * steps * max(self.thickness, 0.9), 2)
+        return round(1.3 * self.thickness + self.step * steps, 2)
 
     def _curve(self, leg: Leg) -> Floats:
         start, end = (self.flat[self.subject.instance.index[node]] for node in leg[:2])
@@ -179,8 +184,26 @@ def _marks(subject: Subject, layout: Layout, groups: list[Group]) -> list[Mark]:
     sizes[~is_site] += _elbow_room(instance.size)
     legs = Counter(node for group in groups for stroke in group.strokes for node in stroke.leg[:2])
     order = sorted(range(instance.size), key=lambda i: (not is_site[i], -legs[instance.ids[i]]))
-    scales = label_scales(layout.flat, sizes, np.where(above, _LABEL_LIFT, -_LABEL_LIFT), order)
+    sites = order[: min(is_site.sum(), _MOST_SITES_TO_FIT)]
+    above[sites] = _fitted_sides(layout.flat[sites] / layout.span, sizes[sites], above[sites])
+    scales = label_scales(layout.flat, sizes, _lifts(above), order)
     return list(map(Mark, roles, colours, texts, above.tolist(), scales.tolist()))
+
+
+def _lifts(above: Bools) -> Floats:
+    return np.where(above, _LABEL_LIFT, -_LABEL_LIFT)
+
+
+def _fitted_sides(points: Floats, sizes: Floats, above: Bools) -> Bools:
+    """Move a site's label to its other side wherever that lets a small map name its sites sooner."""
+
+    def shortfall(sides: Bools) -> float:
+        scales = label_scales(points, sizes, _lifts(sides), list(range(len(points))))
+        return float(np.clip(scales, _SMALL_MAP, 4 * _SMALL_MAP).sum())
+
+    for flip in np.eye(len(points), dtype=bool)[::-1]:
+        above = min(above, above ^ flip, key=shortfall)
+    return above
 
 
 def _node_colours(instance: BaseInstance, groups: list[Group]) -> list[str]:

@@ -16,7 +16,7 @@ from hubroute.report.style import GRID, INK, PALETTE, printable
 _MOST_ROWS = 5000
 _FEWEST_ROWS_TO_FILTER = 21
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
-_AXIS = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True}
+_AXIS = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True, "ticklabelstandoff": 4}
 _LAYOUT = {
     "font": {"family": _FONT, "size": 12, "color": INK},
     "colorway": PALETTE,

@@ -26,7 +26,7 @@ from hubroute.instances.network import Cell, Table
 from hubroute.instances.result import load_solution
 from hubroute.instances.validation import validate
 from hubroute.instances.verdict import path_length
-from hubroute.instances.wording import cell_text
+from hubroute.instances.wording import cell_text, heading
 
 #: A result, a file with a ``solution``, or a solution on its own.
 Answer = Result | BaseSolution | Mapping[str, Any] | str | Path
@@ -88,6 +88,11 @@ class Subject:
             return cell_text(cell, self.instance)
         is_node = column in _NODE_COLUMNS and cell in self.instance.index
         return self.instance.label(str(cell)) if is_node else cell
+
+    def site_name(self, site: str) -> str:
+        """Return a short name for a site. A bare number would not be recognised as one."""
+        name = self.instance.nodes[self.instance.index[site]].name or site
+        return f"{heading(self.rules.site)} {name}" if name.isdigit() else name
 
     def roles(self) -> list[str]:
         """Say what each node is: an open site, a site that could have been opened, or a plain node."""

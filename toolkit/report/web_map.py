@@ -63,8 +63,7 @@ def _button(subject: Subject, group: Group) -> Markup:
             f"length\N{NO-BREAK SPACE}{number(round(length) if length > 100 else length)}",
         ]
         if group.home:
-            name = subject.instance.nodes[subject.instance.index[group.home]].name or group.home
-            facts.insert(0, f"{heading(subject.rules.site)} {name}" if name.isdigit() else name)
+            facts.insert(0, subject.site_name(group.home))
     elif group.kind == "spoke":
         facts = [counted(len(nodes), "node")]
     return Markup(

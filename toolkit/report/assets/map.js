@@ -3,6 +3,7 @@
 // In pixels, for the legs that the reader has picked out.
 const SHORTEST_LEG_WITH_ARROW = 24;
 const SHORTEST_LEG_WITH_LOAD = 44;
+const MOST_NODES_IN_A_HOVER = 4;
 
 function literal(text) {
   return text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
@@ -11,6 +12,21 @@ function literal(text) {
 function outline(shapes, style) {
   const along = (axis) => shapes.flatMap((shape) => [...shape.map((point) => point[axis]), null]);
   return { x: along(0), y: along(1), mode: "lines", hoverinfo: "skip", ...style };
+}
+
+// A depot often stands on a customer's spot. The pointer then describes both, and a click takes the depot.
+function spotsOf(nodes) {
+  const spots = new Map();
+  for (const role of ["site", "node", "candidate"]) {
+    nodes.forEach(({ role: own, point, label, facts }, node) => {
+      if (own !== role) return;
+      const hover = [`<b>${literal(label)}</b>`, ...facts.map(literal)].join("<br>");
+      const spot = spots.get(String(point));
+      if (!spot) spots.set(String(point), { node, hover, count: 1 });
+      else if (spot.count++ < MOST_NODES_IN_A_HOVER) spot.hover += `<br>${hover}`;
+    });
+  }
+  return spots;
 }
 
 class NetworkMap {
@@ -26,6 +42,7 @@ class NetworkMap {
       for (const stroke of group.strokes) Object.assign(stroke, { group, number });
     });
     this.strokes = this.scene.groups.flatMap((group) => group.strokes);
+    this.spots = spotsOf(this.scene.nodes);
     this.backdrop = this.scene.backdrop.map(({ shapes, style }) => outline(shapes, style));
     this.buttons.forEach((button, number) => button.addEventListener("click", () => this.toggle(number)));
     root.querySelector("input").addEventListener("input", (event) => this.find(event.target.value));
@@ -104,7 +121,7 @@ class NetworkMap {
       ...this.lines(picked ?? [], () => 1),
       this.arrows(picked ?? strokes),
       ...this.nodes(),
-      ...this.loads(picked ?? []),
+      this.loads(picked ?? []),
     ];
     return Plotly.react(this.canvas, traces, this.canvas.layout ?? this.scene.layout, this.config);
   }
@@ -163,16 +180,25 @@ class NetworkMap {
   loads(strokes) {
     const loaded = strokes.filter((stroke) => stroke.load !== null && this.way(stroke).pixels >= SHORTEST_LEG_WITH_LOAD);
     const textfont = { size: 11, weight: 700, color: loaded.map((stroke) => stroke.group.colour), shadow: this.scene.halo };
-    const text = loaded.map((stroke) => ` ${stroke.load}`);
-    return [{ ...this.middles(loaded), mode: "text", text, textposition: "bottom right", textfont, hoverinfo: "skip" }];
+    const steep = (stroke) => Math.abs(Math.abs(this.way(stroke).degrees) - 90) > 45;
+    return {
+      ...this.middles(loaded),
+      // The hidden marker holds the number clear of the arrow.
+      mode: "markers+text",
+      marker: { size: 12, opacity: 0 },
+      text: loaded.map((stroke) => stroke.load),
+      textposition: loaded.map((stroke) => (steep(stroke) ? "middle right" : "top center")),
+      textfont,
+      hoverinfo: "skip",
+    };
   }
 
   nodes() {
     const lit = new Set([this.found, ...(this.picked ?? []).flatMap((stroke) => [stroke.from, stroke.to])]);
     const all = this.scene.nodes.map((node, number) => ({ ...node, number, lit: !this.picked || lit.has(number) }));
     // With the other labels gone, those of a chosen route have room much sooner.
-    const named = (node) =>
-      node.number === this.found || (node.lit && node.scale <= this.scale * (this.picked ? this.scene.crowding : 1));
+    const room = this.scale * (this.picked ? this.scene.crowding : 1);
+    const named = (node) => node.number === this.found || (node.lit && (node.scale ?? Infinity) <= room);
     return Object.entries(this.scene.markers).map(([role, { marker, font }]) => {
       const nodes = all.filter((node) => node.role === role);
       return {
@@ -191,8 +217,8 @@ class NetworkMap {
         textposition: nodes.map((node) => (node.above ? "top center" : "bottom center")),
         textfont: { ...font, shadow: this.scene.halo },
         hoverinfo: "text",
-        hovertext: nodes.map(({ label, facts }) => [`<b>${literal(label)}</b>`, ...facts.map(literal)].join("<br>")),
-        customdata: nodes.map((node) => ({ node: node.number })),
+        hovertext: nodes.map((node) => this.spots.get(String(node.point)).hover),
+        customdata: nodes.map((node) => ({ node: this.spots.get(String(node.point)).node })),
       };
     });
   }

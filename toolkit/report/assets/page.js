@@ -36,7 +36,7 @@ function filterBy(table, text) {
 
 for (const chart of document.querySelectorAll(".chart")) {
   const { traces, layout } = embedded(chart);
-  Plotly.newPlot(chart.firstElementChild, traces, layout, plotConfig(["autoScale2d", "resetScale2d", "toImage"]));
+  Plotly.newPlot(chart.firstElementChild, traces, layout, plotConfig(["autoScale2d", "resetScale2d"]));
 }
 
 for (const frame of document.querySelectorAll(".table")) {
