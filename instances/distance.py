@@ -1,5 +1,6 @@
 """Matrices between nodes: given in full, or computed from coordinates. A missing road is ``inf``."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -21,9 +22,12 @@ RULES = ("euclidean", "haversine")
 _CHOICES = 'give a matrix, the file that holds one, "euclidean", "haversine" or {"minkowski": p}'
 
 
-def _row_as_numbers(row: Any, number: int, size: int) -> list[float]:
+def _row_as_numbers(row: Any, number: int, size: int) -> Floats | list[float]:
     if not isinstance(row, list | tuple | np.ndarray) or len(row) != size:
         raise ValueError(f"row {number} must hold {size} values, one for each row of the matrix")
+    if set(map(type, row)) <= {float, int, type(None)}:
+        with contextlib.suppress(OverflowError):
+            return np.array([np.inf if cell is None else cell for cell in row], dtype=np.float64)
     for column, cell in enumerate(row, 1):
         if cell is not None and (isinstance(cell, bool) or not isinstance(cell, int | float | np.number)):
             raise ValueError(
@@ -46,8 +50,7 @@ def as_matrix(value: Any) -> Floats:
     else:
         matrix = np.empty((size, size))
         for i, row in enumerate(value):
-            plain = isinstance(row, list) and len(row) == size and set(map(type, row)) <= {float}
-            matrix[i] = row if plain else _row_as_numbers(row, i + 1, size)
+            matrix[i] = _row_as_numbers(row, i + 1, size)
     diagonal = matrix.diagonal()
     if np.any(np.isfinite(diagonal) & (diagonal != 0)):
         warnings.warn("The diagonal of a matrix is not zero; it is read as zero.", InputNotice, stacklevel=2)

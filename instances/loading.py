@@ -1,5 +1,6 @@
 """Get an instance from a catalogue name, a file or a mapping of fields."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,8 @@ from hubroute.instances.documents import read_document
 from hubroute.instances.errors import InputError, suggest
 from hubroute.instances.geography import notice_swapped_coordinates
 from hubroute.instances.tables.assembly import tables_read
+from hubroute.instances.tables.sources import SUFFIXES
 from hubroute.instances.validation import FieldError, validate
-
-_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
@@ -21,9 +21,10 @@ def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
     if isinstance(source, Mapping):
         return _from_fields(source, None)
     path = Path(source)
-    if not path.is_file() and isinstance(source, str) and (found := catalogue.find(source)):
+    # Unlike those of Path, these two tests do not raise for a name that is too long.
+    if not os.path.isfile(path) and isinstance(source, str) and (found := catalogue.find(source)):  # noqa: PTH113
         return found
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110
         hint = suggest(str(source), catalogue.names())
         hint = hint if hint.startswith("Did") else "`hubroute list` shows the catalogue."
         raise InputError(f"{source}: there is no such file or catalogue instance. {hint}")
@@ -33,7 +34,7 @@ def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
 def _from_file(path: Path) -> BaseInstance:
     if path.suffix.lower() not in (".json", ".toml") and (found := _from_layout(path)):
         return found
-    if path.suffix.lower() in _TABLES:
+    if path.suffix.lower() in SUFFIXES:
         raise InputError(
             f"{path}: a table alone is no instance. Name it in a scenario file; `hubroute init` writes one."
         )
@@ -53,8 +54,13 @@ def _from_fields(fields: Mapping[str, Any], path: Path | None) -> BaseInstance:
     if problem not in PROBLEMS:
         found = "this field is missing" if problem is None else f"{problem!r:.60} is unknown"
         raise FieldError(("problem",), f"{found}. {suggest(str(problem), PROBLEMS)}", source)
-    if fields.get("format", 1) != 1:
-        reason = f"this release reads format 1, not {fields['format']!r:.20}. Upgrade hubroute."
+    if (stated := fields.get("format", 1)) != 1:
+        fix = (
+            "Upgrade hubroute."
+            if type(stated) is int and stated > 1
+            else "Give the number 1, without quotes."
+        )
+        reason = f"this release reads format 1, not {stated!r:.20}. {fix}"
         raise FieldError(("format",), reason, source)
     kind = definition(problem).instance
     with tables_read(kind, fields, path) as plain:

@@ -15,7 +15,7 @@ from hubroute.instances.tables import sources
 from hubroute.instances.tables.columns import Column, columns_of, is_matrix, row_type
 from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.headers import find_header
-from hubroute.instances.tables.keys import align_keys, flow_words
+from hubroute.instances.tables.keys import align_keys, flow_words, unify_words
 from hubroute.instances.tables.labels import Labels
 from hubroute.instances.tables.matrices import read_distances, read_flows
 from hubroute.instances.tables.roads import Roads, graph_distances, graph_nodes, is_graph
@@ -46,7 +46,12 @@ def _plain_nodes(nodes: Any, distance: Any) -> Any:
     """Accept a list of ids, or of coordinates, for the list of nodes."""
     if isinstance(nodes, range) or hasattr(nodes, "tolist"):
         nodes = list(nodes) if isinstance(nodes, range) else nodes.tolist()
-    if not isinstance(nodes, list | tuple) or not nodes or len(nodes) > MAX_NODES:
+    if (
+        not isinstance(nodes, list | tuple)
+        or not nodes
+        or len(nodes) > MAX_NODES
+        or sources.is_list_of_files(nodes)
+    ):
         return nodes
     if all(isinstance(node, str | int | np.integer) for node in nodes):
         return [{"id": node} for node in nodes]
@@ -104,11 +109,11 @@ class _Assembly:
         self._align_keys(records)
 
     def _grids(self, name: str, value: Any, flows: bool) -> Iterator[Grid]:
-        listed = isinstance(value, list | tuple) and len(value) > 0
+        listed, kind = isinstance(value, list | tuple) and len(value) > 0, "flows" if flows else "records"
         if sources.is_file(value):
-            yield sources.file_grid(value, self.folder, (name,))
-        elif listed and isinstance(value[0], Mapping) and all(map(sources.is_file, value)):
-            yield from (sources.file_grid(part, self.folder, (name, k)) for k, part in enumerate(value))
+            yield sources.file_grid(value, self.folder, (name,), kind)
+        elif sources.is_list_of_files(value):
+            yield from (sources.file_grid(part, self.folder, (name, k), kind) for k, part in enumerate(value))
         elif sources.is_frame(value) and not (flows and sources.is_bare(value)):
             yield sources.frame_grid(value, name, ids_needed=not flows)
         elif isinstance(value, Mapping) and value and all(_is_column(column) for column in value.values()):
@@ -142,15 +147,16 @@ class _Assembly:
         if isinstance(value, str) and name == "distance" and not Path(value).suffix:
             return value.strip().lower() if value.strip().lower() in RULES else value
         if sources.is_file(value):
-            return read_distances(sources.file_grid(value, self.folder, (name,)), name, labels)
+            return read_distances(sources.file_grid(value, self.folder, (name,), "matrix"), name, labels)
         return value
 
     def _align_keys(self, records: Mapping[str, type[BaseModel]]) -> None:
-        nodes = [row for part in self.parts.get("nodes", ()) for row in part.rows]
         flows = self.fields.get("flows")
-        if nodes and "flows" in records and isinstance(flows, list | tuple):
+        if "flows" in self.parts:
+            unify_words(self.fields["flows"], records["flows"])
+        if "nodes" in self.parts and "flows" in records and isinstance(flows, list | tuple):
             words = flow_words(flows, records["flows"])
-            align_keys(nodes, columns_of(records["nodes"]), words, self.names["nodes"])
+            align_keys(self.fields["nodes"], columns_of(records["nodes"]), words, self.names["nodes"])
 
     def located(self, error: FieldError, source: str | None) -> Exception:
         """Turn an error about a row of a field into one about a cell of its table."""

@@ -17,7 +17,8 @@ _ALPHABETS = {
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
     "cp850": _WESTERN,
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_ALPHABETIC = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+_IDEOGRAPHIC = ["cp932", "gbk", "cp950"]
 _TYPOGRAPHY = "€°ºª–—‘’“”…·²×\xa0"
 # The second byte of a Japanese or Chinese character can be any from "@" up.
 _WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+(?:[\x80-\xff][@-~]?+[A-Za-z]*+)++")
@@ -42,6 +43,20 @@ def _is_spelling(word: str, alphabets: tuple[str, ...]) -> bool:
     return any(special <= set(letters + letters.upper()) for letters in alphabets)
 
 
+def _guess_other_script(sample: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    # Korean pages decode most bytes to something, but place names use only the common syllables.
+    if re.fullmatch("[ -~가-힣]+", sample.decode("euc_kr", "replace")):
+        return "cp949"
+    words = sample.decode("cp1251", "replace").split()
+    cased = all(word.istitle() or word.islower() or word.isupper() for word in words)
+    for pages in (_ALPHABETIC, _IDEOGRAPHIC) if cased else (_IDEOGRAPHIC, _ALPHABETIC):
+        if match := from_bytes(sample, cp_isolation=pages).best():
+            return match.encoding
+    return None
+
+
 def _guess_code_page(words: list[bytes], old_mac: bool) -> str | None:
     """Statistical detectors need far more text than a column of place names, so spelling goes first."""
     sample = b" ".join(words)
@@ -51,12 +66,8 @@ def _guess_code_page(words: list[bytes], old_mac: bool) -> str | None:
         if _decodes(sample, page)
     }
     best = max(spelt, key=spelt.__getitem__)
-    if spelt[best] >= 0.6 * len(words):
-        return best
-    from charset_normalizer import from_bytes
-
-    match = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
-    return match.encoding if match else None
+    mostly_ascii = 2 * sum(byte > 127 for byte in sample) < len(sample)
+    return best if spelt[best] >= 0.6 * len(words) or mostly_ascii else _guess_other_script(sample)
 
 
 def _undecodable(content: bytes, encoding: str, name: str, fix: str) -> InputError | None:

@@ -36,7 +36,7 @@ def text(cell: Any) -> str:
     """Return a cell as trimmed text. A spreadsheet holds the id 7 as 7.0."""
     if isinstance(cell, str):
         trimmed = cell.strip(_PADDING)
-        return trimmed if trimmed.isascii() else unicodedata.normalize("NFC", trimmed)
+        return trimmed if trimmed.isascii() else unicodedata.normalize("NFC", trimmed.replace("\xa0", " "))
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 

@@ -133,6 +133,9 @@ def _match(
                 found = [j for j in free if rule(header.titles[j], column)]
                 take(name, found[:1] if rule is not _is_named and name in ("id", "name") else found)
                 header.guessed += [name] * (rule is _starts_alike and bool(found))
+    if len(header.at) == 1 and not grid.settings.columns and any(map(looks_numeric, cells)):
+        # A row of data in which one cell happens to read "Port" or "X".
+        return Header(row, header.titles), []
     return header, ties
 
 
@@ -142,7 +145,7 @@ def best_header(grid: Grid, columns: Mapping[str, Column]) -> tuple[Header, list
     return max(matches, key=lambda match: (len(match[0].at), len(filled(match[0].titles))))
 
 
-def named_fields(grid: Grid, header: Header) -> list[str]:
+def _named_fields(grid: Grid, header: Header) -> list[str]:
     """Return the fields that were found by a header, and not by a column's number."""
     return [name for name in header.at if not isinstance(grid.settings.columns.get(name), int)]
 
@@ -240,7 +243,7 @@ def find_header(grid: Grid, columns: Mapping[str, Column]) -> Header:
     """Return where each field is, with a notice of any guess and of any column that is left out."""
     _require_known_fields(grid, columns)
     header, ties = best_header(grid, columns)
-    if not named_fields(grid, header):
+    if not _named_fields(grid, header):
         if not grid.settings.columns:
             raise _no_header(grid, columns)
         if len(header.at) == len(grid.settings.columns):
@@ -255,6 +258,15 @@ def find_header(grid: Grid, columns: Mapping[str, Column]) -> Header:
     _refuse_misspelling(grid, header, columns, spare)
     _guess_required(grid, header, columns, spare)
     _require_columns(grid, header, columns)
+    _tell_choices(grid, header, columns, spare)
+    return header
+
+
+def _tell_choices(grid: Grid, header: Header, columns: Mapping[str, Column], spare: list[int]) -> None:
+    for row, cells in grid.head:
+        full = len(filled(cells)) >= max(3, len(header.at) - 1) and any(map(looks_numeric, cells))
+        if row < header.row and full and _is_data(cells, header.at, columns):
+            grid.notice("left out this row, which is above the header. Move it down if it is data.", row)
     if header.guessed:
         guesses = ", ".join(
             f"{name} from {header.title(header.at[name]) or 'the first column'!r:.40}"
@@ -263,7 +275,6 @@ def find_header(grid: Grid, columns: Mapping[str, Column]) -> Header:
         grid.notice(f"read {guesses}. The setting columns chooses otherwise.", header.row)
     if left := [header.titles[j] for j in spare if j not in header.at.values()]:
         grid.notice(f"left out the column(s) {quoted(left)}, which name no field.", header.row)
-    return header
 
 
 def column_titled(grid: Grid, header: Header, wanted: str) -> int:

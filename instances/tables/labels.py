@@ -1,6 +1,7 @@
 """Which node a label in a table stands for."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -9,15 +10,16 @@ from hubroute.instances.errors import suggest
 from hubroute.instances.tables.grid import Grid, text
 
 
-def _loose(label: str) -> str:
+def loose(label: str) -> str:
     """Drop what spreadsheets and typists change: case, inner spacing, leading zeros and a final ".0"."""
     if number := re.fullmatch(r"([0-9]+)(?:[.,]0+)?", label):
         return number[1].lstrip("0") or "0"
+    label = unicodedata.normalize("NFKC", label)
     return " ".join(label.replace("İ", "i").replace("ı", "i").casefold().split())
 
 
 def _unique(labels: Sequence[str | None]) -> dict[str, int | None]:
-    keys = [_loose(label) if label else "" for label in labels]
+    keys = [loose(label) if label else "" for label in labels]
     counts = Counter(keys)
     return {key: node if counts[key] == 1 else None for node, key in enumerate(keys) if key}
 
@@ -36,7 +38,7 @@ class Labels:
         if type(cell) is str and cell in self.known:
             return self.known[cell]
         label = text(cell)
-        node = self.exact[label] if label in self.exact else self.loose.get(_loose(label))
+        node = self.exact[label] if label in self.exact else self.loose.get(loose(label))
         if node is not None and type(cell) is str:
             self.known[cell] = node
         return node

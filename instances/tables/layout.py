@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from hubroute.instances.limits import MAX_NODES
 from hubroute.instances.tables.columns import Column
-from hubroute.instances.tables.grid import Grid, Row, filled, is_remark, is_total, text, text_at
-from hubroute.instances.tables.headers import Header, best_header, by_position, find_header
+from hubroute.instances.tables.grid import Grid, Row, filled, fold, is_remark, is_total, text, text_at
+from hubroute.instances.tables.headers import SYNONYMS, Header, best_header, by_position, find_header
 from hubroute.instances.tables.labels import Labels, Skipped
 from hubroute.instances.tables.numerals import looks_numeric
 
 _LABEL_COLUMNS = 4
+_LABEL_TITLES = {"", "id", "no", "nr", "number", "name", *SYNONYMS["id"], *SYNONYMS["name"]}
 
 
 @dataclass
@@ -57,7 +58,11 @@ def long_header(grid: Grid, columns: Mapping[str, Column], labels: Labels) -> He
     distinct = len(pairs) > 4 or any(
         not looks_numeric(cells[used[1]]) for cells in pairs if looks_numeric(cells[used[2]])
     )
-    if distinct and 2 * len(pairs) >= len(rows):
+    headed = any(
+        labels.count(cells[used[0] :]) == 2 and labels.find(text_at(cells, used[0])) is None
+        for cells, _ in rows[:1]
+    )
+    if distinct and not headed and 2 * len(pairs) >= len(rows):
         names = ("from", "to", next(name for name, column in columns.items() if column.kind == "number"))
         header = by_position(grid, dict(zip(names, used, strict=True)), columns)
         grid.notice(f"read the three columns as {', '.join(names)}. The setting columns chooses otherwise.")
@@ -130,17 +135,24 @@ def _twice(grid: Grid, node_id: str, row: int, column: int) -> Exception:
 def _columns(grid: Grid, row: Row, start: int, labels: Labels, skipped: Skipped) -> dict[int, int]:
     number, cells = row
     columns: dict[int, int] = {}
-    for j in filled(cells):
-        if (node := labels.find(cells[j])) in columns:
+    named = [below for at, below in grid.head if at > number and labels.count(below[: start + 1])]
+    for j, cell in enumerate(cells):
+        if (node := labels.find(cell)) in columns:
             raise _twice(grid, labels.ids[node], number, j)
         if node is not None:
             columns[node] = j
-        elif j >= start and not is_total(text(cells[j])):
-            skipped.add(cells[j], 1, number, j)
+        elif j >= start and not is_total(text(cell)):
+            values = [value for below in named if (value := text_at(below, j))]
+            if text(cell) and (not values or any(map(looks_numeric, values))):
+                skipped.add(cell, 1, number, j)
+            elif values:
+                grid.notice("left out this column, which no id heads.", number, j)
     return {j: node for node, j in columns.items()}
 
 
 def _rows(grid: Grid, rows: list[_Outline], column: int, labels: Labels, skipped: Skipped) -> dict[int, int]:
+    """A row without a label may be a second header above the others, or totals below them."""
+    right = max((row.last for row in rows if text_at(row.start, column)), default=0)
     found: dict[int, int] = {}
     for row in rows:
         label = text_at(row.start, column)
@@ -151,18 +163,19 @@ def _rows(grid: Grid, rows: list[_Outline], column: int, labels: Labels, skipped
         elif any(is_total(text(cell)) for cell in row.start):
             continue
         elif label or (found and row is not rows[-1]):
-            # A row without a label is a second header above the others, and totals below them.
             skipped.add(label, 0, row.number, column)
+        elif row.first <= right:
+            grid.notice("left out this row, which no id labels.", row.number)
     return {number: node for node, number in found.items()}
 
 
 def _first_value_column(header: Sequence[Any], rows: list[_Outline], column: int, first_named: int) -> int:
     """Step past a second column of labels. What lies beyond it and before a known id is an unknown id."""
-    own_labels = {text_at(row.start, column) for row in rows}
-    for j in range(column + 1, min(first_named, column + _LABEL_COLUMNS)):
-        if text_at(header, j) and text_at(header, j) in own_labels:
+    for j in range(column + 1, first_named):
+        title, below = fold(text_at(header, j)), [text_at(row.start, j) for row in rows[:40]]
+        if title not in _LABEL_TITLES and (_mostly_numbers(below) or not any(below)):
             return j
-    return min(first_named, column + _LABEL_COLUMNS)
+    return first_named
 
 
 def _labelled(grid: Grid, row: Row, labels: Labels, skipped: Skipped) -> Layout:
@@ -253,5 +266,10 @@ def _bare(grid: Grid, labels: Labels, skipped: Skipped) -> Layout:
 
 
 def matrix_layout(grid: Grid, labels: Labels, skipped: Skipped) -> Layout:
+    for setting in ("where", "columns", "ignore"):
+        if getattr(grid.settings, setting):
+            raise grid.error(
+                f"it is read as a matrix, to which the setting {setting} does not apply. Remove it."
+            )
     row = None if grid.settings.layout == "bare" else _label_row(grid, labels)
     return _labelled(grid, row, labels, skipped) if row else _bare(grid, labels, skipped)

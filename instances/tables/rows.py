@@ -75,7 +75,7 @@ def ends(
     grid: Grid, header: Header, labels: Labels, skipped: Skipped
 ) -> Iterator[tuple[int, Sequence[Any], int, int]]:
     """Yield each row of a long table with its two nodes. Totals and unknown ids are left out."""
-    columns = header.at["from"], header.at["to"]
+    columns, totals_seen = (header.at["from"], header.at["to"]), False
     for number, cells in body(grid, header):
         origin, destination = labels.find(cells[columns[0]]), labels.find(cells[columns[1]])
         if origin is not None and destination is not None:
@@ -88,6 +88,9 @@ def ends(
         if not any(map(is_total, named)):
             for side in unknown:
                 skipped.add(cells[columns[side]], side, number, columns[side])
+        elif not totals_seen:
+            totals_seen = True
+            grid.notice("left out this row of totals, and any others like it.", number)
 
 
 def _is_sum(cells: Sequence[Any], numerals: Numerals) -> bool:

@@ -31,6 +31,13 @@ def parse_range(text: str) -> tuple[range, range]:
     raise ValueError(f'{text!r:.40} is no range: give its top left and bottom right, such as "B3:F20".')
 
 
+_OF_PAIRS = {"layout", "unknown_ids"}
+_OF_MATRICES = {"repeats", "symmetric", "shortest_paths"}
+
+#: The settings that mean nothing for each kind of table, and so must not be passed over in silence.
+NOT_FOR = {"records": _OF_PAIRS | _OF_MATRICES, "flows": _OF_MATRICES, "matrix": {"defaults"}}
+
+
 class Settings(Record):
     """The fields of a table given as ``{"file": ...}``. The manual's page on instances describes each."""
 

@@ -13,7 +13,7 @@ from hubroute.instances.documents import read_bytes
 from hubroute.instances.errors import InputError, suggest
 from hubroute.instances.tables.delimited import delimited_grid
 from hubroute.instances.tables.grid import Grid, Row, fold, text
-from hubroute.instances.tables.settings import Settings
+from hubroute.instances.tables.settings import NOT_FOR, Settings
 from hubroute.instances.tables.workbook import SIGNATURES, workbook_grid
 from hubroute.instances.validation import FieldError, Location, validate
 
@@ -25,6 +25,7 @@ _SHEET_NAMES = {
     "time": ("times", "traveltime"),
 }
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+SUFFIXES = (".csv", ".tsv", *_WORKBOOKS)
 
 
 def is_frame(value: Any) -> bool:
@@ -37,6 +38,15 @@ def is_file(value: Any) -> bool:
     if isinstance(value, Mapping):
         return "file" in value or "sheet" in value
     return isinstance(value, str | os.PathLike)
+
+
+def is_list_of_files(value: Any) -> bool:
+    """Only a suffix tells a list of paths from a list of ids."""
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    return all(
+        is_file(part) and (not isinstance(part, str) or part.lower().endswith(SUFFIXES)) for part in value
+    )
 
 
 def _existing(stated: Path, folder: Path, location: Location) -> Path:
@@ -56,7 +66,7 @@ def _existing(stated: Path, folder: Path, location: Location) -> Path:
     raise FieldError(location, f"there is no file {str(path)!r:.300}. {hint}")
 
 
-def file_grid(value: Any, folder: Path, location: Location) -> Grid:
+def file_grid(value: Any, folder: Path, location: Location, kind: str) -> Grid:
     """Open the table that ``value`` refers to. The content tells a workbook from text, whatever its name."""
     try:
         settings = validate(Settings, value if isinstance(value, Mapping) else {"file": value})
@@ -64,6 +74,8 @@ def file_grid(value: Any, folder: Path, location: Location) -> Grid:
         raise FieldError(location + error.location, error.reason) from None
     if "file" not in settings.model_fields_set:
         raise FieldError((*location, "file"), "this field is missing; add it.")
+    for setting in sorted(settings.model_fields_set & NOT_FOR[kind]):
+        raise FieldError((*location, setting), "this setting does not apply to this table; remove it.")
     path, field = _existing(settings.file, folder, location), str(location[0])
     content = read_bytes(path)
     if content.startswith(SIGNATURES):

@@ -61,6 +61,8 @@ MISTAKES = [
     ("flows", [["from", "to", "May", "June"], ["007", "NA", 1, 2]], "row 1", "columns = { volume = 'May' }"),
     ("flows", labelled(ids=["007", "NA", "Málaga", "Porto"]), "row 1, column E", 'unknown_ids = "skip"'),
     ("flows", labelled(ids=["Porto", "NA", "Málaga", "007"]), "row 1, column B", "'Porto'"),
+    ("flows", changed(labelled(), 1, 1, "0O7"), "row 1, column B", "Did you mean '007'?"),
+    ("flows", (labelled(), {"where": {"from": "NA"}}), "", "where does not apply"),
     ("flows", changed(labelled(), 3, 1, "inf"), "row 3, column B", "inf is not allowed"),
     ("vehicles", changed(VEHICLES, 3, 0, "van"), "row 3, column A", "more than once"),
     ("vehicles", changed(VEHICLES, 2, 3, 2.5), "row 2, column D", "2.5"),
@@ -98,6 +100,11 @@ def test_a_mistake_is_named_with_its_place_and_fix(tmp_path, field, table, place
         ({"nodes": {"file": "nodes.csv", "shet": "A"}}, "nodes, shet: unknown field. Did you mean 'sheet'"),
         ({"nodes": {"file": "nodes.csv", "encoding": "hex"}}, "nodes, encoding: 'hex' is no text encoding"),
         ({"nodes": {"file": "nodes.csv", "range": "F9:A1"}}, "nodes, range: 'F9:A1' is no range"),
+        (
+            {"flows": {"file": "flows.csv", "symmetric": True}},
+            "flows, symmetric: this setting does not apply",
+        ),
+        ({"format": "1"}, "format: .* without quotes"),
         ({"nodes": {"sheet": "A"}}, "nodes, file: this field is missing"),
         ({"distance": "haversin"}, "distance: 'haversin' is no distance rule"),
         ({"max_route_tim": 3}, "max_route_tim: unknown field. Did you mean 'max_route_time'"),
@@ -143,6 +150,16 @@ def test_the_settings_that_messages_name_work(tmp_path):
     renamed = changed(NODES, 1, 3, "Hub cost 2024")
     assert load(tmp_path, nodes=(renamed, {"columns": {"hub_cost": "Hub cost 2024"}})) == clean()
     assert notices(tmp_path, nodes=(renamed, {"ignore": ["Hub cost 2024"]})) == ""
+
+
+def test_nothing_is_left_out_in_silence(tmp_path):
+    flows = labelled(DISTANCES)
+    assert "row 1, column C: left out this column" in notices(tmp_path, flows=changed(flows, 1, 2, ""))
+    assert "row 5: left out this row" in notices(tmp_path, flows=changed(flows, 5, 0, ""))
+    sorted_with_header = [FLOWS[1], FLOWS[0], *FLOWS[2:]]
+    assert "row 1: left out this row, which is above the header" in notices(
+        tmp_path, flows=sorted_with_header
+    )
 
 
 def test_swapped_coordinates_within_range_get_a_notice():

@@ -73,6 +73,7 @@ SAVED_AS = {
     "headers as words": lambda rows: [[cell.replace("_", " ").title() for cell in rows[0]], *rows[1:]],
     "columns reversed": lambda rows: [row[::-1] for row in rows],
     "totals": with_total,
+    "column of remarks": lambda rows: [[*rows[0], "Remarks"], *([*row, "checked"] for row in rows[1:])],
     "code fence": lambda rows: f"```csv\n{as_csv(rows)}```\n",
     "workbook": lambda rows: as_xlsx(Sheet1=rows),
     "offset workbook": lambda rows: as_xlsx(
@@ -312,7 +313,7 @@ def test_several_tables_make_one_field_and_products_have_columns(tmp_path):
         "depots": "id,x,y,HANDLING_COST.PARCEL,Handling cost (pallet)\nA,0,0,1,2\nB,0,1,3,\n",
         "hubs": "id,x,y,Role,products\nH,1,1,Hub,Parcel | pallet\nC,2,2,CANDIDATE,\nD,2,2,candidate,none\n",
         "parcels": ",A,B\nA,,5\nB,6,\n",
-        "pallets": "from,to,volume\nA,B,7\n",
+        "pallets": "from,to,volume,product\nA,B,7,\nB,A,8,PARCEL\n",
     }
     for name, content in files.items():
         (tmp_path / f"{name}.csv").write_text(content)
@@ -335,6 +336,7 @@ def test_several_tables_make_one_field_and_products_have_columns(tmp_path):
         (5, "parcel"),
         (6, "parcel"),
         (7, "pallet"),
+        (8, "parcel"),
     ]
     (tmp_path / "hubs.csv").write_text("id,x,y,role,handling_cost,products\nH,1,1,hub,4,parcle\n")
     instance, said = noticed(tmp_path / "s.toml")
