@@ -6,6 +6,7 @@ hub in slot a. The first two kinds are *spokes* and the last are *trunks*.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Graph(NamedTuple):
 
 
 def arc_prices(instance: Instance, tails: Ints, heads: Ints) -> tuple[Floats, Floats, Floats]:
-    """Return the fixed costs, unit costs and times from ``tails`` to ``heads``, all ``inf`` without a road."""
+    """Return the fixed costs, unit costs and times between two lists of nodes; ``inf`` is no road."""
     cells, truck = np.ix_(tails, heads), instance.truck
     distance = instance.matrix[cells]
     missing = np.isinf(distance) | (tails[:, None] == heads)
@@ -89,6 +90,14 @@ class Graphs:
         self.allowed = deadline + 1e-9 * np.maximum(1.0, deadline) - self.depot_time
         at_depots = self.handling[self.product, self.origin] + self.handling[self.product, self.destination]
         self.depot_handling = float((self.volume * at_depots).sum())
+
+    @cached_property
+    def flows_by_row(self) -> tuple[Ints, Ints]:
+        """``first`` and ``flows``: the flows of a row of spokes are ``flows[first[row] : first[row + 1]]``."""
+        rows = np.concatenate([self.leave, self.arrive])
+        order = np.argsort(rows, kind="stable")
+        first = np.searchsorted(rows[order], np.arange(2 * len(self.depots) + 1))
+        return first, order % max(1, len(self.leave))
 
     def hubs(self, choice: Sequence[int]) -> Ints:
         """Return the node in each slot."""

@@ -1,0 +1,164 @@
+"""Close the gaps that dual ascent leaves: fix arcs by their prices, branch, and give small parts to a MIP."""
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hubroute.decompose.exact import solve_stage
+from hubroute.decompose.uphlap.relaxation import Cooling, Prices, Relaxation
+from hubroute.decompose.uphlap.tournament import Tournament
+from hubroute.heuristics.uphlap.standings import above
+from hubroute.heuristics.uphlap.starts import plan_of, solution_of
+from hubroute.heuristics.uphlap.stopping import stop_flag
+from hubroute.instances import InputError, Run
+from hubroute.instances.distance import Bools
+from hubroute.instances.uphlap.graph import Choice, Graph
+from hubroute.models import load_solution, read_solution
+from hubroute.models.uphlap.path_model import choice_model
+from hubroute.models.uphlap.paths import Paths
+
+_COOLING = Cooling(0.05, 0.001, 14, 8)
+_KICKS = 10
+#: Parts with no more legs than this go to the solver, which takes a second or so for them.
+MIP_LEGS = 20_000
+# Past this many prices in store, new parts start from those of their whole choice.
+_MOST_PRICES = 20_000_000
+
+
+@dataclass(order=True)
+class Part:
+    """The networks of one choice that use only ``usable`` arcs, and all ``needed`` ones."""
+
+    bound: float
+    usable: Bools = field(compare=False)
+    needed: Bools = field(compare=False)
+    prices: Prices | None = field(compare=False)
+
+    def within(self, graph: Graph) -> Graph:
+        return graph._replace(
+            fixed=np.where(self.needed | ~self.usable, 0.0, graph.fixed),
+            time=np.where(self.usable, graph.time, np.inf),
+            constant=graph.constant + float(graph.fixed[self.needed].sum()),
+        )
+
+
+class Tree:
+    """Best-first branch and bound on the arcs of one choice."""
+
+    def __init__(self, tournament: Tournament, choice: Choice, mip_legs: float) -> None:
+        self._tournament, self._standings, self.choice = tournament, tournament.standings, choice
+        self._graph, self._mip_legs = tournament.graphs.graph(choice), mip_legs
+        roads = np.isfinite(self._graph.time)
+        root = Part(self._standings.bound(choice), roads, roads & (self._graph.fixed == 0), None)
+        self.parts = [root]
+        #: The least bound of everything that has been set aside.
+        self._floor = math.inf
+        self.visits = 0
+
+    def _set_aside(self, bound: float) -> None:
+        self._floor = min(self._floor, bound)
+
+    def _solve(self, run: Run, part: Part, paths: Paths) -> None:
+        tournament, plan = self._tournament, self._standings.plans.get(self.choice)
+        model, cutoff = (
+            choice_model(tournament.instance, self.choice, paths, part.needed),
+            above(run.objective),
+        )
+        warm = (
+            plan is not None
+            and plan.cost <= cutoff
+            and not (part.needed & ~plan.arcs() & (self._graph.fixed > 0)).any()
+        )
+        if warm and plan:
+            try:
+                load_solution(model, solution_of(tournament.graphs, plan))
+                for use in model.use.values():
+                    use.value = max(use.value, use.lb)
+            except InputError:
+                warm = False  # The best plan lies in another part.
+        outcome = solve_stage(
+            run, "MIP of a candidate", model, warm_start=warm, cutoff=cutoff if cutoff < math.inf else None
+        )
+        if outcome.objective is not None:
+            run.offer(solution := read_solution(model))
+            self._standings.post(plan_of(tournament.graphs, solution))
+        if outcome.status == "infeasible":
+            self._set_aside(cutoff)
+            return
+        part.bound = max(part.bound, -math.inf if outcome.bound is None else outcome.bound)
+        self._set_aside(part.bound)
+
+    def _branch(self, part: Part, relaxation: Relaxation) -> None:
+        free, usage = part.usable & ~part.needed, relaxation.usage()
+        if not free.any():
+            self._set_aside(part.bound)
+            return
+        doubt = np.where(free, self._graph.fixed * np.minimum(usage, 1 - usage), -1.0)
+        doubt[self._graph.trunks :] *= 2
+        arc = np.zeros_like(free)
+        arc.flat[np.argmax(doubt)] = True
+        prices = relaxation.prices()
+        child = replace(part, prices=prices if len(self.parts) * len(prices.price) < _MOST_PRICES else None)
+        heapq.heappush(self.parts, replace(child, usable=part.usable & ~arc))
+        heapq.heappush(self.parts, replace(child, needed=part.needed | arc))
+
+    def _is_settled(self, part: Part) -> bool:
+        if settled := part.bound >= self._tournament.target(self.choice):
+            self._set_aside(part.bound)
+        return settled
+
+    def _visit(self, run: Run, part: Part, stop: Bools) -> None:
+        tournament = self._tournament
+        start = part.prices or tournament.prices.get(self.choice)
+        relaxation = Relaxation.whole(part.within(self._graph), tournament.scales, start, stop)
+        for bound in relaxation.cool(_COOLING):
+            part.bound = max(part.bound, bound)
+            if self._is_settled(part):
+                return
+        if stop[0]:
+            heapq.heappush(self.parts, part)
+            return
+        tournament.build(run, self.choice, relaxation.usage() > 0.5, _KICKS, stop)
+        if self._is_settled(part):
+            return
+        cutoff, was_free = above(self._standings.best_cost), (part.usable & ~part.needed).sum()
+        useless, needed = relaxation.settled(cutoff)
+        self._set_aside(cutoff)
+        if (useless & needed).any():
+            return
+        part = Part(part.bound, part.usable & ~useless, part.needed | needed, relaxation.prices())
+        paths = Paths(tournament.instance, self.choice, part.usable)
+        if (part.usable & ~part.needed).sum() < 0.7 * was_free:
+            heapq.heappush(self.parts, part)
+        elif paths.estimate_legs() <= self._mip_legs:
+            self._solve(run, part, paths)
+        else:
+            self._branch(part, relaxation)
+
+    def step(self, run: Run, stop: Bools) -> None:
+        """Work on the part with the least bound."""
+        if not self._is_settled(part := heapq.heappop(self.parts)):
+            self.visits += 1
+            self._visit(run, part, stop)
+        self._standings.raise_bound(self.choice, min([self._floor, *(part.bound for part in self.parts[:1])]))
+
+
+def close_gaps(tournament: Tournament, run: Run, mip_legs: float = MIP_LEGS) -> None:
+    """Take turns between the undecided choices, so that the proof of the hub need not wait for the winner's."""
+    trees: dict[Choice, Tree] = {}
+    with run.stage("branch on arcs"), stop_flag(lambda: run.done) as stop:
+        while not run.done:
+            tournament.take_best(run)
+            waiting = [
+                choice for choice in tournament.undecided() if choice not in trees or trees[choice].parts
+            ]
+            if not waiting:
+                break
+            choice = min(waiting, key=lambda choice: trees[choice].visits if choice in trees else 0)
+            if choice not in trees:
+                trees[choice] = Tree(tournament, choice, mip_legs)
+            trees[choice].step(run, stop)
+            tournament.report(run)
+    run.add_statistic("parts", sum(tree.visits for tree in trees.values()))
