@@ -1,9 +1,147 @@
 """The methods of ``hndp`` that use both a heuristic and a model."""
 
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from hubroute.decompose.chain import search_then_bound
+from hubroute.decompose.exact import solve_stage
+from hubroute.decompose.hndp import proof
+from hubroute.decompose.hndp.capacity import check_capacity
+from hubroute.decompose.hndp.initial import Clusters, run_chain
+from hubroute.decompose.hndp.subproblems import activate_hubs
+from hubroute.decompose.isolation import isolated
+from hubroute.heuristics.hndp.alns import Settings, Subproblems, alns
+from hubroute.heuristics.hndp.reporting import leaving_time_to_report
 from hubroute.heuristics.hndp.search import search
+from hubroute.heuristics.hndp.starts import greedy
 from hubroute.instances import Run
 from hubroute.instances.hndp import Instance
+from hubroute.instances.hndp.cycles import all_cycles
+from hubroute.instances.records import Amount, Count, Positive
+from hubroute.models.hndp import relaxed_model
+
+Share = Annotated[float, Field(gt=0, le=1)]
+Scores = tuple[Amount, Amount, Amount]
+
+_MOST_CYCLES = 150_000
+_RELAXED_UP_TO_NODES = 120
+_ISOLATE_ABOVE_NODES = 25
+_START_SHARE = 0.3
+_FALLBACK_MOVES_PER_NODE = 200
+
+
+def _relaxation(instance: Instance, run: Run) -> None:
+    with run.stage("build relaxation"):
+        model = relaxed_model(instance)
+    cutoff = run.objective if run.best is not None else None
+    outcome = solve_stage(run, "relaxation", model, cutoff=cutoff, on_bound=run.raise_bound)
+    if outcome.status == "infeasible" and cutoff is None:
+        run.prove_infeasible("The fleet is too small: even the relaxed model has no solution.")
+
+
+def _bound(instance: Instance, run: Run) -> None:
+    if instance.size <= proof.MOST_NODES and (cycles := all_cycles(instance, _MOST_CYCLES)):
+        proof.branch_and_cut(instance, run, cycles)
+    elif instance.size <= _ISOLATE_ABOVE_NODES:
+        _relaxation(instance, run)
+    else:
+        isolated(_relaxation, instance, run)
 
 
 def auto(instance: Instance, run: Run) -> None:
-    search(instance, run.part(at_most=1))
+    """Search, then prove by branch-and-cut where the routes can be listed, or else bound by the relaxation."""
+    if instance.size > _RELAXED_UP_TO_NODES:
+        search(instance, run)
+    else:
+        search_then_bound(instance, run, search, _bound, first_seconds=1e-3 * instance.size**2.5)
+
+
+def _fall_back(instance: Instance, run: Run) -> None:
+    """The paper's construction assumes a fleet as large as it needs, so it can fail where others do not."""
+    if run.best is not None:
+        return
+    run.notice("The paper's construction found no solution within the fleet and time, so ours was used.")
+    with run.stage("start greedy"):
+        if start := greedy(instance, run):
+            run.offer(start)
+    for attempt in range(8):
+        if run.best is None:
+            brief = run.part()
+            brief.iterations = _FALLBACK_MOVES_PER_NODE * instance.size * 3**attempt
+            with run.stage("search"):
+                search(instance, brief)
+
+
+def matheuristic(instance: Instance, run: Run, *, clusters: Clusters = None) -> None:
+    """Run p-median, tours, RFP, CVP and HAP for one number of ``clusters``, or for each plausible one."""
+    run = leaving_time_to_report(instance, run)
+    run_chain(instance, run.part(0.9), clusters, whole=True)
+    _fall_back(instance, run)
+
+
+def _alns(instance: Instance, run: Run, clusters: int | None, exact_cvp: bool, settings: Settings) -> None:
+    run = leaving_time_to_report(instance, run)
+    if run.best is None:
+        run_chain(instance, run.part(_START_SHARE), clusters, whole=False)
+        _fall_back(instance, run)
+    if run.best is None or run.done:
+        return
+    subproblems = Subproblems(
+        verify=lambda services, hubs: check_capacity(instance, services, hubs, exact_cvp, run.budget),
+        activate=partial(activate_hubs, instance, run),
+        exact=exact_cvp,
+    )
+    with run.stage("tdalns" if settings.hub_period else "bualns") as stage:
+        stage.warm_start = True
+        alns(instance, run, settings, subproblems)
+
+
+def tdalns(
+    instance: Instance,
+    run: Run,
+    *,
+    clusters: Clusters = None,
+    exact_cvp: bool = False,
+    max_iterations: Count = 25_000,
+    hub_period: Count = 50,
+    growth_period: Count = 50,
+    largest_share: Share = 0.6,
+    scores: Scores = (0, 10, 5),
+    segment: Count = 50,
+    reaction: Share = 0.1,
+    determinism: Positive = 4,
+    first_temperature: Positive = 1,
+    last_temperature: Positive = 0.01,
+) -> None:
+    """Algorithm 1: choose hubs, then routes. ``Settings`` gives the paper's symbol for each parameter."""
+    weights, temperatures = (scores, segment, reaction), (first_temperature, last_temperature)
+    settings = Settings(
+        max_iterations, hub_period, growth_period, largest_share, determinism, *weights, *temperatures
+    )
+    _alns(instance, run, clusters, exact_cvp, settings)
+
+
+def bualns(
+    instance: Instance,
+    run: Run,
+    *,
+    clusters: Clusters = None,
+    exact_cvp: bool = False,
+    max_iterations: Count = 25_000,
+    growth_period: Count = 5,
+    largest_share: Share = 0.7,
+    scores: Scores = (10, 5, 0),
+    segment: Count = 50,
+    reaction: Share = 0.1,
+    determinism: Positive = 4,
+    first_temperature: Positive = 1,
+    last_temperature: Positive = 0.01,
+) -> None:
+    """Algorithm 2: choose routes, then the cheapest hubs for them."""
+    weights, temperatures = (scores, segment, reaction), (first_temperature, last_temperature)
+    settings = Settings(
+        max_iterations, None, growth_period, largest_share, determinism, *weights, *temperatures
+    )
+    _alns(instance, run, clusters, exact_cvp, settings)

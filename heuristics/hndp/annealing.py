@@ -35,11 +35,20 @@ STATE = np.dtype(
         (name, float)
         for name in (
             *("cost", "excess", "overflow", "stranded", "excess_price", "overflow_price"),
-            *("best", "temperature", "cooling", "negligible", "rounds", "structural", "step", "kicks", "solves"),
+            *(
+                "best",
+                "temperature",
+                "cooling",
+                "negligible",
+                "rounds",
+                "structural",
+                "step",
+                "kicks",
+                "solves",
+            ),
         )
     ]
 )
-_PRICE_PERIOD = 64
 _DEARER, _CHEAPER = 1.06, 0.97
 
 
@@ -82,7 +91,11 @@ def _measure_spare(terrain: Terrain, layout: Layout, spare: Floats) -> None:
 def _repair(terrain: Terrain, layout: Layout, chain: Chain) -> None:
     """Put each node that has flows and no route where it costs least, with some noise."""
     state, spare, size, measured = chain.state[0], chain.spare, len(layout.hub), False
-    first, way, caution = below(chain.random, size), 1 - 2 * below(chain.random, as_int(2)), uniform(chain.random)
+    first, way, caution = (
+        below(chain.random, size),
+        1 - 2 * below(chain.random, as_int(2)),
+        uniform(chain.random),
+    )
     for step in range(size):
         node = first + way * step
         node += size if node < 0 else -size if node >= size else 0
@@ -90,7 +103,7 @@ def _repair(terrain: Terrain, layout: Layout, chain: Chain) -> None:
             continue
         if not measured:
             _measure_spare(terrain, layout, spare)
-        best, least, longer, volume, measured = -1, np.inf, 0.0, terrain.nodes[node, SENT], True
+        best, least, longer, volume, measured = as_int(-1), np.inf, 0.0, terrain.nodes[node, SENT], True
         for route in range(layout.routes[0]):
             detour, _ = cheapest_place(terrain.distance, layout, route, node)
             cost = detour * terrain.fleet[layout.vehicle[route], RATE] * (1 + 0.3 * uniform(chain.random))
@@ -169,11 +182,11 @@ def _propose(terrain: Terrain, layout: Layout, chain: Chain) -> None:
 
 @kernel
 def _adapt(chain: Chain) -> None:
-    """Cool, and now and then make each fault dearer if the current layout has it and cheaper if not."""
+    """Cool, and every n or so steps make each fault dearer if the current layout has it and cheaper if not."""
     state = chain.state[0]
     state.step += 1
     state.temperature *= state.cooling
-    if int(state.step) % _PRICE_PERIOD == 0:
+    if int(state.step) % len(chain.salts[0]) == 0:
         state.excess_price = min(1e200, state.excess_price * (_DEARER if state.excess else _CHEAPER))
         state.overflow_price = min(1e200, state.overflow_price * (_DEARER if state.overflow else _CHEAPER))
 

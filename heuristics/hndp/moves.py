@@ -1,6 +1,5 @@
 """The random moves of the search. A move may leave nodes on no route; ``repair`` then finds them one."""
 
-
 from hubroute.heuristics.hndp.layout import (
     AVAILABLE,
     MAY_OPEN,
@@ -79,7 +78,7 @@ def _new_route(terrain: Terrain, layout: Layout, random: Random) -> int:
 def _ruin(terrain: Terrain, layout: Layout, random: Random, node: int) -> None:
     """Take a node and some of its neighbours off their routes, sparing the hubs."""
     spare_junctions = uniform(random) < 0.5
-    for rank in range(-1, _few(random, min(12, terrain.nearest.shape[1] + 1)) - 1):
+    for rank in range(as_int(-1), _few(random, min(12, terrain.nearest.shape[1] + 1)) - 1):
         other = node if rank < 0 else terrain.nearest[node, rank]
         if not layout.hub[other] and not (spare_junctions and layout.visits[other] > 1):
             for route in range(layout.routes[0]):
@@ -181,7 +180,8 @@ def _change_vehicle(terrain: Terrain, layout: Layout, random: Random, route: int
 @kernel
 def _split(terrain: Terrain, layout: Layout, random: Random, route: int, junction: int) -> None:
     """Give a string of stops a route of its own, which meets the old one at a hub."""
-    if (second := _new_route(terrain, layout, random)) < 0:
+    second = _new_route(terrain, layout, random)
+    if second < 0:
         return
     size = layout.size[route]
     start_at(layout, route, below(random, size))
@@ -198,12 +198,13 @@ def _split(terrain: Terrain, layout: Layout, random: Random, route: int, junctio
 @kernel
 def _add_route(terrain: Terrain, layout: Layout, random: Random, junction: int) -> None:
     """Start a route at a junction: to other junctions, or to a few nodes that leave their old routes."""
-    if (route := _new_route(terrain, layout, random)) < 0:
+    route = _new_route(terrain, layout, random)
+    if route < 0:
         return
     node, between_junctions = _neighbour(terrain, random, junction), uniform(random) < 0.5 and route > 0
     put_in(terrain.distance, layout, route, junction)
     layout.hub[junction] |= uniform(random) < 0.7
-    for _ in range(_few(random, as_int(3 if between_junctions else 6))):
+    for _ in range(_few(random, 6 - 3 * between_junctions)):
         if between_junctions:
             node = _junction(layout, random, below(random, route))
         elif not layout.hub[node] and uniform(random) < 0.9:
@@ -229,11 +230,10 @@ def _merge(terrain: Terrain, layout: Layout, random: Random, route: int, junctio
 def move_structure(terrain: Terrain, layout: Layout, random: Random) -> None:
     """Change the hubs, the vehicles, or how routes meet."""
     route, draw = below(random, layout.routes[0]), uniform(random)
-    if layout.routes[0] == 0:
-        _add_route(terrain, layout, random, below(random, len(layout.hub)))
-        return
-    junction = _junction(layout, random, route)
-    if draw < 0.2:
+    junction = _junction(layout, random, route) if layout.routes[0] else below(random, len(layout.hub))
+    if draw > 0.92 or layout.routes[0] == 0:
+        _add_route(terrain, layout, random, junction)
+    elif draw < 0.2:
         _move_hub(terrain, layout, random, junction)
     elif draw < 0.55:
         _relink(terrain, layout, random, route, junction)
@@ -245,9 +245,5 @@ def move_structure(terrain: Terrain, layout: Layout, random: Random) -> None:
         _change_vehicle(terrain, layout, random, route)
     elif draw < 0.82:
         _split(terrain, layout, random, route, junction)
-    elif draw < 0.9:
-        _add_route(terrain, layout, random, junction)
     else:
         _merge(terrain, layout, random, route, junction)
-
-

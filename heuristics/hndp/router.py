@@ -55,11 +55,19 @@ class Router:
         """Return the network with its paths, if it fits. Of ``hubs``, those with no transfers are closed."""
         if not self.fits(services, hubs):
             return None
-        return as_solution(self._instance, services, _shipments(self._instance, services, self._graph, self._master))
+        return as_solution(
+            self._instance, services, _shipments(self._instance, services, self._graph, self._master)
+        )
 
 
-def _shipments(instance: Instance, services: Sequence[Service], graph: Graph, master: Master) -> list[Shipment]:
-    stretches, arcs, (start, finish, within) = graph.counts[STRETCHES], graph.arcs.tolist(), graph.ends.tolist()
+def _shipments(
+    instance: Instance, services: Sequence[Service], graph: Graph, master: Master
+) -> list[Shipment]:
+    stretches, arcs, (start, finish, within) = (
+        graph.counts[STRETCHES],
+        graph.arcs.tolist(),
+        graph.ends.tolist(),
+    )
     rows, source_of = stretches + graph.counts[junctions.SOURCES], graph.source_of.tolist()
 
     def stop(arc: int, end: int) -> int:

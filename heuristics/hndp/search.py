@@ -20,7 +20,17 @@ from hubroute.instances.hndp.design import Service, as_solution, service_cost, s
 
 _CACHE_SLOTS = 2**15
 _PRICING_ROUNDS = 25
-TUNE = dict(pop=16, steps=200, hot=(0.05, 0.6), cold=0.02, structural=0.3, kicks=3, slack=0.01, price=(0.3,3), last=0.85)
+TUNE = dict(
+    pop=16,
+    steps=200,
+    hot=(0.05, 0.6),
+    cold=0.02,
+    structural=0.3,
+    kicks=3,
+    slack=0.01,
+    price=(0.3, 3),
+    last=0.85,
+)
 
 
 @dataclass(frozen=True)
@@ -79,8 +89,15 @@ class _Walker(Reporter):
         state["temperature"] = per_node * self._between(*TUNE["hot"])
         state["cooling"] = (TUNE["cold"] * per_node / state["temperature"]) ** (1 / self._steps_left)
         state["overflow_price"] = per_route * self._between(*TUNE["price"])
-        state["excess_price"] = (per_route / instance.reach + fleet.cost_per_distance.max()) * self._between(*TUNE["price"])
-        state["step"], state["kicks"], state["best"], state["structural"] = 0, kicks, math.inf, TUNE["structural"]
+        state["excess_price"] = (per_route / instance.reach + fleet.cost_per_distance.max()) * self._between(
+            *TUNE["price"]
+        )
+        state["step"], state["kicks"], state["best"], state["structural"] = (
+            0,
+            kicks,
+            math.inf,
+            TUNE["structural"],
+        )
 
     def _end_round(self, progress: float) -> None:
         """Let the round's best replace its parent if it is about as good, and choose the next parent."""
@@ -95,7 +112,7 @@ class _Walker(Reporter):
             self._turn = 0
             if keep == 1 and population[0].cost > self._best.cost * (1 + TUNE["slack"] / 2):
                 population[0] = self._best
-        self._begin_round(population[self._turn], int(self._rng.integers(TUNE["kicks"] + 1)))
+        self._begin_round(population[self._turn], int(self._between(1, TUNE["kicks"] + 2)) - 1)
 
     def advance(self, steps: int, progress: float) -> None:
         while steps:

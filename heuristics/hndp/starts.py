@@ -26,6 +26,8 @@ def tree_network(instance: Instance) -> tuple[list[Service], list[int]]:
 def greedy(instance: Instance, run: Run) -> Solution | None:
     """Hang tours from central hubs. This fails where the fleet is too small for so plain a network."""
     services, hubs = tree_network(instance)
-    if any(cycle_length(instance.matrix, stops) > instance.fleet.reach[vehicle] for vehicle, stops in services):
+    if any(
+        cycle_length(instance.matrix, stops) > instance.fleet.reach[vehicle] for vehicle, stops in services
+    ):
         return None
     return Router(instance).solution(services, hubs)

@@ -118,7 +118,9 @@ def check(instance: Instance, solution: Solution) -> Verdict:
         return unpriced(unknown)
     vehicles = [instance.vehicles[instance.vehicle_index[route.vehicle]] for route in routes]
     costs = {
-        "hubs": sum(instance.nodes[instance.index[hub]].hub_cost or 0.0 for hub in dict.fromkeys(solution.hubs)),
+        "hubs": sum(
+            instance.nodes[instance.index[hub]].hub_cost or 0.0 for hub in dict.fromkeys(solution.hubs)
+        ),
         "vehicles": sum(vehicle.fixed_cost for vehicle in vehicles),
         "distance": sum(
             vehicle.cost_per_distance * path_length(instance, round_trip(route))

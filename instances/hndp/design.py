@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.instances.distance import Floats
-from hubroute.instances.hndp.instance import Instance, Leg, Path, Route, Solution
+from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance, Leg, Path, Route, Solution
 
 #: A route's number, the node at which freight boards it, and the node at which it alights.
 Ride = tuple[int, int, int]
@@ -30,6 +30,24 @@ class Shipment(NamedTuple):
     @property
     def pair(self) -> tuple[int, int]:
         return self.rides[0][1], self.rides[-1][2]
+
+
+class Routing(NamedTuple):
+    """Paths for all flows, some of them without volume, and each route's load as it leaves each stop."""
+
+    shipments: list[Shipment]
+    loads: list[Floats]
+
+    def in_use(self) -> list[Shipment]:
+        return [shipment for shipment in self.shipments if shipment.volume > 0]
+
+    def overflow(self, instance: Instance, services: Sequence[Service]) -> float:
+        """Return the total load above capacity, or zero if the checker would pass every leg."""
+        limits = [instance.vehicles[service.vehicle].capacity for service in services]
+        legs = list(zip(self.loads, limits, strict=True))
+        if all(loads.max() <= limit * (1 + VOLUME_TOLERANCE / 2) for loads, limit in legs):
+            return 0.0
+        return float(sum(np.maximum(loads - limit, 0.0).sum() for loads, limit in legs))
 
 
 def arcs_of(stops: Sequence[int]) -> list[tuple[int, int]]:
@@ -94,25 +112,35 @@ def ride_on(rides: list[Ride], ride: Ride) -> None:
         rides.append(ride)
 
 
-def as_solution(
-    instance: Instance, services: Iterable[Service], shipments: Sequence[Shipment], hubs: Iterable[int] = ()
-) -> Solution:
-    """Name everything by its id. Forced hubs and those at which shipments change vehicle join ``hubs``."""
+def as_routes(instance: Instance, services: Iterable[Service]) -> tuple[Route, ...]:
+    return tuple(
+        Route(vehicle=instance.vehicles[vehicle].id, stops=tuple(instance.ids[stop] for stop in stops))
+        for vehicle, stops in services
+    )
+
+
+def as_paths(instance: Instance, shipments: Iterable[Shipment]) -> tuple[Path, ...]:
     ids = instance.ids
 
     @cache
     def leg(ride: Ride) -> Leg:
         return Leg(route=ride[0], origin=ids[ride[1]], destination=ids[ride[2]])
 
+    return tuple(
+        Path(
+            origin=ids[rides[0][1]], destination=ids[rides[-1][2]], volume=volume, legs=tuple(map(leg, rides))
+        )
+        for volume, rides in shipments
+    )
+
+
+def as_solution(
+    instance: Instance, services: Iterable[Service], shipments: Sequence[Shipment], hubs: Iterable[int] = ()
+) -> Solution:
+    """Name everything by its id. Forced hubs and those at which shipments change vehicle join ``hubs``."""
     opened = {*hubs, *np.flatnonzero(instance.must_open).tolist(), *transfer_nodes(shipments)}
     return Solution(
-        hubs=tuple(ids[hub] for hub in sorted(opened)),
-        routes=tuple(
-            Route(vehicle=instance.vehicles[vehicle].id, stops=tuple(ids[stop] for stop in stops))
-            for vehicle, stops in services
-        ),
-        paths=tuple(
-            Path(origin=ids[rides[0][1]], destination=ids[rides[-1][2]], volume=volume, legs=tuple(map(leg, rides)))
-            for volume, rides in shipments
-        ),
+        hubs=tuple(instance.ids[hub] for hub in sorted(opened)),
+        routes=as_routes(instance, services),
+        paths=as_paths(instance, shipments),
     )

@@ -11,7 +11,6 @@ from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Floats, Ints
 from hubroute.instances.flows import keep_real_flows, volume_matrix
 from hubroute.instances.records import Amount, Flow, Id, Number, Positive, Record, Whole
-from hubroute.instances.validation import FieldError
 
 #: Split volumes come from LP solvers, so a load or a flow's total may be off by this share.
 VOLUME_TOLERANCE = 1e-6
@@ -56,10 +55,7 @@ class Instance(BaseInstance):
     @model_validator(mode="after")
     def _tables_fit(self) -> Self:
         keep_real_flows(self, self.flows)
-        for row, vehicle in enumerate(self.vehicles):
-            if self.vehicle_index[vehicle.id] != row:
-                reason = f"{vehicle.id!r} is used more than once; give each type its own id."
-                raise FieldError(("vehicles", self.vehicle_index[vehicle.id], "id"), reason)
+        records.require_unique_ids((vehicle.id for vehicle in self.vehicles), "vehicles")
         return self
 
     @cached_property

@@ -78,7 +78,9 @@ def _fields(name: str) -> dict[str, Any]:
         "distance": _distances(codes),
         "flows": flows,
         "max_route_time": _SAILING_HOURS[name],
-        "vehicles": [_vessel(classes[row["Vessel class"]], row["Quantity"]) for row in _rows(f"fleet_{name}")],
+        "vehicles": [
+            _vessel(classes[row["Vessel class"]], row["Quantity"]) for row in _rows(f"fleet_{name}")
+        ],
     }
 
 

@@ -44,7 +44,14 @@ def _vehicles(
     small = small or max(1, round(economies * large * sum(costs[0]) / sum(costs[1])))
     counts = (4, 2) if size <= 10 else (5, 5)
     return [
-        {"id": name, "capacity": holds, "fixed_cost": a, "cost_per_distance": b, "speed": 1, "available": count}
+        {
+            "id": name,
+            "capacity": holds,
+            "fixed_cost": a,
+            "cost_per_distance": b,
+            "speed": 1,
+            "available": count,
+        }
         for name, holds, (a, b), count in zip(("I", "II"), (small, large), costs, counts, strict=True)
     ]
 
@@ -84,8 +91,13 @@ def _with_enough_vehicles(instance: Instance, tours: Sequence[Tour]) -> Instance
 
 def _random(name: str, size: int, seed: int, economies: float, clusters: int | None) -> Instance:
     if size < 2 or size * (size - 1) > MAX_FLOWS:
-        raise InputError(f"Every pair of nodes has a flow, so give from 2 to {math.isqrt(MAX_FLOWS):,} nodes.")
-    rng, count = np.random.default_rng(seed), min(size, clusters or (2 if size <= 20 else 3 if size <= 35 else 4))
+        raise InputError(
+            f"Every pair of nodes has a flow, so give from 2 to {math.isqrt(MAX_FLOWS):,} nodes."
+        )
+    rng, count = (
+        np.random.default_rng(seed),
+        min(size, clusters or (2 if size <= 20 else 3 if size <= 35 else 4)),
+    )
     cluster = np.concatenate([np.arange(count), rng.integers(0, count, size - count)])
     radius = _CLUSTER_RADIUS * np.sqrt(rng.random(size)) * (np.arange(size) >= count)
     angle = rng.uniform(0, 2 * np.pi, size)
@@ -138,7 +150,10 @@ def example() -> Instance:
     train = {"id": "road train", "capacity": 66, "fixed_cost": 400, "cost_per_distance": 1.3, "available": 2}
     fields = {
         "name": "example-hndp",
-        "nodes": [node | {"hub_cost": 200 + 2 * city.demand} for node, city in zip(network["nodes"], cities, strict=True)],
+        "nodes": [
+            node | {"hub_cost": 200 + 2 * city.demand}
+            for node, city in zip(network["nodes"], cities, strict=True)
+        ],
         "flows": [
             {"from": a.name, "to": b.name, "volume": round(a.demand * b.demand / 900)}
             for a in cities
