@@ -116,12 +116,12 @@ def isolated(work: Work, instance: BaseInstance, run: Run) -> None:
     outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     outbox.put(pickle.dumps(sys.path))
     outbox.put(pickle.dumps((work, instance, settings, run.best, run.bound)))
-    # Its own session keeps a terminal's Ctrl-C from it; the parent decides when it ends.
+    # Its own process group keeps a terminal's Ctrl-C from it; the parent decides when it ends.
     child = subprocess.Popen(
         [sys.executable, "-P", "-c", _BOOT],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        start_new_session=True,
+        process_group=0 if os.name == "posix" else None,
     )
     assert child.stdin and child.stdout
     events = child.stdout

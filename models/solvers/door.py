@@ -74,7 +74,7 @@ def _run(job: Job, solver: str) -> None:
     if job.matrix.first_violation(np.zeros(0)) is None:
         job.found(np.zeros(0))
     job.finished = job.start_accepted = True
-    job.bounded(math.inf)
+    job.bounded(job.objective)
 
 
 def _prepare_start(job: Job, point: Floats, solver: str) -> str | None:
@@ -100,7 +100,15 @@ def _prepare_start(job: Job, point: Floats, solver: str) -> str | None:
     return None if completion.best is not None else f"it breaks {broken}"
 
 
+def _gap_closed(job: Job) -> bool:
+    ceiling = min(job.objective, job.cutoff)
+    allowed = (2 * job.gap + 1e-6) * max(1.0, abs(job.bound), abs(ceiling))
+    return job.bound == ceiling or ceiling - job.bound <= allowed < math.inf
+
+
 def _outcome(job: Job, solver: str, refusal: str | None) -> Outcome:
+    # "Optimal" needs the bound to show it, and not only the solver's word.
+    job.finished &= _gap_closed(job)
     if job.best is None or job.objective > job.cutoff + TOLERANCE * abs(job.cutoff):
         status: Status = "infeasible" if job.finished else "unknown"
         objective = None

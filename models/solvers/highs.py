@@ -102,7 +102,7 @@ def _branch(highs: highspy.Highs, job: Job) -> None:
         job.found(point)
         return True
 
-    report = job.guarded(lambda event: job.bounded(event.data_out.mip_dual_bound))
+    report = job.guarded(lambda event: job.bounded_so_far(event.data_out.mip_dual_bound))
     highs.cbMipInterrupt.subscribe(report)
     highs.cbMipImprovingSolution.subscribe(job.guarded(lambda e: consider(np.array(e.data_out.mip_solution))))
     while not (job.finished or job.should_stop()):

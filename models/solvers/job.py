@@ -53,18 +53,27 @@ class Job:
                 self.on_solution(point)
 
     def bounded(self, bound: float) -> None:
-        """Record a dual bound. What lies above the cutoff was never searched, so it caps the bound."""
-        bound = min(bound, self.cutoff, self.objective)
-        if bound > self.bound:
-            self.bound = bound
-            if self.on_bound and math.isfinite(bound):
-                self.on_bound(bound)
+        """Record a dual bound. What lies above the cutoff was never searched, so that caps it.
+
+        A bound clearly above a solution that we hold is a numerical accident, and is not believed.
+        """
+        bound = min(bound, self.cutoff)
+        if self.bound < bound <= self.objective + 1e-5 * max(1.0, abs(self.objective)):
+            self.bound = min(bound, self.objective)
+            if self.on_bound and math.isfinite(self.bound):
+                self.on_bound(self.bound)
+
+    def bounded_so_far(self, bound: float) -> None:
+        """Record a bound from a running solver. Only its final status may close the gap."""
+        ceiling = min(self.objective, self.cutoff)
+        if bound + 2e-6 * max(1.0, abs(bound)) < ceiling and not self.should_stop():
+            self.bounded(bound)
 
     def exhausted(self) -> None:
         """Record the solver's word that no solution lies below the cutoff, unless we hold one."""
         if self.best is None or self.objective >= self.cutoff - 1e-6 * abs(self.cutoff):
             self.finished = True
-            self.bounded(math.inf)
+            self.bounded(min(self.cutoff, self.objective))
 
     def guarded(self, callback: Callable[..., Any], fallback: Any = None) -> Callable[..., Any]:
         """Wrap a callback, since the solvers swallow exceptions: keep the first for ``watch`` to raise."""

@@ -151,10 +151,14 @@ def _configure(loaded: _Loaded) -> None:
 
 
 def _report(loaded: _Loaded, event: Any) -> None:
+    scip = loaded.scip
     if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-        loaded.job.found(loaded.point(loaded.scip.getBestSol()))
-    elif abs(bound := loaded.scip.getDualbound()) < loaded.scip.infinity():
-        loaded.job.bounded(bound)
+        loaded.job.found(loaded.point(scip.getBestSol()))
+    # A node whose LP hits a limit leaves the tree for a moment, and the dual bound "improves" as if it were
+    # solved. Below the root, the bound is therefore read only while a node is in focus.
+    elif event.getType() == SCIP_EVENTTYPE.NODEFOCUSED or scip.getNNodes() <= 1:
+        bound = scip.getDualbound()
+        loaded.job.bounded_so_far(bound if abs(bound) < scip.infinity() else -math.inf)
 
 
 def _offer_start(loaded: _Loaded, point: Floats) -> bool:
@@ -169,7 +173,7 @@ def solve(job: Job) -> None:
     loaded = _Loaded(job)
     scip = loaded.scip
     _configure(loaded)
-    events = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
+    events = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED, SCIP_EVENTTYPE.NODEFOCUSED]
     scip.attachEventHandlerCallback(job.guarded(lambda _, event: _report(loaded, event)), events)
     job.start_accepted = job.start is not None and _offer_start(loaded, job.start)
     scip.setParam("limits/time", min(job.budget.remaining, 1e20))

@@ -159,3 +159,23 @@ def test_linear_program_equals_its_model_and_takes_changes():
     assert (program.solve(), -program.objective) == ("optimal", pytest.approx(91))
     program.set_column_bounds([0, 2], 1, 1)
     assert program.solve() == "infeasible"
+
+
+@both_solvers
+@pytest.mark.parametrize("seconds", [0.3, 0.6])
+def test_a_limit_that_strikes_inside_an_lp_proves_nothing(solver, seconds):
+    """SCIP then announces a dual bound equal to its incumbent, for a moment."""
+    rng = np.random.default_rng(1)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(1500), domain=pyo.Binary, initialize=1)
+    m.covered = pyo.Constraint(
+        range(1500), rule=lambda m, _: sum(m.x[j] for j in rng.choice(1500, 8).tolist()) >= 1
+    )
+    m.cost = pyo.Objective(expr=sum(m.x.values()))
+    bounds = [0]
+    options = {"presolving/maxrounds": 0} if solver == "scip" else {}
+    outcome = solve_model(
+        m, solver, time_limit=seconds, warm_start=True, on_bound=bounds.append, options=options
+    )
+    assert outcome.status != "optimal"
+    assert max(bounds) < 250
