@@ -74,8 +74,6 @@ def drive_plans(run: Run, new_walker: Callable[[int], PlanWalker], *, workers: i
 
     def started(worker: int) -> PlanWalker:
         walkers.append(new_walker(worker))
-        # Even the shortest limit gets a first network.
-        walkers[-1].advance(int(worker == 0), 0.0)
         return walkers[-1]
 
     drive(run, started, longest_slice=1 + 200_000 // run.instance.size, workers=workers)

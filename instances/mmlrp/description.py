@@ -19,7 +19,7 @@ def _in_words(fleet: Fleet) -> str:
 def _route_line(carried: Traffic, work: RouteWork, position: int) -> Line:
     """A leg's load is the larger of the deliveries going out over it and the pickups coming back."""
     inward = work.route.stops[::-1]
-    beyond = (accumulate(side[stop] for stop in inward) for side in (carried.sent, carried.received))
+    beyond = [accumulate([side[stop] for stop in inward]) for side in (carried.sent, carried.received)]
     loads = [max(both) for both in zip(*beyond, strict=True)]
     return Line("route", f"Route {position}", (work.route.hub, *work.route.stops), tuple(loads[::-1]))
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.flows import keep_real_flows, volume_matrix
-from hubroute.instances.records import Amount, Flow, Id, Node, Positive, Record
+from hubroute.instances.records import Amount, Flow, Id, Node, Positive, Record, require_unique_ids
 from hubroute.instances.validation import FieldError
 
 FleetRule = Literal["paper", "cheapest"]
@@ -48,12 +48,7 @@ class Instance(BaseInstance):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         keep_real_flows(self, self.flows)
-        seen: set[str] = set()
-        for row, vehicle in enumerate(self.vehicles):
-            if vehicle.id in seen:
-                reason = f"{vehicle.id!r} is used more than once; give each vehicle type its own id."
-                raise FieldError(("vehicles", row, "id"), reason)
-            seen.add(vehicle.id)
+        require_unique_ids([vehicle.id for vehicle in self.vehicles], "vehicles")
         if self.extended_limit < self.regular_limit:
             reason = (
                 f"{self.extended_limit:g} is below the regular_limit of {self.regular_limit:g}; "

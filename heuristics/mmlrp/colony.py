@@ -1,0 +1,176 @@
+"""The first stage of ``abc-sa``: an artificial bee colony chooses a fixed number of hubs and their regions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubroute.heuristics.kernels import Random, below, copy_into, kernel, uniform
+from hubroute.heuristics.mmlrp.plan import Country, Plan
+from hubroute.heuristics.mmlrp.routing import route_regions
+from hubroute.instances.distance import Bools, Floats, Ints
+
+#: A cycle is one turn for each employed bee, then each onlooker, then each possible scout.
+EMPLOYED, ONLOOKER, SCOUT, KINDS = 0, 1, 2, 3
+
+_DRAWS = 30
+
+
+class Sources(NamedTuple):
+    """Solutions, one in each row: the hub of each city, how it is routed, and the cost."""
+
+    allocations: Ints
+    forward: Bools
+    costs: Floats
+
+
+class Colony(NamedTuple):
+    food: Sources
+    #: The best solutions so far, which differ in cost. They go on to the second stage.
+    elite: Sources
+    #: Whether an onlooker chose each source in this cycle.
+    visited: Bools
+    candidates: Ints
+    hubs: Ints
+    allocation: Ints
+    hub_count: int
+    hub_moves: int
+    node_moves: int
+    forward_share: float
+
+
+def new_sources(count: int, size: int) -> Sources:
+    return Sources(np.zeros((count, size), np.int64), np.zeros(count, np.bool_), np.full(count, np.inf))
+
+
+@kernel
+def _draw_hub(country: Country, colony: Colony, place: int, known: int, random: Random) -> bool:
+    """Put in ``place`` a new hub that is within the line-haul limit of the ``known`` first ones."""
+    for _ in range(_DRAWS):
+        new, fits = colony.candidates[below(random, len(colony.candidates))], True
+        for other in range(known):
+            fits &= new != colony.hubs[other] and (
+                other == place or country.compatible[new, colony.hubs[other]]
+            )
+        if fits:
+            colony.hubs[place] = new
+            return True
+    return False
+
+
+@kernel
+def _allocate_nearest(country: Country, colony: Colony) -> None:
+    hubs = colony.hubs[: colony.hub_count]
+    for city in range(len(colony.allocation)):
+        nearest = hubs[0]
+        for hub in hubs:
+            if country.ways[hub, city] < country.ways[nearest, city]:
+                nearest = hub
+        colony.allocation[city] = nearest
+    for hub in hubs:
+        colony.allocation[hub] = hub
+
+
+@kernel
+def _random_hubs(country: Country, colony: Colony, random: Random) -> bool:
+    forced = np.int64(0)
+    for city in colony.candidates:
+        if country.cities[city].forced:
+            colony.hubs[forced] = city
+            forced += 1
+    for _ in range(_DRAWS):
+        place = forced
+        while place < colony.hub_count and _draw_hub(country, colony, place, place, random):
+            place += 1
+        if place == colony.hub_count:
+            _allocate_nearest(country, colony)
+            return True
+    return False
+
+
+@kernel
+def _take_up(colony: Colony, source: int) -> None:
+    copy_into(colony.allocation, colony.food.allocations[source])
+    count = 0
+    for city in range(len(colony.allocation)):
+        if colony.allocation[city] == city:
+            colony.hubs[count] = city
+            count += 1
+
+
+@kernel
+def _hub_neighbour(country: Country, colony: Colony, random: Random) -> None:
+    for _ in range(colony.hub_moves):
+        place = below(random, colony.hub_count)
+        if not country.cities[colony.hubs[place]].forced:
+            _draw_hub(country, colony, place, colony.hub_count, random)
+    _allocate_nearest(country, colony)
+
+
+@kernel
+def _allocation_neighbour(country: Country, colony: Colony, random: Random) -> None:
+    for _ in range(1 + below(random, colony.node_moves)):
+        city, hub = below(random, len(colony.allocation)), colony.hubs[below(random, colony.hub_count)]
+        if colony.allocation[city] != city and country.ways[hub, city] <= country.terms[0].extended:
+            colony.allocation[city] = hub
+
+
+@kernel
+def _roulette(costs: Floats, random: Random) -> int:
+    """Draw a source with a chance in proportion to its fitness (51), the inverse of its cost."""
+    total = 0.0
+    for cost in costs:
+        total += 1 / (cost + 1e-12)
+    mark = total * uniform(random)
+    for source in range(len(costs)):
+        mark -= 1 / (costs[source] + 1e-12)
+        if mark < 0:
+            return source
+    return 0
+
+
+@kernel
+def _store(sources: Sources, row: int, allocation: Ints, forward: bool, cost: float) -> None:
+    copy_into(sources.allocations[row], allocation)
+    sources.forward[row], sources.costs[row] = forward, cost
+
+
+@kernel
+def _evaluate(
+    country: Country, plan: Plan, colony: Colony, source: int, limit: float, random: Random
+) -> None:
+    """Route the allocation in hand. It replaces the source if it costs less than ``limit``."""
+    forward = uniform(random) < colony.forward_share
+    cost = route_regions(country, plan, colony.allocation, colony.hubs, forward)
+    if cost < limit:
+        _store(colony.food, source, colony.allocation, forward, cost)
+    worst = np.int64(0)
+    for row in range(len(colony.elite.costs)):
+        if colony.elite.costs[row] == cost:
+            return
+        if colony.elite.costs[row] > colony.elite.costs[worst]:
+            worst = row
+    if cost < colony.elite.costs[worst]:
+        _store(colony.elite, worst, colony.allocation, forward, cost)
+
+
+@kernel
+def forage(country: Country, plan: Plan, colony: Colony, first: int, end: int, random: Random) -> None:
+    """Let the bees take the turns from ``first`` to ``end`` of a cycle."""
+    costs = colony.food.costs
+    for turn in range(first, end):
+        kind, source = divmod(turn, len(costs))
+        if kind == ONLOOKER:
+            source = _roulette(costs, random)
+        if kind == SCOUT and colony.visited[source]:
+            continue
+        colony.visited[source] = kind == ONLOOKER
+        if costs[source] == np.inf or (kind == SCOUT and uniform(random) < 0.5):
+            if not _random_hubs(country, colony, random):
+                continue
+        else:
+            _take_up(colony, source)
+            if kind == ONLOOKER and colony.hub_count > 1:
+                _allocation_neighbour(country, colony, random)
+            else:
+                _hub_neighbour(country, colony, random)
+        _evaluate(country, plan, colony, source, np.inf if kind == SCOUT else costs[source], random)
