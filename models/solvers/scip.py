@@ -41,7 +41,7 @@ class _Loaded:
 
     def __init__(self, job: Job) -> None:
         self.job, matrix = job, job.matrix
-        self.scip = pyscipopt.Model()
+        self.scip, self.returned = pyscipopt.Model(), False
         self.scip.hideOutput()
         columns = (part.tolist() for part in (matrix.lower, matrix.upper, matrix.cost, matrix.integer))
         self.variables = [
@@ -152,10 +152,12 @@ def _configure(loaded: _Loaded) -> None:
 
 def _report(loaded: _Loaded, event: Any) -> None:
     scip = loaded.scip
+    if loaded.returned:
+        return
     if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
         loaded.job.found(loaded.point(scip.getBestSol()))
-    # A node whose LP hits a limit leaves the tree for a moment, and the dual bound "improves" as if it were
-    # solved. Below the root, the bound is therefore read only while a node is in focus.
+    # Whenever SCIP frees its tree, the dual bound "improves" with each node that goes. So it is read only
+    # at the root or when a node comes into focus, and never once the solve has returned.
     elif event.getType() == SCIP_EVENTTYPE.NODEFOCUSED or scip.getNNodes() <= 1:
         bound = scip.getDualbound()
         loaded.job.bounded_so_far(bound if abs(bound) < scip.infinity() else -math.inf)
@@ -177,7 +179,10 @@ def solve(job: Job) -> None:
     scip.attachEventHandlerCallback(job.guarded(lambda _, event: _report(loaded, event)), events)
     job.start_accepted = job.start is not None and _offer_start(loaded, job.start)
     scip.setParam("limits/time", min(job.budget.remaining, 1e20))
-    job.watch(scip.optimizeNogil, scip.interruptSolve)
+    try:
+        job.watch(scip.optimizeNogil, scip.interruptSolve)
+    finally:
+        loaded.returned = True
     status = scip.getStatus()
     if scip.getNSols() and status not in ("unbounded", "inforunbd"):
         job.found(loaded.point(scip.getBestSol()))

@@ -164,7 +164,7 @@ def test_linear_program_equals_its_model_and_takes_changes():
 @both_solvers
 @pytest.mark.parametrize("seconds", [0.3, 0.6])
 def test_a_limit_that_strikes_inside_an_lp_proves_nothing(solver, seconds):
-    """SCIP then announces a dual bound equal to its incumbent, for a moment."""
+    """While SCIP frees the unfinished tree, it announces a dual bound equal to its incumbent."""
     rng = np.random.default_rng(1)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(1500), domain=pyo.Binary, initialize=1)
