@@ -2,14 +2,25 @@
 
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.exact import mip
+from hubroute.decompose.phc.covering import MOST_NODES, bisect_on_cover
 from hubroute.heuristics.phc.search import search
 from hubroute.heuristics.phc.starts import greedy
 from hubroute.instances import Run
 from hubroute.instances.phc import Instance
 
+_RADIUS_MODEL_NODES = 25
+
+
+def bound(instance: Instance, run: Run) -> None:
+    # The covering search is quicker at every size, but whoever names a solver wants to see it work.
+    if run.solver and instance.size <= _RADIUS_MODEL_NODES:
+        mip(instance, run)
+    elif instance.size <= MOST_NODES:
+        bisect_on_cover(instance, run)
+
 
 def auto(instance: Instance, run: Run) -> None:
-    search_then_bound(instance, run, search, mip, first_seconds=1e-4 * instance.size**2 + 0.05)
+    search_then_bound(instance, run, search, bound, first_seconds=0.05 + 2e-5 * instance.size**2)
 
 
 def matheuristic(instance: Instance, run: Run) -> None:

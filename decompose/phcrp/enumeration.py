@@ -21,7 +21,6 @@ from hubroute.decompose.phcrp.route_table import (
 from hubroute.heuristics.kernels import inline_kernel, kernel
 from hubroute.instances import Run
 from hubroute.instances.distance import Floats, Ints, shortest_paths
-from hubroute.instances.limits import OPTIMALITY_GAP
 from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.phcrp.instance import from_positions
 
@@ -126,9 +125,8 @@ class _Enumeration:
             *(part.starts[:-1] + offset for part, offset in zip(parts, offsets, strict=False)),
             offsets[-1:],
         ]
-        self.options = Options(
-            *map(np.concatenate, (starts, [p.legs for p in parts], [p.ends for p in parts]))
-        )
+        legs, ends = np.concatenate([p.legs for p in parts]), np.concatenate([p.ends for p in parts])
+        self.options = Options(np.concatenate(starts), legs, ends)
 
     def _options(self, hub: int) -> Options:
         starts, room = np.zeros(len(self.paths.shortest) + 1, np.int64), 4 * len(self.paths.shortest)
@@ -183,7 +181,7 @@ def enumerate_networks(instance: Instance, run: Run) -> None:
         paths, search = new_paths(instance.matrix), None
         for hubs in _hub_sets(instance):
             while True:
-                limit = min(run.objective * (1 - OPTIMALITY_GAP / 2), 1e300)
+                limit = min(run.objective * (1 - 1e-12), 1e300)
                 if search is None or search.limit != limit:
                     search = _Enumeration(instance, run, paths, limit)
                 if run.done or (better := search.with_hubs(hubs)) is None:

@@ -66,7 +66,7 @@ class Regions:
         return max(float(np.minimum(trips, trips.T).max()), float(self.linehauls(slots).max()))
 
     def mean_linehaul(self, slots: list[int]) -> float:
-        """Any pairing of each route with another gives a bound, so take the one with the longest line-hauls."""
+        """Any pairing of each route with another gives a bound, so take the longest line-hauls."""
         lengths = self.linehauls(slots)
         return float(lengths[linear_sum_assignment(lengths, maximize=True)].mean())
 
@@ -168,4 +168,4 @@ def branch_on_hubs(instance: Instance, run: Run) -> None:
         if not branches and run.best is None:
             run.prove_infeasible("No choice of hubs allows a full set of routes.")
         elif not branches:
-            run.raise_bound(run.objective)
+            run.raise_bound(tree.cutoff)

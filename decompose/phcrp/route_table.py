@@ -119,7 +119,7 @@ def _add(options: Options, start: int, end: int, legs: tuple[float, float], ends
 
 @kernel
 def list_options(paths: Paths, hub: int, limit: float, options: Options) -> bool:
-    """List a hub's routes whose own trips are all below ``limit``. Return False if ``options`` is too small."""
+    """List a hub's routes whose own trips are all below ``limit``. Return False if they do not fit."""
     size, end = len(paths.distance), 0
     for stops in range(len(paths.shortest)):
         start = options.starts[stops] = end

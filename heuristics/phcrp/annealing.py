@@ -178,7 +178,7 @@ def _try(roads: Roads, routes: Routes, soft: Soft, rows: Ints, move: Move, toler
 
 @kernel
 def move_hub(roads: Roads, routes: Routes, chain: Chain, slot: int, stop: int, rotating: bool) -> bool:
-    """Make ``stop`` a hub if that is allowed. ``rotating`` keeps the cycle that it shares with the old hub."""
+    """Make ``stop`` a hub if allowed. ``rotating`` keeps the cycle that it shares with the old hub."""
     route, place = routes.where[stop, ROUTE], routes.where[stop, PLACE]
     if route < 0 or not chain.may_open[stop] or chain.must_open[routes.hubs[slot]]:
         return False

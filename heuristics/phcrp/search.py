@@ -2,7 +2,7 @@
 
 A hub cannot move on its own once its routes fit it. So each episode takes a good plan, perhaps moves a hub
 by force, reheats, and lets the routes settle around it. Episodes grow longer, and draw on fewer plans, as
-the budget runs out.
+a race goes on. A race settles on one region for the hubs, so new ones start afresh while the budget lasts.
 """
 
 import math
@@ -16,18 +16,20 @@ from hubroute.heuristics.phc.starts import central_hubs
 from hubroute.heuristics.phcrp.annealing import Chain, Schedule, anneal, move_hub
 from hubroute.heuristics.phcrp.routes import Plan, copy_of, new_routes, plan_of, restore, solution_of
 from hubroute.heuristics.phcrp.smoothing import new_soft
-from hubroute.heuristics.phcrp.starts import greedy_plan
+from hubroute.heuristics.phcrp.starts import greedy_plan, random_hubs
 from hubroute.instances import Run
 from hubroute.instances.distance import Ints
 from hubroute.instances.phcrp import Instance, Solution
 
 _NEIGHBOURS = 14
 _POOL = 60
-#: Steps for each node in an episode, at the start of the budget and at its end.
-_SHORTEST, _LONGEST = 600, 8000
+#: Steps in the first race, for each pair of nodes, and the progress from which the winners race each other.
+_RACE, _FINAL = 1400, 0.75
+#: Steps for each node in an episode, at the start of a race and at its end.
+_SHORTEST, _LONGEST = 200, 2000
 #: Temperatures, as multiples of what a typical arc adds to the smooth objective.
-_HOT, _WARM, _COLD = 0.6, 0.15, 0.03
-_SOFTNESS = 1.5
+_HOT, _WARM, _COLD = 1.5, 0.25, 0.03
+_SOFTNESS = 1.0
 
 
 def _nearest(roads: Roads) -> tuple[Ints, float]:
@@ -46,6 +48,21 @@ def _nearest(roads: Roads) -> tuple[Ints, float]:
     return nearest, float(first_few.mean()) if len(first_few) else roads.blocked / size**2
 
 
+class _Pool:
+    """The best plan for each of the best sets of hubs, best first."""
+
+    def __init__(self) -> None:
+        self.entries: list[tuple[float, Plan]] = []
+        self._by_hubs: dict[frozenset[int], tuple[float, Plan]] = {}
+
+    def add(self, cost: float, plan: Plan) -> None:
+        hubs = frozenset(plan.hubs.tolist())
+        if hubs not in self._by_hubs or cost <= self._by_hubs[hubs][0]:
+            self._by_hubs[hubs] = cost, plan
+            self._by_hubs = dict(sorted(self._by_hubs.items(), key=lambda item: item[1][0])[:_POOL])
+            self.entries = list(self._by_hubs.values())
+
+
 class _Walker:
     def __init__(
         self, instance: Instance, roads: Roads, near: tuple[Ints, float], start: Plan, seed: tuple[int, int]
@@ -58,24 +75,16 @@ class _Walker:
         sites = instance.may_open.copy(), instance.must_open.copy()
         self._chain = Chain(near[0], *sites, rows, copy_of(start), copy_of(start), np.array([math.inf]))
         self._degree = near[1] * 2 / instance.route_count
-        self._pool: dict[frozenset[int], tuple[float, Plan]] = {}
-        self._leader = (math.inf, start)
+        self._pool, self._winners = _Pool(), _Pool()
         self._made = self._step = 0
-        self._schedule = self._cooling(_SHORTEST // 4 * instance.size, _HOT, hubs_from=0.0)
+        # The race began at this step and this progress, and may last this many steps.
+        self._race = (0, 0.0, _RACE * instance.size**2)
+        self._schedule = self._cooling(_SHORTEST * instance.size, _HOT, hubs_from=0.0)
 
     def _cooling(self, length: float, heat: float, hubs_from: float) -> Schedule:
-        softness = _SOFTNESS * self._instance.route_count
-        return Schedule(
-            int(length), heat * self._degree, _COLD * self._degree, softness, int(hubs_from * length)
-        )
-
-    def _close_episode(self) -> None:
-        entry = float(self._chain.best_cost[0]), copy_of(self._chain.best)
-        hubs = frozenset(entry[1].hubs.tolist())
-        if hubs not in self._pool or entry[0] <= self._pool[hubs][0]:
-            self._pool[hubs] = entry
-        self._pool = dict(sorted(self._pool.items(), key=lambda item: item[1][0])[:_POOL])
-        self._leader = next(iter(self._pool.values()))
+        softness = _SOFTNESS * 3 ** self._rng.uniform(-1, 1) * self._instance.route_count
+        hot, cold = heat * self._degree, _COLD * self._degree
+        return Schedule(int(length), hot, cold, softness, int(hubs_from * length))
 
     def _force_hub(self) -> None:
         rng, slot = self._rng, int(self._rng.integers(self._instance.hubs))
@@ -87,16 +96,30 @@ class _Walker:
             if move_hub(self._roads, self._routes, self._chain, slot, stop, bool(rng.random() < 0.5)):
                 return
 
+    def _race_progress(self, progress: float) -> float:
+        """Return how far the race has come, after starting a new one if it is over."""
+        first_step, first_progress, length = self._race
+        if self._made - first_step < length:
+            return max(
+                (self._made - first_step) / length, (progress - first_progress) / (1.001 - first_progress)
+            )
+        self._race = (self._made, progress, int(1.1 * length))
+        self._pool = self._winners if progress > _FINAL else _Pool()
+        return 0.0
+
     def _open_episode(self, progress: float) -> None:
-        rng, plans = self._rng, list(self._pool.values())
-        rank = int(rng.exponential(1 + 12 * (1 - progress) ** 2)) % len(plans)
-        restore(self._roads, self._routes, plans[rank][1])
-        forced = rng.random() < 0.8 - 0.5 * progress
+        rng, size, raced = self._rng, self._instance.size, self._race_progress(progress)
+        if plans := self._pool.entries:
+            plan = plans[int(rng.exponential(1 + 12 * (1 - raced) ** 2)) % len(plans)][1]
+            forced = rng.random() < 0.8 - 0.5 * raced
+        else:
+            plan, forced = greedy_plan(self._instance, self._roads, random_hubs(self._instance, rng)), False
+        restore(self._roads, self._routes, plan)
         for _ in range(rng.geometric(0.7) if forced else 0):
             self._force_hub()
-        length = self._instance.size * _SHORTEST * (_LONGEST / _SHORTEST) ** progress
+        length = size * _SHORTEST * (_LONGEST / _SHORTEST) ** raced
         if progress > 0:
-            length = max(self._instance.size * 50, min(length, 0.8 * self._made * (1 - progress) / progress))
+            length = max(size * 50, min(length, 0.8 * self._made * (1 - progress) / progress))
         heat = _WARM * (_HOT / _WARM) ** rng.random()
         self._schedule = self._cooling(length, heat, hubs_from=0.5 if forced else 0.0)
         self._chain.best_cost[0], self._step = math.inf, 0
@@ -104,21 +127,25 @@ class _Walker:
     def advance(self, steps: int, progress: float) -> None:
         while steps:
             if self._step == self._schedule.length:
-                self._close_episode()
+                for pool in (self._pool, self._winners):
+                    pool.add(float(self._chain.best_cost[0]), copy_of(self._chain.best))
                 self._open_episode(progress)
             now = min(steps, self._schedule.length - self._step)
             state = self._roads, self._routes, self._soft, self._chain, self._random
             anneal(*state, self._schedule, self._step, self._step + now)
             self._step, self._made, steps = self._step + now, self._made + now, steps - now
 
+    def _leader(self) -> tuple[float, Plan]:
+        current = float(self._chain.best_cost[0]), self._chain.best
+        return min([*self._winners.entries[:1], current], key=lambda entry: entry[0])
+
     @property
     def best_cost(self) -> float:
-        cost = min(self._leader[0], float(self._chain.best_cost[0]))
+        cost = self._leader()[0]
         return cost if cost < self._roads.blocked else math.inf
 
     def best(self) -> Solution:
-        fresh = self._chain.best_cost[0] < self._leader[0]
-        return solution_of(self._instance, self._chain.best if fresh else self._leader[1])
+        return solution_of(self._instance, self._leader()[1])
 
 
 def search(instance: Instance, run: Run) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hubroute.instances.distance import Floats, shortest_from
+from hubroute.instances.distance import Bools, Floats, shortest_from
 from hubroute.instances.phc.instance import HubCenterInstance, Instance
 
 _CUBIC_UP_TO_NODES = 400
@@ -45,15 +45,23 @@ def scattered_bound(instance: HubCenterInstance) -> float:
     return max(min(instance.alpha, 1.0) * longest, apart if rounds == instance.hubs else 0.0)
 
 
-def allocation_bounds(instance: HubCenterInstance) -> Floats:
-    """Return, for each node i and hub k, a bound on the objective if i is allocated to k (cubic time)."""
-    distance, linehaul, hubs = instance.matrix, instance.linehaul, np.flatnonzero(instance.may_open)
-    onward, inbound = np.full(instance.size, np.inf), np.full(instance.size, np.inf)
-    for k in hubs:
-        onward[k] = (linehaul[k, hubs, None] + distance[hubs]).min(axis=0).max()
-        inbound[k] = (distance[:, hubs] + linehaul[hubs, k]).min(axis=1).max()
-    bounds: Floats = np.maximum(np.maximum(distance + onward, distance.T + inbound), distance + distance.T)
-    bounds[instance.must_open[:, None] & ~np.eye(instance.size, dtype=bool)] = np.inf
+def allocation_bounds(instance: HubCenterInstance, allowed: Bools | None = None) -> Floats:
+    """Return, for each node i and hub k, a bound on the objective if i is allocated to k (cubic time).
+
+    ``allowed`` restricts the allocations of all nodes. One that is ruled out gets ``inf``.
+    """
+    usable = instance.may_open & (~instance.must_open[:, None] | np.eye(instance.size, dtype=bool))
+    usable &= np.isfinite(instance.matrix + instance.matrix.T) & (True if allowed is None else allowed)
+    hubs = np.flatnonzero(usable.diagonal())
+    way_in, way_out = (
+        np.where(usable, side, np.inf)[:, hubs] for side in (instance.matrix, instance.matrix.T)
+    )
+    bounds = np.full(usable.shape, np.inf)
+    for column, k in enumerate(hubs):
+        onward = (instance.linehaul[k, hubs] + way_out).min(axis=1).max()
+        inbound = (way_in + instance.linehaul[hubs, k]).min(axis=1).max()
+        there, back = way_in[:, column], way_out[:, column]
+        bounds[:, k] = np.maximum(there + np.maximum(onward, back), back + inbound)
     return bounds
 
 

@@ -18,7 +18,7 @@ class Node(records.Node):
 
 
 class Instance(HubCenterInstance):
-    """Choose hubs, each with ``vehicles_per_hub`` routes, so that the longest trip of a parcel is shortest."""
+    """Choose hubs, each with ``vehicles_per_hub`` routes, so that a parcel's longest trip is shortest."""
 
     problem: Literal["phcrp"] = "phcrp"
     nodes: tuple[Node, ...] = Field(min_length=1)

@@ -13,6 +13,8 @@ from hubroute.instances.phc.bounds import allocation_bounds
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.rows import row
 
+_PRUNING_ROUNDS = 10
+
 
 def nonzeros(instance: Instance) -> float:
     return 28.0 * instance.size**2
@@ -33,8 +35,13 @@ def paper_model(instance: Instance, *, min_spokes: int = 0) -> ConcreteModel:
 def tight_model(instance: Instance, *, upper_bound: float = math.inf, min_spokes: int = 0) -> ConcreteModel:
     """Build the radius model with a bound for each allocation, and without those above ``upper_bound``."""
     require_memory(nonzeros(instance), instance)
-    bounds = allocation_bounds(instance)
-    allowed = np.isfinite(bounds) & (bounds <= upper_bound * (1 + 1e-9))
+    allowed = np.ones_like(instance.matrix, dtype=bool)
+    # Each allocation that goes makes others dearer.
+    for _ in range(_PRUNING_ROUNDS):
+        bounds, before = allocation_bounds(instance, allowed), allowed
+        allowed = np.isfinite(bounds) & (bounds <= upper_bound * (1 + 1e-9))
+        if np.array_equal(allowed, before):
+            break
     m = _radius_model(instance, allowed, min_spokes)
 
     @m.Constraint(m.nodes)

@@ -79,7 +79,7 @@ class Relaxation:
     def least_length(
         self, counts: dict[int, int], enough: float, budget: Budget, *, thorough: bool = False
     ) -> float:
-        """Bound the sum of M with ``counts[g]`` hubs in region g. Stops separating once it reaches ``enough``."""
+        """Bound the sum of M with ``counts[g]`` hubs in region g. Separation stops at ``enough``."""
         lower, upper = np.zeros(len(self._hubs_in)), np.full(len(self._hubs_in), self._most)
         lower[list(counts)] = upper[list(counts)] = list(counts.values())
         self._program.set_column_bounds(self._hubs_in, lower, upper)

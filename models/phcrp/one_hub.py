@@ -36,7 +36,7 @@ def _graph(name: str, instance: Instance) -> ConcreteModel:
 
 
 def tsp_model(instance: Instance) -> ConcreteModel:
-    """Build the two-index TSP, with lazy subtour rows. It minimises the tour's length, not the longest trip."""
+    """Build the two-index TSP, with lazy subtour rows. It minimises the tour, not the longest trip."""
     if instance.vehicles_per_hub != 1:
         raise InputError(f"The TSP has one vehicle, not {instance.vehicles_per_hub}. Use mtsp_model.")
     m = _graph("tsp", instance)
@@ -74,8 +74,9 @@ def _read_tour(m: ConcreteModel, instance: Instance) -> Solution:
 
 
 def mtsp_model(instance: Instance) -> ConcreteModel:
-    """Build the min–max mTSP, (10)–(27) of Kassoumeh et al. (2025). ``drive[v, i, j]`` is x and ``longest`` β.
+    """Build the min–max mTSP, (10)–(27) of Kassoumeh et al. (2025).
 
+    ``drive[v, i, j]`` is x and ``longest`` is β.
     With one hub, (18), (19), (21) and (22) make cv and dw copies of x, so x stands in for them.
     """
     m, hub, distance = _graph("mtsp", instance), _hub(instance), instance.matrix

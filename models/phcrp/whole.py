@@ -83,7 +83,7 @@ class _Layout:
 def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> ConcreteModel:
     """Build the model, without the arcs that only solutions above ``upper_bound`` could use.
 
-    ``hub[a, k]``: slot a is node k. ``visit[r, i]``, ``drive[r, i, j]``: route r stops at i, and goes on to j.
+    ``hub[a, k]``: slot a is node k. ``visit[r, i]``, ``drive[r, i, j]``: route r stops at i, and goes to j.
     ``first[r, k, i]``, ``last[r, k, i]``: it leaves hub k for i, or returns to k from i. Nodes count from 0.
     """
     require_memory(nonzeros(instance), instance)

@@ -1,6 +1,7 @@
 import pytest
 
 import hubroute
+from hubroute.decompose.phc.covering import bisect_on_cover
 
 from support import SOLVERS, assert_proves, case, case_names
 from support.phc import awkward_instance, optimum
@@ -18,6 +19,20 @@ def test_proves_each_case(name, method, solver):
 def test_auto_agrees_with_enumeration_after_a_poor_search(seed):
     instance = awkward_instance(seed)
     assert_proves(hubroute.solve(instance, iterations=1, solver=SOLVERS[seed // 6 % 2]), optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_covering_search_agrees_with_enumeration(seed):
+    instance = awkward_instance(seed)
+    assert_proves(hubroute.solve(instance, bisect_on_cover), optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_covering_search_agrees_with_the_model(seed):
+    instance = awkward_instance(seed, 11).replace(hubs=4)
+    assert_proves(
+        hubroute.solve(instance, bisect_on_cover), hubroute.solve(instance, "mip", time_limit=600).objective
+    )
 
 
 @pytest.mark.needs_data

@@ -1,8 +1,10 @@
 import math
+import time
 from itertools import combinations, pairwise, permutations
 
 from hubroute.instances.phcrp import Instance
 
+from support import case
 from support.phc import awkward_fields, hub_sets
 
 SHAPES = [(1, 1), (2, 1), (1, 2), (2, 2), (3, 1), (1, 3), (2, 1)]
@@ -36,3 +38,10 @@ def optimum(instance):
                 tours = [(hub, *order[a:b], hub) for hub, (a, b) in zip(owners, spans, strict=True)]
                 best = min(best, longest_trip(d, instance.alpha, tours))
     return best
+
+
+def offers_then_hangs(instance, run):
+    """A stage for another process, which must be able to import it."""
+    with run.stage("stuck"):
+        run.offer(case("phcrp-1")[1].solution)
+        time.sleep(3600)
