@@ -67,15 +67,18 @@ class Loads:
     def least_vehicles(self) -> int:
         return max(1, int(rounded_up(self.shares.sum(axis=1).max())))
 
+    @property
+    def least_depots(self) -> int:
+        held = np.cumsum(np.sort(self.depot, axis=1)[:, ::-1], axis=1)
+        needed = self.amounts.sum(axis=1, keepdims=True) * (1 - _ROUNDING_SLACK)
+        return 1 + int((held < needed).sum(axis=1).max())
+
     def depot_covers(self) -> Iterator[tuple[Floats, float]]:
         """Yield weights by node, and the least that those of the open depots add up to."""
-        least = 1
         for capacity, total in zip(self.depot, self.amounts.sum(axis=1), strict=True):
             if total > 0:
                 yield capacity / total, 1 - _ROUNDING_SLACK
-                held = np.cumsum(np.sort(capacity)[::-1])
-                least = max(least, int(np.searchsorted(held, total * (1 - _ROUNDING_SLACK))) + 1)
-        yield np.ones(self.depot.shape[1]), least
+        yield np.ones(self.depot.shape[1]), self.least_depots
 
     def last_vehicle(self, kind: int, depot: int) -> tuple[float, float] | None:
         """Return (a, b) such that a depot's volume is at most a × its routes + b × whether it is open.

@@ -75,12 +75,18 @@ def _pairs(flow: Floats) -> Bools:
     return (ends[:, :, None] == np.arange(len(flow))).any(axis=1)
 
 
-def capacity_sets(flow: Floats, shares: Floats, random: np.random.Generator, most: int) -> Bools:
-    """Return sets S with more than |S| − ``vehicles_needed`` of flow inside. Subtours are among them."""
+def capacity_sets(
+    flow: Floats, shares: Floats, random: np.random.Generator, most: int, known: Bools | None = None
+) -> Bools:
+    """Return sets S with more than |S| − ``vehicles_needed`` of flow inside. Subtours are among them.
+
+    The ``known`` sets, which were violated before, are tried too.
+    """
     size = len(flow)
     seeds = np.resize(random.permutation(size), min(max(size, 60), 10 + int(_MOST_GROWTH_STEPS / size**2)))
     sets = np.vstack([_components(flow), _grown(flow, shares, seeds, random)])
     sets = np.vstack([_pairs(flow), _polished(sets[sets.sum(axis=1) > 1], flow, shares)])
+    sets = sets if known is None else np.vstack([sets, known])
     violation = _violations(sets, flow, shares)
     ranked = np.argsort(-violation / np.sqrt(sets.sum(axis=1)), kind="stable")
     return _distinct(sets[ranked[violation[ranked] > _LEAST_VIOLATION]], most)

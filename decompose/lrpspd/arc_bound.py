@@ -1,0 +1,163 @@
+"""A quick bound from an LP over arcs and assignments, without load variables but with capacity cuts.
+
+It sorts out the depots, removes most arcs, and leaves duals from which column generation starts well.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hubroute.decompose.lrpspd.branching import depots_in_doubt, is_whole
+from hubroute.decompose.lrpspd.master import Master
+from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network, Walks
+from hubroute.decompose.lrpspd.node import Ledger, Node, stalled
+from hubroute.decompose.lrpspd.rows import Row, linear, route_count, volume
+from hubroute.instances.distance import Bools, Floats, Ints
+from hubroute.models.lrpspd.separation import split_edges
+
+# The arc LP needs no stabilising, so its box is only a penalty for breaking a row.
+_WIDTH = 2 * TYPICAL_COST
+_NEAREST = 6
+
+
+def arc_rows(network: Network) -> Iterator[Row]:
+    """Yield what ties arcs to visits. With no constant in them, their duals can be dropped for routes."""
+    nodes, depots = np.arange(network.size), np.arange(network.depots)
+    for i in range(network.customers):
+        yield linear(
+            (network.edge(i, nodes), 0.5),
+            (network.visit(i, depots), -1),
+            lower=0,
+            upper=0,
+            role="model",
+            arcs_only=True,
+        )
+    for i in range(0 if network.symmetric else network.size):
+        yield linear(
+            (network.edge(i, nodes), np.repeat([1, -1], network.size)),
+            lower=0,
+            upper=0,
+            role="model",
+            arcs_only=True,
+        )
+    for kind in np.flatnonzero(network.loads.amounts.sum(axis=1)).tolist():
+        for k in depots.tolist():
+            carried = route_count(network, [k], -network.loads.vehicle[kind])
+            yield linear(volume(network, kind, k), carried, upper=0, role="model", arcs_only=True)
+
+
+def _path_cuts(network: Network, point: Floats) -> Iterator[Row]:
+    flow, assigned, customers = network.flow(point), network.visits(point), network.customers
+    for i, k in np.argwhere(flow[:customers, customers:] / 2 > assigned + 1e-3).tolist():
+        yield linear(
+            (network.edge(i, customers + k), 0.5), (network.visit(i, k), -1), upper=0, arcs_only=True
+        )
+    for i, j, depots in split_edges(flow[:customers, :customers], assigned):
+        elsewhere = network.visit(i, np.delete(np.arange(network.depots), depots))
+        yield linear(
+            (network.edge(i, j), 1), (np.r_[elsewhere, network.visit(j, depots)], -1), upper=0, arcs_only=True
+        )
+
+
+def _columns(network: Network, node: Node) -> Bools:
+    """Return the features that may be columns. With symmetric distances one arc stands for both ways."""
+    columns = node.allowed.copy()
+    network.opened(columns)[:] = False
+    if network.symmetric:
+        arcs = network.arcs(columns)
+        arcs[:] = np.triu(arcs | arcs.T)
+    return columns
+
+
+def _as_walks(network: Network, features: Ints) -> Walks:
+    is_arc = features < network.first_visit
+    customer, depot = np.divmod(features - network.first_visit, network.depots)
+    nodes = np.where(is_arc, np.divmod(features, network.size), customer)
+    return Walks(np.ascontiguousarray(nodes.T, dtype=np.int16), np.where(is_arc, -1, depot))
+
+
+def first_walks(network: Network) -> Walks:
+    """Return the arcs to each customer's neighbours, and what serves it from its nearest depots."""
+    customers, wanted = network.customers, np.zeros(network.feature_count, dtype=bool)
+    lengths = np.where(network.arcs(network.possible), network.arcs(network.cost), np.inf)[:customers]
+    each, arcs = np.arange(customers)[:, None], network.arcs(wanted)
+    near_depots = np.argsort(lengths[:, customers:], axis=1)[:, :_NEAREST]
+    arcs[each, np.argsort(lengths[:, :customers], axis=1)[:, :_NEAREST]] = True
+    arcs[each, customers + near_depots[:, :2]] = network.visits(wanted)[each, near_depots] = True
+    arcs |= arcs.T
+    return _as_walks(network, np.flatnonzero(wanted))
+
+
+def _converge(ledger: Ledger, node: Node, master: Master, columns: Ints) -> tuple[float, Floats]:
+    """Price columns in until none helps. Return the last duals' bound and reduced costs."""
+    network = ledger.network
+    while True:
+        ledger.require_time()
+        master.solve()
+        costs = master.rows.reduced_costs(master.duals)
+        helpful = columns[costs[columns] < 0]
+        # No column exceeds 2, which is an edge driven out and back.
+        bound = ledger.depot_bound(node, master.rows, master.duals, costs) + 2 * costs[helpful].sum()
+        ledger.improve(node, bound)
+        if ledger.closes(node.bound):
+            return bound, costs
+        helpful = helpful[costs[helpful] < -1e-6]
+        if master.add_walks(_as_walks(network, helpful[np.argsort(costs[helpful])[: 2 * network.size]])):
+            continue
+        if not master.pressed.any():
+            return bound, costs
+        master.move_box(growth=10)
+
+
+def _eliminate(ledger: Ledger, node: Node, costs: Floats, gap: float) -> None:
+    network, affordable = ledger.network, costs <= gap
+    network.opened(affordable)[:] = True
+    if network.symmetric:
+        arcs = network.arcs(affordable)
+        arcs[:] = np.triu(arcs) | np.triu(arcs).T
+    node.allowed = node.allowed & affordable
+    ledger.fix_depots(node, costs, gap)
+
+
+def _tours(network: Network, point: Floats) -> Iterator[list[int]]:
+    """Follow whole flows from the depots. With symmetric distances, take the way round with the lower peak."""
+    left = np.round(network.flow(point) if network.symmetric else network.arcs(point))
+    change = network.loads.amounts[1] - network.loads.amounts[0]
+    for depot in range(network.customers, network.size):
+        while left[depot].any():
+            tour = [depot]
+            while left[tour[-1]].any() and (len(tour) == 1 or tour[-1] < network.customers):
+                tour.append(int(left[tour[-1]].argmax()))
+                left[tour[-2], tour[-1]] -= 1
+                left[tour[-1], tour[-2]] -= network.symmetric
+            ways = (tour, tour[::-1]) if network.symmetric else (tour,)
+            yield min(ways, key=lambda way: np.cumsum(change[way]).max())
+
+
+def bound_by_arcs(ledger: Ledger, node: Node) -> Master:
+    """Raise a node's bound until it closes, the cuts stall, or a depot is in doubt and they slow down."""
+    network, master, bounds = ledger.network, ledger.new_master(node, _WIDTH), []
+    may_be_column = _columns(network, node)
+    master.add_walks(node.walks[node.walks.features(network) @ ~may_be_column == 0])
+    while True:
+        bound, costs = _converge(ledger, node, master, np.flatnonzero(may_be_column))
+        if ledger.closes(node.bound):
+            return master
+        bounds.append(bound)
+        point = master.point()
+        master.keep_cheapest(12 * network.size)
+        patience = (1, 0.05) if depots_in_doubt(network, point) else (4, 0.03)
+        cuts = []
+        whole = is_whole(network, point)
+        if whole:
+            tours = [Walks.routes(np.array([tour]), network.customers) for tour in _tours(network, point)]
+            ledger.offer(Walks.stacked(tours))
+        if whole or not (stalled(bounds, ledger.cutoff, *patience) or ledger.overtaken(node)):
+            cuts = [*ledger.cuts(point, 20 + network.customers // 2), *_path_cuts(network, point)]
+        if not cuts or (len(bounds) > 1 and bounds[-1] > bounds[-2] + 1e-6):
+            master.drop_slack_cuts()
+        if not cuts:
+            _eliminate(ledger, node, costs, ledger.gap(bound))
+            node.remember(master)
+            return master
+        master.add_rows(cuts, 0.0, _WIDTH)

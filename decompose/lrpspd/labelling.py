@@ -1,0 +1,332 @@
+"""Kernels that find routes of low reduced cost from one depot, by bidirectional labelling.
+
+Customers are vertices 0 to n − 1 and the depot is vertex n. A label is a path from the depot. Backward
+labels are the same thing on the reversed graph, where deliveries and pickups swap roles.
+
+A path's load takes two numbers: what it has ``collected``, and its ``peak`` load if it ended here. A
+further stop's delivery rides along every earlier leg, and so adds to the peak.
+
+A label's bits are what it remembers. Entering a vertex that toggles a set bit costs that bit's penalty.
+A bit with an infinite penalty is a customer in the memory of an ng-route (Baldacci, Mingozzi and Roberti,
+2011); the others count visits for subset rows with limited memory (Pecin et al., 2017).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.instances.distance import Floats, Ints
+
+Words = NDArray[np.uint64]
+
+#: When one label makes another needless. The first two are heuristics; the last keeps every set of stops.
+BY_COST, BY_LOAD, BY_MEMORY, BY_STOPS = range(4)
+DONE, PAUSED, FULL = range(3)
+#: Positions in ``Labels.tally``.
+WAITING, KEPT, WORK = range(3)
+
+_ORIGIN = [("before", "i4"), ("parent", "i4")]
+#: ``floor`` is the least cost among this and the vertex's earlier labels, whose keys are no larger.
+LABEL = np.dtype([(name, "f8") for name in ("cost", "floor", "peak", "collected", "key")] + _ORIGIN)
+#: What only enumeration needs: the true length, a signature of the stops, and the next label in its bucket.
+TRACE = np.dtype([("length", "f8"), ("signature", "u8"), ("next", "i8")])
+ENTRY = np.dtype([("key", "f8"), ("tie", "f8"), ("vertex", "i4"), ("compared", "i4"), *_ORIGIN])
+
+_FULL_LOAD = 1 + 1e-12
+
+
+class Graph(NamedTuple):
+    cost: Floats
+    length: Floats
+    starts: Ints
+    heads: Ints
+    dropped: Floats
+    taken: Floats
+    #: A label's key is this share of its peak and the rest of its collection. Those of a route's two halves
+    #: add up to at most 1.
+    peak_share: float
+    keep: Words
+    toggle: Words
+    penalty: Floats
+    signatures: Words
+
+
+class Labels(NamedTuple):
+    """Each vertex has ``count`` labels in the order of their keys, and builds candidates in the next slot."""
+
+    at: NDArray[Any]
+    bits: Words
+    traces: NDArray[Any]
+    buckets: Ints
+    count: Ints
+    heap: NDArray[Any]
+    tally: Ints
+
+
+class Plan(NamedTuple):
+    dominance: int
+    #: Keys above which labels are not extended, not kept, and kept only if the guide completes them.
+    extend_to: float
+    keep_to: float
+    guide_from: float
+    #: The reduced cost that a completed route must stay below.
+    limit: float
+
+
+@inline_kernel
+def _charge(penalty: Floats, word: int, bits: np.uint64) -> float:
+    total = 0.0
+    while bits and total < np.inf:
+        total += penalty[64 * word + np.int64(trailing_zeros(bits))]
+        bits &= bits - np.uint64(1)
+    return total
+
+
+@inline_kernel
+def _extend(graph: Graph, labels: Labels, i: int, parent: int, j: int) -> bool:
+    """Build the candidate at j from a label at i, and return whether it is feasible."""
+    slot = labels.count[j]
+    old, new = labels.at[i, parent], labels.at[j, slot]
+    new.collected = old.collected + graph.taken[j]
+    new.peak = max(old.peak + graph.dropped[j], new.collected)
+    if new.peak > _FULL_LOAD:
+        return False
+    cost = old.cost + graph.cost[i, j]
+    for word in range(graph.keep.shape[1]):
+        bits = labels.bits[i, parent, word]
+        cost += _charge(graph.penalty, word, bits & graph.toggle[j, word])
+        labels.bits[j, slot, word] = (bits & graph.keep[j, word]) ^ graph.toggle[j, word]
+    new.cost, new.before, new.parent = cost, i, parent
+    new.key = graph.peak_share * new.peak + (1 - graph.peak_share) * new.collected
+    return cost < np.inf
+
+
+@inline_kernel
+def _dominated(graph: Graph, labels: Labels, j: int, first: int, dominance: int) -> bool:
+    """Compare the candidate at j with the labels from ``first`` on."""
+    slot = labels.count[j]
+    cost, peak, collected = labels.at[j, slot].cost, labels.at[j, slot].peak, labels.at[j, slot].collected
+    other = slot - 1
+    while other >= first and labels.at[j, other].floor <= cost:
+        old = labels.at[j, other]
+        if dominance == BY_COST:
+            return True
+        if (old.cost <= cost) & (old.peak <= peak) & (old.collected <= collected):
+            worst = old.cost
+            for word in range(graph.keep.shape[1] if dominance == BY_MEMORY else 0):
+                worst += _charge(
+                    graph.penalty, word, labels.bits[j, other, word] & ~labels.bits[j, slot, word]
+                )
+                if worst > cost:
+                    break
+            if worst <= cost:
+                labels.tally[WORK] += slot - other
+                return True
+        other -= 1
+    labels.tally[WORK] += slot - other
+    return False
+
+
+@kernel
+def _repeats(graph: Graph, labels: Labels, j: int, file: bool) -> bool:
+    """Look for a label at j with the candidate's stops that is no longer or fuller. If none, ``file`` it."""
+    slot = labels.count[j]
+    new, trace = labels.at[j, slot], labels.traces[j, slot]
+    before = labels.traces[new.before, new.parent]
+    trace.length = before.length + graph.length[new.before, j]
+    trace.signature = before.signature ^ graph.signatures[j]
+    bucket = np.int64(trace.signature >> np.uint64(1)) % labels.buckets.shape[1]
+    other = labels.buckets[j, bucket]
+    while other >= 0:
+        old = labels.traces[j, other]
+        if (
+            old.signature == trace.signature
+            and old.length <= trace.length
+            and labels.at[j, other].peak <= new.peak
+        ):
+            return True
+        other = old.next
+    if file:
+        trace.next = labels.buckets[j, bucket]
+        labels.buckets[j, bucket] = slot
+    return False
+
+
+@inline_kernel
+def _earlier(heap: NDArray[Any], a: int, b: int) -> bool:
+    return heap[a].key < heap[b].key or (heap[a].key == heap[b].key and heap[a].tie < heap[b].tie)
+
+
+@kernel
+def _push(heap: NDArray[Any], size: int, scratch: int) -> None:
+    """Insert the entry in the scratch slot into a heap whose first entry is at 1."""
+    hole = size + 1
+    while hole > 1 and _earlier(heap, scratch, hole // 2):
+        heap[hole] = heap[hole // 2]
+        hole //= 2
+    heap[hole] = heap[scratch]
+
+
+@kernel
+def _drop_first(heap: NDArray[Any], size: int) -> None:
+    hole, child = 1, 2
+    while child < size:
+        child += _earlier(heap, child + 1, child)
+        if not _earlier(heap, child, size):
+            break
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child
+    heap[hole] = heap[size]
+
+
+@inline_kernel
+def _completion(
+    graph: Graph, labels: Labels, i: int, slot: int, guide: Labels, j: int, limit: float, any_will_do: bool
+) -> tuple[float, int]:
+    """Return the cheapest route below ``limit`` from a label at i and one of the guide's at j, or −1."""
+    label, low, high = labels.at[i, slot], 0, guide.count[j]
+    start, best = label.cost + graph.cost[i, j], -1
+    if high == 0 or start + guide.at[j, high - 1].floor >= limit:
+        return limit, best
+    while low < high:
+        middle = (low + high) // 2
+        if label.key + guide.at[j, middle].key <= _FULL_LOAD + 1e-12:
+            low = middle + 1
+        else:
+            high = middle
+    other = low - 1
+    while other >= 0 and start + guide.at[j, other].floor < limit and not (any_will_do and best >= 0):
+        rest = guide.at[j, other]
+        cost = start + rest.cost
+        if (cost < limit) & (max(label.peak + rest.collected, label.collected + rest.peak) <= _FULL_LOAD):
+            for word in range(graph.keep.shape[1]):
+                cost += _charge(graph.penalty, word, labels.bits[i, slot, word] & guide.bits[j, other, word])
+            if cost < limit:
+                limit, best = cost, other
+        other -= 1
+    labels.tally[WORK] += low - other
+    return limit, best
+
+
+@kernel
+def _spread(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slot: int) -> None:
+    """Queue the extensions of a label that are worth keeping."""
+    labels.tally[WORK] += 8 * (graph.starts[i + 1] - graph.starts[i])
+    for arc in range(graph.starts[i], graph.starts[i + 1]):
+        j = graph.heads[arc]
+        if j == len(labels.count) - 1 or not _extend(graph, labels, i, slot, j):
+            continue
+        new, every_set = labels.at[j, labels.count[j]], plan.dominance == BY_STOPS
+        if new.key > plan.keep_to:
+            continue
+        if (
+            _repeats(graph, labels, j, np.bool_(False))
+            if every_set
+            else _dominated(graph, labels, j, as_int(0), plan.dominance)
+        ):
+            continue
+        if (
+            new.key > plan.guide_from
+            and _completion(graph, labels, i, slot, guide, j, plan.limit, np.bool_(True))[1] < 0
+        ):
+            continue
+        entry = labels.heap[0]
+        entry.key, entry.tie = new.key, labels.traces[j, labels.count[j]].length if every_set else new.cost
+        entry.vertex, entry.compared, entry.before, entry.parent = j, labels.count[j], i, slot
+        _push(labels.heap, labels.tally[WAITING], as_int(0))
+        labels.tally[WAITING] += 1
+
+
+@kernel
+def grow(graph: Graph, labels: Labels, guide: Labels, plan: Plan, until_work: int) -> int:
+    """Create labels in the order of their keys. After ``PAUSED``, call it again to go on."""
+    depot = len(labels.count) - 1
+    if labels.count[depot] == 0:
+        labels.count[depot] = 1
+        _spread(graph, labels, guide, plan, depot, as_int(0))
+    while labels.tally[WAITING]:
+        if labels.tally[WORK] > until_work:
+            return PAUSED
+        entry = labels.heap[1]
+        j, compared = np.int64(entry.vertex), np.int64(entry.compared)
+        _extend(graph, labels, np.int64(entry.before), np.int64(entry.parent), j)
+        _drop_first(labels.heap, labels.tally[WAITING])
+        labels.tally[WAITING] -= 1
+        labels.tally[WORK] += 30
+        every_set, slot = plan.dominance == BY_STOPS, labels.count[j]
+        if (
+            _repeats(graph, labels, j, every_set)
+            if every_set
+            else _dominated(graph, labels, j, compared, plan.dominance)
+        ):
+            continue
+        if slot + 2 >= labels.at.shape[1] or labels.tally[WAITING] + depot + 2 >= len(labels.heap):
+            return FULL
+        new = labels.at[j, slot]
+        new.floor = min(new.cost, labels.at[j, slot - 1].floor) if slot else new.cost
+        labels.count[j] += 1
+        labels.tally[KEPT] += 1
+        if new.key <= plan.extend_to:
+            _spread(graph, labels, guide, plan, j, slot)
+    return DONE
+
+
+@kernel
+def join(
+    graph: Graph,
+    labels: Labels,
+    guide: Labels,
+    first: int,
+    past: float,
+    any_will_do: bool,
+    best: Floats,
+    halves: Ints,
+    until_work: int,
+) -> int:
+    """Lower ``best[i, j]`` to the cheapest route that crosses the key ``past`` on that arc, or ends on it.
+
+    ``halves[i, j]`` become its two labels. Start at arc ``first``, and return the arc to go on from.
+    """
+    depot = len(labels.count) - 1
+    for i in range(depot + 1):
+        for arc in range(max(first, graph.starts[i]), graph.starts[i + 1]):
+            if labels.tally[WORK] > until_work:
+                return arc
+            j = graph.heads[arc]
+            for slot in range(labels.count[i] - 1, -1, -1):
+                label = labels.at[i, slot]
+                collected = label.collected + graph.taken[j]
+                peak = max(label.peak + graph.dropped[j], collected)
+                if (
+                    j != depot
+                    and graph.peak_share * peak + (1 - graph.peak_share) * collected <= past - 1e-12
+                ):
+                    continue
+                best[i, j], other = _completion(graph, labels, i, slot, guide, j, best[i, j], any_will_do)
+                if other >= 0:
+                    halves[i, j, 0], halves[i, j, 1] = slot, other
+                    if any_will_do:
+                        break
+            labels.tally[WORK] += 2 * labels.count[i]
+    return len(graph.heads)
+
+
+@kernel
+def price(graph: Graph, routes: NDArray[np.int16], which: Ints, costs: Floats) -> None:
+    """Write the reduced costs of some routes. Each starts at a depot and is padded with it."""
+    depot = len(graph.taken) - 1
+    for route in which:
+        cost, end = graph.cost[depot, routes[route, 1]], 1
+        while routes[route, end] < depot:
+            cost += graph.cost[routes[route, end], min(routes[route, end + 1], depot)]
+            end += 1
+        for word in range(graph.keep.shape[1]):
+            bits = np.uint64(0)
+            for position in range(1, end):
+                j = routes[route, position]
+                cost += _charge(graph.penalty, word, bits & graph.toggle[j, word])
+                bits = (bits & graph.keep[j, word]) ^ graph.toggle[j, word]
+        costs[route] = cost
