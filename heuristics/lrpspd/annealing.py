@@ -197,6 +197,8 @@ def sa(
     penalty = float(roads.places["cost"].max() + roads.vehicle_cost + 2 * longest) or 1.0
     chain = Chain(code, code.copy(), np.full(2, np.inf), np.array(_MOVES[moves]), penalty)
     levels = math.ceil(math.log(final_temperature / initial_temperature, cooling))
-    schedule = Schedule(boltzmann * initial_temperature, cooling, levels, steps_per_element * len(code), patience)
+    schedule = Schedule(
+        boltzmann * initial_temperature, cooling, levels, steps_per_element * len(code), patience
+    )
     walker = _Walker(instance, roads, chain, schedule, run.seed)
     drive(run, lambda _: walker, longest_slice=1 + 10**7 // len(code), workers=1)

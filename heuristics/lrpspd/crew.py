@@ -1,16 +1,16 @@
 """Worker threads that carry out orders for walks, within the run's time or iteration limit."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
+from typing import NamedTuple
 
 from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.lrpspd.plan import Plan, new_plan
 from hubroute.heuristics.lrpspd.roads import Roads, as_solution
-from hubroute.heuristics.lrpspd.walker import Design, Order, Walker
+from hubroute.heuristics.lrpspd.walker import Design, Order, Sightings, Walker
 from hubroute.instances import Run, clock
 from hubroute.instances.lrpspd import Instance
 
@@ -26,17 +26,22 @@ _GUESS = (3_000, 0.01)
 _MOST_STEPS = 1e12
 
 
-class Crew:
-    """Results come back in the order of their tasks, so a seed repeats on any number of workers."""
+class _Work(NamedTuple):
+    task: Task
+    design: Design
+    steps: int
+    seconds: float
+    sightings: Sightings
 
+
+class Crew:
     def __init__(self, instance: Instance, roads: Roads, run: Run, threads: ThreadPoolExecutor) -> None:
         self._instance, self._roads, self._run, self._threads = instance, roads, run, threads
         self._plans: SimpleQueue[Plan] = SimpleQueue()
         self._walks = self._ordered = 0
-        self._timings: list[tuple[int, float]] = []
         self._made, self._seconds = _GUESS
         self.workers = run.workers
-        self.on_sighting: Callable[[Design], None] | None = None
+        self.on_sightings: Callable[[Sightings], None] | None = None
 
     @property
     def steps_left(self) -> float:
@@ -74,58 +79,58 @@ class Crew:
             count = min(-(-steps // _SLICES), _LONGEST_SLICE, steps - made)
             made += count
             walker.advance(count, max(made / steps, budget.elapsed / max(budget.seconds, 1e-9) * timed))
-            if self.on_sighting and made > 0.3 * steps:
+            if self.on_sightings and made > 0.3 * steps:
                 walker.sight_routes()
             if timed and budget.elapsed > report_at:
                 self._offer(walker.best())
                 report_at = budget.elapsed + _REPORT_SECONDS
         return made
 
-    def _walk(self, order: Order, steps: int, stream: int) -> Design:
-        plan, started = new_plan(self._roads) if self._plans.empty() else self._plans.get(), clock.now()
+    def _walk(self, order: Order, steps: int, stream: int) -> _Work:
+        started = clock.now()
         try:
-            walker = Walker(self._roads, plan, order, new_random(self._run.seed, stream))
-            if walker.loaded and (made := self._anneal(walker, steps)):
-                self._timings.append((made, clock.now() - started))
-            design = walker.best()
-            design.sightings.extend(walker.sightings.items())
-            return design
-        finally:
-            self._plans.put(plan)
+            plan = self._plans.get_nowait()
+        except Empty:
+            plan = new_plan(self._roads)
+        walker = Walker(self._roads, plan, order, new_random(self._run.seed, stream))
+        made = self._anneal(walker, steps) if walker.loaded else 0
+        self._plans.put(plan)
+        return _Work(order, walker.best(), made, (clock.now() - started) * bool(made), walker.sightings)
 
-    def _submit(self, task: Task) -> Future[Design]:
+    def _submit(self, task: Task) -> Future[_Work]:
         if not isinstance(task, Order):
-            return self._threads.submit(task)
+            return self._threads.submit(lambda: _Work(task, task(), 0, 0.0, {}))
         steps = int(min(task.steps, math.inf if self._run.iterations is None else self.steps_left))
         self._walks, self._ordered = self._walks + 1, self._ordered + steps
         return self._threads.submit(self._walk, task, steps, self._walks)
 
-    def _collect(self, task: Task, future: Future[Design]) -> tuple[Task, Design]:
-        design = future.result()
-        self._offer(design)
-        if self.on_sighting:
-            self.on_sighting(design)
-            design.sightings.clear()
-        while self._timings:
-            made, seconds = self._timings.pop()
-            self._made, self._seconds = self._made + made, self._seconds + seconds
-        return task, design
+    def _collect(self, pending: list[Future[_Work]]) -> tuple[Task, Design]:
+        """Take one result: the first to be ready, or the oldest if a seed must repeat."""
+        if self._run.iterations is None:
+            wait(pending, return_when=FIRST_COMPLETED)
+            pending.sort(key=Future.done, reverse=True)
+        work = pending.pop(0).result()
+        self._offer(work.design)
+        self._made, self._seconds = self._made + work.steps, self._seconds + work.seconds
+        if self.on_sightings:
+            self.on_sightings(work.sightings)
+        return work.task, work.design
 
     def construct(self, order: Order) -> Design:
         """Carry out an order even if no time is left, so that the shortest limit still gets an answer."""
-        return self._collect(order, self._submit(order))[1]
+        return self._collect([self._submit(order)])[1]
 
     def work(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Design]]:
         """Yield each task with its result. Tasks are drawn late, so they may build on earlier results."""
-        pending: deque[tuple[Task, Future[Design]]] = deque()
+        pending: list[Future[_Work]] = []
         for task in tasks if self.steps_left else ():
-            pending.append((task, self._submit(task)))
-            if len(pending) >= 2 * self.workers - 1:
-                yield self._collect(*pending.popleft())
+            pending.append(self._submit(task))
+            if len(pending) >= self.workers + self.workers // 2:
+                yield self._collect(pending)
             if not self.steps_left:
                 break
         while pending:
-            yield self._collect(*pending.popleft())
+            yield self._collect(pending)
 
 
 @contextmanager

@@ -89,18 +89,23 @@ class Estimator:
         self.forced: Depots = frozenset(np.flatnonzero(places["forced"]).tolist())
         self._free = sorted(self.everything - self.forced)
         self._holds, self._costs = _usable_capacity(roads).tolist(), places["cost"].tolist()
-        amounts = max(places["delivery"][:n], places["pickup"][:n], key=np.sum)
-        self._volume, self._least_slack = float(amounts.sum()), 0.0
-        # Even a customer with little to carry draws a route towards it.
-        shares = np.maximum(amounts / roads.capacity, 1 / n)
-        centres = rng.permutation(n)[:_MOST_ZONES]
-        zone = np.arange(n) if n <= _MOST_ZONES else roads.out_of[:n, centres].argmin(axis=1)
-        self._haul = np.zeros((len(centres), len(self.everything)))
-        np.add.at(self._haul, zone, self.trips * shares[:, None])
-        self._zone_volume = np.bincount(zone, amounts, len(centres))
+        self._amounts = max(places["delivery"][:n], places["pickup"][:n], key=np.sum)
+        self._volume, self._least_slack = float(self._amounts.sum()), 0.0
+        self._haul, self._zone_volume = self.zones(_MOST_ZONES)
         self._capacity = np.array(places["capacity"][n:])
         self._work = np.zeros((4, len(self.everything)))
         self.known: dict[Depots, float] = {}
+
+    def zones(self, most: int) -> tuple[Floats, Floats]:
+        """Group the customers, and return each group's cost of haul from each depot, and its volume."""
+        roads, n = self._roads, self._roads.customers
+        centres = self._rng.permutation(n)[: min(most, _MOST_ZONES)]
+        zone = np.arange(n) if len(centres) == n else roads.out_of[:n, centres].argmin(axis=1)
+        # Even a customer with little to carry draws a route towards it.
+        shares = np.maximum(self._amounts / roads.capacity, 1 / n)
+        haul = np.zeros((len(centres), len(self.everything)))
+        np.add.at(haul, zone, self.trips * shares[:, None])
+        return haul, np.bincount(zone, self._amounts, len(centres)).astype(float)
 
     def covers(self, depots: Depots) -> bool:
         return bool(depots) and self.slack(depots) >= self._least_slack

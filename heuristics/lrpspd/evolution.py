@@ -5,49 +5,63 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from hubroute.heuristics.lrpspd.breeding import Population, region, transplant
-from hubroute.heuristics.lrpspd.crew import Crew, Task
-from hubroute.heuristics.lrpspd.depots import Estimator
+from hubroute.heuristics.lrpspd.crew import Task
 from hubroute.heuristics.lrpspd.race import REWORK_STEPS, Race
-from hubroute.heuristics.lrpspd.roads import Roads
-from hubroute.heuristics.lrpspd.standings import Standings
 from hubroute.heuristics.lrpspd.walker import Design, Order, T
 
-#: Given the best design, returns the work of recombining the routes seen so far, if that is due.
-Recombination = Callable[[Design], Task | None]
+#: Given the population, returns the work of recombining the routes seen so far, if that is due.
+Recombination = Callable[[list[Design]], Task | None]
 
-T.update(found=0.4, size=20, spacing=0.15, child=300, cross=0.6, lo=0.5, hi=1.0, small=25, big=150, log=0, fresh=0.05)
+T.update(
+    found=0.4,
+    size=20,
+    spacing=0.15,
+    child=300,
+    cross=0.6,
+    lo=0.5,
+    hi=1.0,
+    small=25,
+    big=150,
+    log=0,
+    fresh=0.05,
+)
 
 
 class Evolution:
-    def __init__(
-        self, roads: Roads, crew: Crew, estimator: Estimator, standings: Standings, race: Race, rng: np.random.Generator
-    ) -> None:
-        self._roads, self._crew, self._estimator = roads, crew, estimator
-        self._standings, self._race, self._rng = standings, race, rng
-        self._population = Population(rng)
+    def __init__(self, race: Race) -> None:
+        self._race, self._roads, self._crew, self._rng = race, race.roads, race.crew, race.rng
+        self._estimator, self._standings = race.estimator, race.standings
+        self._population = Population(race.rng)
         self._squeezes = 0
 
     def _prepaid(self, design: Design) -> int:
-        return design.vehicles - (0 if self._standings.vehicles_are_dear else self._standings.spare_vehicles(design))
+        return design.vehicles - (
+            0 if self._standings.vehicles_are_dear else self._standings.spare_vehicles(design)
+        )
 
-    def _afresh(self, design: Design, steps: float, fewer: int = 0) -> Order:
-        """Order a walk from nothing on a design's depots, with as many vehicles or ``fewer``."""
+    def _afresh(self, design: Design, steps: float, fewer: bool = False) -> Order:
+        """Order a walk from nothing on a design's depots, and perhaps with one vehicle ``fewer``."""
         order = self._race.order(self._standings.depots_of(design), steps)
-        return replace(order, prepaid=max(order.prepaid, self._prepaid(design) - fewer))
+        if fewer and self._standings.spare_vehicles(design):
+            return replace(order, prepaid=design.vehicles - 1, strict=True)
+        return replace(order, prepaid=self._prepaid(design))
+
+    def _behind_by_a_vehicle(self, design: Design) -> bool:
+        standings = self._standings
+        return (
+            standings.vehicles_are_dear and design.cost > standings.best.cost + self._roads.vehicle_cost / 2
+        )
 
     def _founders(self, count: int, steps: float) -> Iterator[Order]:
         """Give the first walks to different sets, and the others to those that then lead."""
         first = self._standings.leaders(0.03)[: count // 2]
         for design in first:
-            yield self._afresh(design, steps, design.cost > self._standings.best.cost)
+            yield self._afresh(design, steps, self._behind_by_a_vehicle(design))
         for i in range(count - len(first)):
             leaders = self._standings.leaders(0.01)[:3]
             design = leaders[i % len(leaders)]
-            behind = design.cost > self._standings.best.cost + self._roads.vehicle_cost / 2
-            yield self._afresh(design, steps, behind or i % 4 == 1)
+            yield self._afresh(design, steps, self._behind_by_a_vehicle(design) or i % 4 == 1)
 
     def _child(self) -> Order:
         """Rework a region of one member, usually after giving it another member's routes there."""
@@ -60,18 +74,22 @@ class Evolution:
         else:
             start, centres = parent.string, region(roads, parent, centre, size)
         depots, heat = self._standings.depots_of(parent), rng.uniform(T["lo"], T["hi"])
-        return Order(depots, self._prepaid(parent), T["child"] * len(centres), start, heat, centres)
+        strict = rng.random() < 0.3
+        prepaid = parent.vehicles if strict else self._prepaid(parent)
+        return Order(depots, prepaid, T["child"] * len(centres), start, heat, centres, strict)
 
     def _squeeze(self) -> Order | None:
         """Try a leading design with one vehicle fewer. The more often that was tried, the rarer it is."""
         standings = self._standings
-        if not standings.vehicles_are_dear or self._rng.random() > 5 / (5 + self._squeezes):
+        if self._rng.random() > 5 / (5 + self._squeezes):
             return None
         roomy = [design for design in standings.leaders(0.0) if standings.spare_vehicles(design)]
         if not roomy:
             return None
         design, self._squeezes = roomy[self._rng.integers(len(roomy), size=2).min()], self._squeezes + 1
-        return replace(self._afresh(design, 2 * REWORK_STEPS * self._roads.customers, 1), start=design.string)
+        return replace(
+            self._afresh(design, 2 * REWORK_STEPS * self._roads.customers, True), start=design.string
+        )
 
     def _stranger(self) -> Order:
         """Order a walk from nothing, so that a set which was unlucky or misjudged gets another chance."""
@@ -95,7 +113,7 @@ class Evolution:
 
     def _offspring(self, recombination: Recombination | None) -> Iterator[Task]:
         while True:
-            due = recombination(self._standings.best) if recombination and self._standings.found else None
+            due = recombination(self._population.members) if recombination else None
             yield due or self._next_order()
 
     def _found_population(self) -> int:
@@ -118,11 +136,23 @@ class Evolution:
         """The population shrinks, and its members may draw closer, as the limit nears."""
         size, crew = self._found_population(), self._crew
         span = max(1 - crew.spent, 1e-9)
-        if T["log"]: print("founded", crew.spent, self._standings.best.cost, [round(m.cost) for m in self._population.members])
+        if T["log"]:
+            print(
+                "founded",
+                crew.spent,
+                self._standings.best.cost,
+                [round(m.cost) for m in self._population.members],
+            )
         for task, design in crew.work(self._offspring(recombination)):
             if T["log"] and design.cost < self._standings.best.cost - 1e-6:
-                print(f"  {crew.spent:.2f} {design.cost:.1f} v{design.vehicles}", sorted(design.depots), getattr(task,"steps","SP"), round(getattr(task,"heat",0),2))
+                print(
+                    f"  {crew.spent:.2f} {design.cost:.1f} v{design.vehicles}",
+                    sorted(design.depots),
+                    getattr(task, "steps", "SP"),
+                    round(getattr(task, "heat", 0), 2),
+                )
             self._standings.note(design)
             left = max(0.0, 1 - crew.spent) / span
             self._population.add(design, math.ceil(3 + (size - 3) * left), T["spacing"] * left)
-        if T["log"]: print("end", [round(m.cost) for m in self._population.members])
+        if T["log"]:
+            print("end", [round(m.cost) for m in self._population.members])

@@ -27,7 +27,7 @@ DEPOT = np.dtype(
 )
 STATE = np.dtype(
     [(field, "i8") for field in ("slots", "used", "kept_used", "prepaid", "touched", "listed", "removed")]
-    + [("weight", "f8")]
+    + [("weight", "f8"), ("vehicle_price", "f8")]
 )
 
 # Any overload counts as at least this share of a customer, or a tiny one would be nearly free.
@@ -65,12 +65,11 @@ def _most_stops(roads: Roads) -> int:
     return min(int(fitting) + 2, roads.customers)
 
 
-def new_plan(roads: Roads, routes: int = 0) -> Plan:
-    """Return an empty plan with room for at least ``routes`` routes."""
+def new_plan(roads: Roads) -> Plan:
     n, width = roads.customers, _most_stops(roads) + 2
     # Any two routes that cannot be merged carry more than one vehicle's load.
     ample = int(4 * n * roads.mean_amount / roads.capacity) + len(roads.places) - n
-    slots = min(n, max(ample, routes, _SPARE_LEGS // width)) + 1
+    slots = min(n, max(ample, _SPARE_LEGS // width)) + 1
 
     def zeros(shape: Any, kind: Any = np.int64) -> Any:
         return np.zeros(shape, dtype=kind)
@@ -202,7 +201,7 @@ def depot_overload(roads: Roads, depot: int, delivery: float, pickup: float) -> 
 def change_in_price(roads: Roads, plan: Plan) -> float:
     """Price the plan against the kept one. The allowed depots and ``prepaid`` vehicles count as paid for."""
     state = plan.state[0]
-    change = roads.vehicle_cost * (max(state.used, state.prepaid) - max(state.kept_used, state.prepaid))
+    change = state.vehicle_price * (max(state.used, state.prepaid) - max(state.kept_used, state.prepaid))
     for i in range(state.touched):
         now, kept = plan.routes[plan.touched[i]], plan.kept_routes[plan.touched[i]]
         change += now.length - kept.length + state.weight * (now.overload - kept.overload)

@@ -1,54 +1,69 @@
 """The routes that walks pass through, kept so that a model can recombine them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
-
-import numpy as np
+from itertools import islice
 
 from hubroute.heuristics.lrpspd.crew import Crew, Task
-from hubroute.heuristics.lrpspd.roads import Roads, as_solution, as_string, node_positions, routes_in
-from hubroute.heuristics.lrpspd.walker import Design, T
-from hubroute.instances import Run, check
+from hubroute.heuristics.lrpspd.roads import as_solution, node_positions, routes_in
+from hubroute.heuristics.lrpspd.walker import Design, Sightings, design_of
+from hubroute.instances import Run
 from hubroute.instances.lrpspd import Instance, Solution
 
-#: ``partition(instance, run, tours, start)`` returns the best solution that it can make of the tours. Each
-#: is a depot and its stops as positions of nodes, and the start's are among them.
-Partition = Callable[[Instance, Run, list[tuple[int, ...]], Solution], Solution]
+#: A depot and then its stops, as positions of nodes.
+Tour = tuple[int, ...]
+#: ``partition(run, tours, favoured, start)`` returns the best solution that it can make of the tours.
+#: The first ``favoured`` of them come from good solutions, and include the start's.
+Partition = Callable[[Run, list[Tour], int, Solution], Solution]
 
-_MOST_STOPS = 400_000
-_DUE_AT = (0.55, 0.7, 0.85, 0.95)
-_SHARE = 0.06
+_MOST_STOPS = 300_000
+# A model gets at most this share of the time, and the next is due after as much more.
+_SHARE, _INTERVAL = 0.04, 0.04
 
 
 class Pool:
-    def __init__(self, instance: Instance, roads: Roads, run: Run, crew: Crew, partition: Partition) -> None:
-        self._instance, self._roads, self._run, self._crew = instance, roads, run, crew
-        self._partition, self._due = partition, list(_DUE_AT)
-        #: By depot and set of customers, the shortest route and its length. The newest come last.
-        self._routes: dict[tuple[int, ...], tuple[float, list[int]]] = {}
-        crew.on_sighting = self._add
+    def __init__(self, instance: Instance, run: Run, crew: Crew) -> None:
+        self._instance, self._run, self._crew = instance, run, crew
+        self._nodes = node_positions(instance).tolist()
+        #: By depot and set of customers, the shortest tour and its length. The newest come last.
+        self._tours: dict[tuple[int, ...], tuple[float, Tour]] = {}
+        self._due = 0.0
+        crew.on_sightings = self._add
 
-    def _add(self, design: Design) -> None:
-        routes = self._routes
-        for route, length in design.sightings:
+    def _tour(self, route: Sequence[int]) -> Tour:
+        return tuple([self._nodes[place] for place in route])
+
+    def _add(self, sightings: Sightings) -> None:
+        for route, length in sightings.items():
             key = tuple(sorted(route))
-            routes[key] = min(routes.pop(key, (np.inf, route)), (length, route))
+            known = self._tours.pop(key, (math.inf, ()))
+            self._tours[key] = known if known[0] <= length else (length, self._tour(route))
 
-    def _recombine(self, routes: list[list[int]], best: Design, run: Run) -> Design:
-        instance, nodes = self._instance, node_positions(self._instance).tolist()
-        tours = list(dict.fromkeys(tuple([nodes[place] for place in route]) for route in routes))
-        solution = self._partition(instance, run, tours, as_solution(instance, best.string))
-        verdict = check(instance, solution)
-        if not verdict.feasible or verdict.objective is None:
-            return best
-        return Design(verdict.objective, as_string(instance, solution), best.customers)
+    def tours(self, designs: list[Design]) -> tuple[list[Tour], int]:
+        """Return the tours at the designs' depots, and how many at the front are the designs' own."""
+        best = designs[0]
+        surplus = len(self._tours) - _MOST_STOPS * best.vehicles // len(best.string)
+        for key in list(islice(self._tours, max(surplus, 0))):
+            del self._tours[key]
+        own = dict.fromkeys(self._tour(route) for d in designs for route in routes_in(d.string, d.customers))
+        depots = {tour[0] for tour in own}
+        return list(own | dict.fromkeys(t for _, t in self._tours.values() if t[0] in depots)), len(own)
 
-    def recombination(self, best: Design) -> Task | None:
-        if not self._due or self._crew.spent < self._due[0]:
+    def _recombine(self, partition: Partition, tours: list[Tour], favoured: int, best: Design) -> Design:
+        instance, run, begun = self._instance, self._run, self._crew.spent
+        if run.iterations is None:
+            run = run.part(at_most=_SHARE * run.budget.seconds)
+        solution = partition(run, tours, favoured, as_solution(instance, best.string))
+        if run.iterations is None:
+            now = self._crew.spent
+            self._due = now + max(_INTERVAL / 2, 3 * (now - begun) / self._crew.workers)
+        return design_of(instance, solution)
+
+    def recombination(self, partition: Partition, members: list[Design]) -> Task | None:
+        """Return the work of recombining routes for the best member, if that is due."""
+        if not members or self._crew.spent < self._due:
             return None
-        self._due = [share for share in self._due if share > self._crew.spent]
-        most = _MOST_STOPS * best.vehicles // len(best.string)
-        self._routes = dict(list(self._routes.items())[-most:])
-        routes = [route for _, route in self._routes.values() if route[0] in best.depots]
-        run = self._run if self._run.iterations else self._run.part(at_most=_SHARE * self._run.budget.seconds)
-        return partial(self._recombine, routes_in(best.string, best.customers) + routes, best, run)
+        self._due = self._crew.spent + _INTERVAL if self._run.iterations else math.inf
+        alike = [member for member in members if member.depots <= members[0].depots]
+        return partial(self._recombine, partition, *self.tours(alike), members[0])

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
+import numpy as np
+
 from hubroute.heuristics.lrpspd.breeding import relocate
-from hubroute.heuristics.lrpspd.crew import Crew
+from hubroute.heuristics.lrpspd.crew import Crew, crew_for
 from hubroute.heuristics.lrpspd.depots import Depots, Estimator
-from hubroute.heuristics.lrpspd.roads import Roads
+from hubroute.heuristics.lrpspd.roads import Roads, roads_of
 from hubroute.heuristics.lrpspd.standings import Standings
-from hubroute.heuristics.lrpspd.walker import Design, Order
+from hubroute.heuristics.lrpspd.walker import Design, Order, design_of
+from hubroute.instances import Run
+from hubroute.instances.lrpspd import Instance
 
 #: Steps for each customer in the first heat, and in a walk that reworks one region.
 _FIRST_HEAT_STEPS = 60
@@ -24,22 +29,26 @@ _FAILURES_TO_DOUBT = 4
 
 
 class Race:
-    def __init__(self, roads: Roads, crew: Crew, estimator: Estimator, standings: Standings) -> None:
-        self._roads, self._crew, self._estimator, self._standings = roads, crew, estimator, standings
+    def __init__(self, roads: Roads, crew: Crew, rng: np.random.Generator) -> None:
+        self.roads, self.crew, self.rng = roads, crew, rng
+        self.estimator = Estimator(roads, rng)
+        self.standings = Standings(roads, self.estimator)
         self._tried: set[tuple[Depots, Depots]] = set()
 
     def order(self, depots: Depots, steps: float) -> Order:
         """Order a walk from nothing."""
-        return Order(depots, self._estimator.least_vehicles(depots), math.ceil(steps))
+        return Order(depots, self.estimator.least_vehicles(depots), math.ceil(steps))
 
     def hold(self, orders: Iterable[Order]) -> None:
-        for _, design in self._crew.work(orders):
-            self._standings.note(design)
+        for _, design in self.crew.work(orders):
+            self.standings.note(design)
 
     def estimate_sets(self) -> None:
-        crew, begun = self._crew, self._crew.spent
-        count = min(_ESTIMATES_PER_DEPOT * len(self._estimator.everything), crew.steps_left / _STEPS_PER_ESTIMATE)
-        self._estimator.explore(
+        crew, begun = self.crew, self.crew.spent
+        count = min(
+            _ESTIMATES_PER_DEPOT * len(self.estimator.everything), crew.steps_left / _STEPS_PER_ESTIMATE
+        )
+        self.estimator.explore(
             lambda step: max(step / max(count, 1), (crew.spent - begun) / _ESTIMATING_SHARE, crew.spent)
         )
 
@@ -49,13 +58,13 @@ class Race:
         succeeded = False
 
         def orders() -> Iterator[Order]:
-            for depots in islice(self._standings.promising(ranking), count):
+            for depots in islice(self.standings.promising(ranking), count):
                 if not succeeded and len(failed) >= _FAILURES_TO_DOUBT:
                     return
                 yield self.order(depots, steps)
 
-        for order, design in self._crew.work(orders()):
-            self._standings.note(design)
+        for order, design in self.crew.work(orders()):
+            self.standings.note(design)
             if design.cost < math.inf:
                 succeeded = True
             elif isinstance(order, Order):
@@ -64,19 +73,19 @@ class Race:
 
     def _first_heats(self, ranking: list[Depots], count: int, steps: float) -> None:
         """Customers cannot always be packed into depots that hold their sum. Then try roomier sets."""
-        estimator, needed = self._estimator, 0.0
-        while (failed := self._first_heat(ranking, count, steps)) and self._crew.steps_left:
+        estimator, needed = self.estimator, 0.0
+        while (failed := self._first_heat(ranking, count, steps)) and self.crew.steps_left:
             # The demand grows fast, or sets that are barely roomier would use up the race.
-            needed = max(*map(estimator.slack, failed), 2 * needed, 1e-9 * self._roads.mean_amount)
+            needed = max(*map(estimator.slack, failed), 2 * needed, 1e-9 * self.roads.mean_amount)
             with estimator.demanding(needed):
                 self.estimate_sets()
                 ranking = estimator.ranking()
 
     def run(self, ranking: list[Depots], share: float) -> None:
         """Successive halving: each heat gives a third of the sets three times the steps."""
-        crew, standings = self._crew, self._standings
+        crew, standings = self.crew, self.standings
         allowance, end = share * crew.steps_left, crew.spent + share
-        steps = max(1.0, min(_FIRST_HEAT_STEPS * self._roads.customers, allowance / (4 * crew.workers)))
+        steps = max(1.0, min(_FIRST_HEAT_STEPS * self.roads.customers, allowance / (4 * crew.workers)))
         count = int(min(max(allowance / (_HEATS * steps), 2), _MOST_RACERS))
         self._first_heats(ranking, count, steps)
         for heat in range(1, _HEATS):
@@ -86,26 +95,41 @@ class Race:
 
     def relocation(self, design: Design) -> Order | None:
         """Order a walk on the most promising untried set near a design's, if there is one."""
-        estimator, own = self._estimator, self._standings.depots_of(design)
-        limit = self._standings.estimate_limit()
+        estimator, own = self.estimator, self.standings.depots_of(design)
+        limit = self.standings.estimate_limit()
         for _ in range(30):
             estimator.estimate(estimator.neighbour(own), limit)
         near = (s for s in estimator.ranking() if 0 < len(s ^ own) <= 3 and (own, s) not in self._tried)
-        if (depots := next(self._standings.promising(near), None)) is None:
+        if (depots := next(self.standings.promising(near), None)) is None:
             return None
         self._tried.add((own, depots))
-        start, centres = relocate(self._roads, estimator.trips, design, depots)
-        return Order(depots, estimator.least_vehicles(depots), REWORK_STEPS * len(centres), start, 1.0, centres)
+        start, centres = relocate(self.roads, estimator.trips, design, depots)
+        return Order(
+            depots, estimator.least_vehicles(depots), REWORK_STEPS * len(centres), start, 1.0, centres
+        )
 
     def climb(self, share: float) -> None:
         """Change the best design's depots one or two at a time, and rework only the region concerned."""
-        end = self._crew.spent + share
+        end = self.crew.spent + share
 
         def orders() -> Iterator[Order]:
             for _ in range(_MOST_RACERS):
-                if self._crew.spent >= end or not (order := self.relocation(self._standings.best)):
+                if self.crew.spent >= end or not (order := self.relocation(self.standings.best)):
                     return
                 yield order
 
-        if self._standings.found:
+        if self.standings.found:
             self.hold(orders())
+
+
+@contextmanager
+def open_race(instance: Instance, run: Run) -> Iterator[Race]:
+    """Start the workers, and enter the run's best solution or else a construction with every depot."""
+    roads = roads_of(instance)
+    with crew_for(instance, roads, run) as crew:
+        race = Race(roads, crew, np.random.default_rng(run.seed))
+        start = run.best
+        race.standings.note(
+            design_of(instance, start) if start else crew.construct(race.order(race.estimator.everything, 0))
+        )
+        yield race

@@ -67,7 +67,7 @@ def _best_new_route(roads: Roads, plan: Plan, customer: int) -> tuple[float, int
             best, best_depot = price, k
     if state.used == len(plan.routes):
         return np.inf, best_depot
-    return best + (roads.vehicle_cost if state.used >= state.prepaid else 0.0), best_depot
+    return best + (state.vehicle_price if state.used >= state.prepaid else 0.0), best_depot
 
 
 @inline_kernel

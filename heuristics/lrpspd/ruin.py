@@ -121,7 +121,7 @@ def join(roads: Roads, plan: Plan, a: int, b: int, random: Random) -> None:
         _rewrite(roads, plan, r, plan.routes[r].depot, zero, size)
         return
     crossed = uniform(random) < 0.5
-    split = _take(plan, zero, r, one, i, crossed and not crossed)
+    split = _take(plan, zero, r, one, i, False)
     if crossed:
         split = _take(plan, split, s, one, j, crossed)
         end = _take(plan, _take(plan, split, r, i + 1, size, crossed), s, j + 1, other_size, not crossed)

@@ -43,10 +43,14 @@ class Standings:
     def vehicles_are_dear(self) -> bool:
         """Whether a walk would overload the others to save a vehicle, so that it must be told their number."""
         legs = len(self.best.string)
-        return self.found and self._roads.vehicle_cost * legs > _DEAR_VEHICLE * self.best.distance(self._roads)
+        return self.found and self._roads.vehicle_cost * legs > _DEAR_VEHICLE * self.best.distance(
+            self._roads
+        )
 
     def _margin(self, share: float) -> float:
-        return share * self.best.distance(self._roads) + self._roads.vehicle_cost * self.spare_vehicles(self.best)
+        return share * self.best.distance(self._roads) + self._roads.vehicle_cost * self.spare_vehicles(
+            self.best
+        )
 
     def estimate_limit(self) -> float:
         """Return the highest estimate with which a set might still beat the best design."""
@@ -68,4 +72,6 @@ class Standings:
         """Return each set's best design if it could catch up: by a share of the distance, or by vehicles."""
         limit = self.best.cost + share * self.best.distance(self._roads) if self.found else 0.0
         designs = sorted(self._best_on.values(), key=lambda design: design.cost)
-        return [d for d in designs if d.cost - self._roads.vehicle_cost * min(2, self.spare_vehicles(d)) <= limit]
+        return [
+            d for d in designs if d.cost - self._roads.vehicle_cost * min(2, self.spare_vehicles(d)) <= limit
+        ]

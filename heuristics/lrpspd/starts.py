@@ -52,6 +52,8 @@ def split(roads: Roads, depot: int, customers: list[int]) -> list[int]:
 def greedy(instance: Instance, run: Run) -> Solution | None:
     """Return the paper's start, or None if it overfills the last depot or meets a missing road."""
     roads = roads_of(instance)
-    string = [place for depot, *customers in giant_tours(roads, run) for place in split(roads, depot, customers)]
+    string = [
+        place for depot, *customers in giant_tours(roads, run) for place in split(roads, depot, customers)
+    ]
     solution = as_solution(instance, np.array(string))
     return solution if check(instance, solution).feasible else None

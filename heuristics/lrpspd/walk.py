@@ -1,6 +1,7 @@
 """Annealing over ruin-and-recreate steps for one set of depots, with adaptive prices for overloads."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -30,15 +31,13 @@ from hubroute.instances.distance import Ints
 #: ``pace`` is how fast the logarithm of a weight moves in one step. The best feasible string so far costs
 #: ``best`` and has ``length`` entries.
 WALK = np.dtype(
-    [
-        (field, "f8")
-        for field in ("temperature", "pace", "lightest", "heaviest", "best", "target", "move", "join")
-    ]
+    [(field, "f8") for field in ("temperature", "pace", "lightest", "heaviest", "best")]
     + [("length", "i8"), ("steps", "i8")]
 )
 
 _ADAPT_EVERY = 16
-_NEW_ROUTE_CHANCE = 0.02
+_FEASIBLE_SHARE = 0.4
+_MOVE_CHANCE, _JOIN_CHANCE, _NEW_ROUTE_CHANCE = 0.05, 0.1, 0.02
 
 
 @kernel
@@ -64,16 +63,16 @@ def fill(roads: Roads, plan: Plan, string: Ints, random: Random) -> bool:
 
 
 @inline_kernel
-def _step(roads: Roads, plan: Plan, walk: Records, centre: int, random: Random) -> bool:
+def _step(roads: Roads, plan: Plan, walk: Any, centre: int, random: Random) -> bool:
     """Change the plan around a customer, and return whether to keep the change."""
     state, kind = plan.state[0], uniform(random)
-    if kind < walk.move:
+    if kind < _MOVE_CHANCE:
         move_route(roads, plan, centre, random)
-    elif kind < walk.move + walk.join:
+    elif kind < _MOVE_CHANCE + _JOIN_CHANCE:
         neighbour = roads.near[centre, below(random, min(10, roads.near.shape[1]))]
         if neighbour != centre:
             join(roads, plan, centre, as_int(neighbour), random)
-    if kind >= walk.move + walk.join or uniform(random) < 0.5:
+    if kind >= _MOVE_CHANCE + _JOIN_CHANCE or uniform(random) < 0.5:
         remove_strings(roads, plan, centre, random)
     allowance = tolerated_increase(random, walk.temperature) - change_in_price(roads, plan)
     draw = uniform(random)
@@ -82,13 +81,13 @@ def _step(roads: Roads, plan: Plan, walk: Records, centre: int, random: Random) 
 
 
 @kernel
-def _adapt(roads: Roads, plan: Plan, walk: Records) -> None:
+def _adapt(roads: Roads, plan: Plan, walk: Any) -> None:
     """Make a kind of overload dearer while the plan has it, and cheaper while it has not.
 
     Each depot has its own weight, which so comes to reflect what its capacity is worth.
     """
     state, stride = plan.state[0], walk.pace * _ADAPT_EVERY
-    up, down = math.exp(stride * walk.target), math.exp(stride * (walk.target - 1))
+    up, down = math.exp(stride * _FEASIBLE_SHARE), math.exp(stride * (_FEASIBLE_SHARE - 1))
     factor = down
     for r in range(state.slots):
         if plan.routes[r].overload > 0:

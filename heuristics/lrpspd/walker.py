@@ -9,11 +9,19 @@ import numpy as np
 from hubroute.heuristics.kernels import Random
 from hubroute.heuristics.lrpspd.depots import Depots
 from hubroute.heuristics.lrpspd.plan import Plan, write_string
-from hubroute.heuristics.lrpspd.roads import Roads, routes_in
+from hubroute.heuristics.lrpspd.roads import Roads, as_string, routes_in
 from hubroute.heuristics.lrpspd.walk import WALK, advance, fill
+from hubroute.instances import check
 from hubroute.instances.distance import Ints
+from hubroute.instances.lrpspd import Instance, Solution
 
+# In mean legs.
+_STRICT_VEHICLE_PRICE = 50.0
 T = dict(hot=0.5, cold=0.01, target=0.4, move=0.05, join=0.1, pace=100.0, minpace=1e-5)
+
+
+#: Routes that a walk passed through, and their lengths.
+Sightings = dict[tuple[int, ...], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +31,6 @@ class Design:
     cost: float
     string: Ints
     customers: int
-    sightings: list = field(default_factory=list)
 
     @cached_property
     def depots(self) -> Depots:
@@ -56,6 +63,12 @@ class Design:
         return float(self.cost - roads.vehicle_cost * self.vehicles - roads.places["cost"][paid].sum())
 
 
+def design_of(instance: Instance, solution: Solution) -> Design:
+    verdict = check(instance, solution)
+    cost = verdict.objective if verdict.feasible and verdict.objective is not None else math.inf
+    return Design(cost, as_string(instance, solution), len(instance.customers))
+
+
 @dataclass(frozen=True, eq=False)
 class Order:
     """Anneal for ``steps`` from ``start``, whose missing customers are inserted first."""
@@ -69,6 +82,8 @@ class Order:
     heat: float = 1.0
     #: The customers around which the walk makes changes; by default all.
     centres: Ints | None = None
+    #: Whether to press the walk into using no more than the prepaid vehicles.
+    strict: bool = False
 
 
 class Walker:
@@ -80,10 +95,12 @@ class Walker:
         self._best = np.zeros(2 * roads.customers, dtype=np.int64)
         self._centres = np.arange(roads.customers) if order.centres is None else order.centres
         self._walk["best"] = math.inf
-        self.sightings: dict[tuple[int, ...], float] = {}
+        self.sightings: Sightings = {}
         self.loaded = self._load()
         self._leg = self._mean_leg()
         self._set_weights()
+        if order.strict:
+            self._plan.state["vehicle_price"] += _STRICT_VEHICLE_PRICE * self._leg
         if self.loaded:
             self.advance(0, 0.0)
 
@@ -92,7 +109,7 @@ class Walker:
         for records in (plan.routes, plan.kept_routes, plan.depots, plan.state):
             records.view(np.uint8).fill(0)
         plan.route_of.fill(-1)
-        plan.state["prepaid"] = self._order.prepaid
+        plan.state["prepaid"], plan.state["vehicle_price"] = self._order.prepaid, roads.vehicle_cost
         plan.state["weight"] = plan.depots["weight"] = roads.blocked / roads.mean_amount
         return fill(roads, plan, self._order.start, self._random)
 
@@ -110,8 +127,6 @@ class Walker:
         self._plan.state["weight"] = self._plan.depots["weight"] = weight
         walk["lightest"], walk["heaviest"] = weight / 50, 20 * roads.blocked / roads.mean_amount
         walk["pace"] = min(max(T["pace"] / max(self._order.steps, 1), T["minpace"]), 0.1)
-        for key in ("target", "move", "join"):
-            walk[key] = T[key]
 
     def advance(self, steps: int, progress: float) -> None:
         self._walk["temperature"] = (
@@ -135,5 +150,7 @@ class Walker:
         facts = facts[facts["size"] > 0]
         lengths = np.where(facts["overload"] > 0, np.inf, facts["length"]).tolist()
         self.sightings.update(
-            (tuple(route), length) for route, length in zip(routes, lengths, strict=True) if length < self._roads.blocked
+            (tuple(route), length)
+            for route, length in zip(routes, lengths, strict=True)
+            if length < self._roads.blocked
         )

@@ -57,7 +57,7 @@ def _route_faults(instance: Instance, route: Route, name: str) -> Iterator[str]:
     loads, capacity = leg_loads(instance, route), instance.vehicle.capacity
     if exceeds(peak := max(loads), capacity):
         after = route.tour[loads.index(peak)]
-        yield f"{name} leaves {after!r} with a load of {peak:.12g}; the vehicle's capacity is {capacity:.12g}."
+        yield f"{name} leaves {after!r} with a load of {peak:.12g}; a vehicle holds {capacity:.12g}."
 
 
 def _depot_faults(instance: Instance, solution: Solution) -> Iterator[str]:
@@ -65,7 +65,7 @@ def _depot_faults(instance: Instance, solution: Solution) -> Iterator[str]:
         routes = [route for route in solution.routes if route.depot == depot.id]
         for kind, volume in volumes(instance, routes).items():
             if depot.capacity is not None and exceeds(volume, depot.capacity):
-                yield f"Depot {depot.id!r} has {kind} of {volume:.12g}; its capacity is {depot.capacity:.12g}."
+                yield f"Depot {depot.id!r} has {kind} of {volume:.12g}; it holds {depot.capacity:.12g}."
 
 
 def check(instance: Instance, solution: Solution) -> Verdict:

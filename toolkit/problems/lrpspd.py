@@ -3,7 +3,7 @@ from hubroute.problems import Problem
 PROBLEM = Problem(
     methods={
         "auto": "decompose.lrpspd.pipelines:auto",
-        "search": "heuristics.lrpspd.search:search",
+        "search": "decompose.lrpspd.recombination:search",
         "mip": "decompose.exact:mip",
         "matheuristic": "decompose.lrpspd.matheuristic:matheuristic",
         "sa": "heuristics.lrpspd.annealing:sa",

@@ -1,0 +1,75 @@
+"""The ``matheuristic``: a location model proposes depots, routing fills them, and a model picks the routes."""
+
+import numpy as np
+
+from hubroute.decompose.exact import solve_stage
+from hubroute.heuristics.lrpspd.depots import Depots
+from hubroute.heuristics.lrpspd.pool import Pool, Tour
+from hubroute.heuristics.lrpspd.race import Race, open_race
+from hubroute.heuristics.lrpspd.walker import design_of
+from hubroute.instances import Run
+from hubroute.instances.lrpspd import Instance
+from hubroute.instances.records import Count
+from hubroute.models import load_solution, read_solution
+from hubroute.models.formulation import chosen
+from hubroute.models.lrpspd.location import exclude, location_model
+from hubroute.models.lrpspd.partitioning import partitioning_model, shortlist
+
+# The shares of the whole time at which the stages end at the latest.
+_LOCATION_ENDS, _ROUTING_ENDS = 0.25, 0.8
+_RACE_SHARE = 0.2
+_MOST_SHARE_VARIABLES = 5_000
+_PROPOSAL_GAP = 1e-3
+_STEPS_PER_CUSTOMER = 1_000
+
+
+def _propose(instance: Instance, run: Run, race: Race, count: int) -> list[Depots]:
+    """Solve the location model again and again, each time without the sets that it has proposed."""
+    zones = race.estimator.zones(max(10, _MOST_SHARE_VARIABLES // len(instance.depots)))
+    model, proposals = location_model(instance, *zones), list[Depots]()
+    while len(proposals) < count and not run.done:
+        # A solver's first solutions are poor, so the first set gets most of the time.
+        if solve_stage(run.part(0.7), "location model", model, gap=_PROPOSAL_GAP).objective is None:
+            break
+        exclude(model, opened := chosen(model.open))
+        proposals.append(
+            frozenset((len(instance.customers) + np.searchsorted(instance.depots, opened)).tolist())
+        )
+    return proposals
+
+
+def _route(race: Race, proposals: list[Depots], walks: int) -> None:
+    """Race the proposals, and then make longer walks on those that lead."""
+    if not proposals:
+        race.estimate_sets()
+    race.run(proposals or race.estimator.ranking(), _RACE_SHARE)
+    standings = race.standings
+    leaders = [standings.depots_of(design) for design in standings.leaders(0.02)] or [
+        race.estimator.everything
+    ]
+    steps = min(_STEPS_PER_CUSTOMER * race.roads.customers, race.crew.steps_left / walks)
+    race.hold(race.order(leaders[i % min(3, len(leaders))], steps) for i in range(walks))
+
+
+def _partition(instance: Instance, run: Run, tours: list[Tour], favoured: int, columns: int) -> None:
+    kept = shortlist(instance, tours, favoured, run.best, columns, run.budget, same_fleets=False)
+    if not run.done:
+        model = partitioning_model(instance, kept)
+        load_solution(model, run.best)
+        solve_stage(
+            run, "set partitioning", model, warm_start=True, on_solution=lambda m: run.offer(read_solution(m))
+        )
+
+
+def matheuristic(
+    instance: Instance, run: Run, *, proposals: Count = 8, walks: Count = 12, columns: Count = 1000
+) -> None:
+    """Route ``proposals`` sets of depots, ``walks`` more times the best, and recombine ``columns`` routes."""
+    with open_race(instance, run.part(_ROUTING_ENDS)) as race:
+        pool = Pool(instance, run, race.crew)
+        proposed = _propose(instance, run.part(_LOCATION_ENDS), race, proposals)
+        with run.stage("routing"):
+            _route(race, proposed, walks)
+    if race.standings.found and not run.done:
+        designs = [design_of(instance, run.best), *race.standings.leaders(0.02)]
+        _partition(instance, run, *pool.tours(designs), columns)

@@ -1,0 +1,43 @@
+"""The ``search`` method: our heuristic, with set partitioning to recombine the routes that it has seen."""
+
+from hubroute.heuristics.lrpspd.pool import Tour
+from hubroute.heuristics.lrpspd.search import search_with
+from hubroute.instances import Run
+from hubroute.instances.lrpspd import Instance, Solution
+
+# A limit on nodes, unlike one on time, lets a seed repeat.
+_NODE_LIMITS = {"scip": {"limits/nodes": 100}, "highs": {"mip_max_nodes": 100}}
+
+
+class Recombiner:
+    """Solves one small model after another. Their size grows while they are solved, and shrinks if not."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._columns, self._calls = 300 + 1.5 * len(instance.customers), 0
+
+    def __call__(self, run: Run, tours: list[Tour], favoured: int, start: Solution) -> Solution:
+        # Short searches never get here, and so are spared the import of Pyomo and the solvers.
+        from hubroute.models import load_solution, read_solution, solve_model
+        from hubroute.models.lrpspd.partitioning import partitioning_model, shortlist
+
+        instance, solver = self._instance, run.solver or "scip"
+        self._calls += 1
+        # With the start's fleets the LP ranks tours best for refining it; without, for changing them.
+        refining = self._calls % 3 > 0
+        kept = shortlist(
+            instance, tours, favoured, start, int(self._columns), run.budget, same_fleets=refining
+        )
+        if run.done:
+            return start
+        model = partitioning_model(instance, kept)
+        model.open.fix(1)
+        load_solution(model, start)
+        settings = {"time_limit": run.budget, "seed": run.seed, "options": _NODE_LIMITS[solver]}
+        outcome = solve_model(model, solver, warm_start=True, stop=lambda: run.proven, **settings)
+        self._columns = min(self._columns * (1.2 if outcome.status == "optimal" else 0.7), 1e5)
+        return start if outcome.objective is None else read_solution(model)
+
+
+def search(instance: Instance, run: Run) -> None:
+    search_with(instance, run, Recombiner(instance))
