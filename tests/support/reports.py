@@ -1,4 +1,4 @@
-"""Networks for the tests of reports, with no solving."""
+"""Networks for the tests of reports and what-ifs, with no solving."""
 
 import hubroute
 from hubroute.instances import Progress
@@ -47,3 +47,7 @@ def delivery_network(ids=tuple("ABCDEF"), places=PLACES, **fields):
             Progress(seconds=2, objective=cost, bound=0.9 * cost),
         ],
     )
+
+
+def keep_start(instance, run):
+    """A method that does nothing, so that the result is the start's own."""

@@ -147,6 +147,12 @@ def test_a_report_that_cannot_be_written_is_refused_before_the_solve(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_result_never_replaces_its_instance(tmp_path):
+    case("phc-1")[0].save(source := tmp_path / "instance.json")
+    assert cli("solve", source, "--out", source).code == 2
+    assert hubroute.load(source) == case("phc-1")[0]
+
+
 def test_a_result_gives_its_tables_as_data_frames():
     _, result = delivery_network(AWKWARD_NAMES)
     frames = result.frames()

@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist
 
 import hubroute
 from hubroute.report.basemap import basemap
-from hubroute.report.layout import fit_to_distances, label_scales, lay_out
+from hubroute.report.labels import LIFT, place_labels
+from hubroute.report.layout import fit_to_distances, lay_out
 
 from support import awkward_distances, case
 from support.reports import AWKWARD_NAMES, PLACES, delivery_network
@@ -49,6 +50,17 @@ def test_a_methods_own_tables_get_sheets_whatever_their_names(tmp_path):
     own = [sheet for sheet in book if sheet["A1"].value == "Value"]
     assert len(own) == 4
     assert all(len(sheet.title) <= 31 and sheet["A2"].value.endswith("…") for sheet in own)
+
+
+def test_a_workbook_replaces_an_earlier_report_but_never_the_planners_own(tmp_path):
+    for name in ("first", "second"):
+        report = written(tmp_path, "a.xlsx", *delivery_network(name=name))
+        assert openpyxl.load_workbook(report)["Summary"]["B1"].value == name
+    openpyxl.Workbook().save(own := tmp_path / "own.xlsx")
+    before = own.read_bytes()
+    with pytest.raises(hubroute.InputError, match="may hold your data"):
+        written(tmp_path, "own.xlsx", *delivery_network())
+    assert own.read_bytes() == before
 
 
 def test_geojson_has_a_point_for_each_node_and_a_line_for_each_leg(tmp_path):
@@ -139,8 +151,9 @@ def test_a_layout_parts_the_nodes_whatever_the_roads(missing):
 @pytest.mark.parametrize("scale", [100, 400, 3000])
 def test_labels_that_are_shown_together_never_overlap(scale):
     rng = np.random.default_rng(scale)
-    points, sizes, lifts = rng.random((80, 2)), rng.uniform(10, 60, (80, 2)), rng.choice([-12, 12], 80)
-    shown = label_scales(points, sizes, lifts, rng.permutation(80)) <= scale
+    points, sizes = rng.random((80, 2)).round(1), rng.uniform(10, 40, (80, 2))
+    above, scales = place_labels(points, sizes, rng.random(80) < 0.5, rng.permutation(80), 100)
+    shown, lifts = scales <= scale, np.where(above, LIFT, -LIFT)
     middles, sizes = (points * scale + np.outer(lifts, [0, 1]))[shown], sizes[shown]
     overlap = (np.abs(middles[:, None] - middles) < (sizes[:, None] + sizes) / 2).all(axis=2)
     assert overlap.sum() == shown.sum() > 1

@@ -44,13 +44,15 @@ def solve(
     from hubroute import solving
     from hubroute.cli.progress import live_progress
     from hubroute.cli.summary import print_result
-    from hubroute.instances import load
+    from hubroute.instances import InputError, load
     from hubroute.instances.documents import require_writable, to_json
     from hubroute.report.writing import require_reportable, write_report
 
     if out:
         require_writable(out)
     instance = load(source)
+    if out and out.exists() and out.resolve() == Path(source).resolve():
+        raise InputError(f"{out}: --out would replace the instance itself. Choose another name.")
     for path in reports or ():
         require_reportable(instance, path)
     # A user's own method may print; standard output is for the result.

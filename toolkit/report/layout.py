@@ -1,6 +1,5 @@
-"""Where each node goes on a map, and at what zoom its label has room."""
+"""Where each node goes on a map."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -108,29 +107,3 @@ def _refined(points: Floats, lengths: Floats) -> Floats:
         ratios = np.divide(lengths, drawn, out=np.zeros_like(drawn), where=drawn > 0)
         points = (ratios.sum(axis=1, keepdims=True) * points - ratios @ points) / len(points)
     return points
-
-
-def label_scales(flat: Floats, sizes: Floats, lifts: Floats, order: Sequence[int]) -> Floats:
-    """Return, for each label, the fewest pixels to a map unit at which it hides no earlier one in ``order``.
-
-    ``sizes`` holds the width and height in pixels that each label claims, and ``lifts`` how far its
-    middle is above its node.
-    """
-    points, sizes, lifts = (values[list(order)] for values in (flat, sizes, lifts))
-    scales = np.zeros(len(points))
-    for i in range(1, len(points)):
-        apart, needed = points[:i] - points[i], (sizes[:i] + sizes[i]) / 2
-        parted = _last_overlap(apart, needed, lifts[:i] - lifts[i])
-        # A label that itself appears only after the two have parted is never in the way.
-        scales[i] = parted[parted > scales[:i]].max(initial=0.0)
-    return scales[np.argsort(order)]
-
-
-def _last_overlap(apart: Floats, needed: Floats, lifted: Floats) -> Floats:
-    """Return the largest scale at which each pair of labels overlaps, or 0 if it never does."""
-    towards = np.where(apart[:, 1] < 0, lifted, -lifted)
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        sideways = needed[:, 0] / np.abs(apart[:, 0])
-        # Labels that face each other meet only in a band of scales; those that face away never do.
-        low, high = ((towards + side * needed[:, 1]) / np.abs(apart[:, 1]) for side in (-1, 1))
-    return np.where((high > 0) & (low < sideways), np.minimum(high, sideways), 0.0)

@@ -10,15 +10,17 @@ import numpy as np
 from hubroute.instances import BaseInstance, Line
 from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.wording import heading
-from hubroute.report.layout import Layout, label_scales, lay_out
+from hubroute.report.labels import place_labels
+from hubroute.report.layout import Layout, lay_out
 from hubroute.report.style import INK, LINEHAUL, MUTED, PALETTE, shortened
 from hubroute.report.subject import Leg, Subject
 
 #: Sideways reach of a curve, as a share of its length, for each earlier leg between the same nodes.
 _BEND = 0.07
 _CURVE = np.linspace(0, 1, 9)[:, None]
-_LETTER_WIDTH, _LABEL_HEIGHT, _LABEL_LIFT = 6.6, 14.0, 12.0
-_SMALL_MAP, _MOST_SITES_TO_FIT = 400, 20
+_LETTER_WIDTH, _LABEL_HEIGHT = 6.6, 14.0
+#: Pixels across a map in a small figure or on a phone.
+_SMALL_MAP = 400
 
 
 class Stroke(NamedTuple):
@@ -184,26 +186,8 @@ def _marks(subject: Subject, layout: Layout, groups: list[Group]) -> list[Mark]:
     sizes[~is_site] += _elbow_room(instance.size)
     legs = Counter(node for group in groups for stroke in group.strokes for node in stroke.leg[:2])
     order = sorted(range(instance.size), key=lambda i: (not is_site[i], -legs[instance.ids[i]]))
-    sites = order[: min(is_site.sum(), _MOST_SITES_TO_FIT)]
-    above[sites] = _fitted_sides(layout.flat[sites] / layout.span, sizes[sites], above[sites])
-    scales = label_scales(layout.flat, sizes, _lifts(above), order)
+    above, scales = place_labels(layout.flat, sizes, above, order, _SMALL_MAP / layout.span)
     return list(map(Mark, roles, colours, texts, above.tolist(), scales.tolist()))
-
-
-def _lifts(above: Bools) -> Floats:
-    return np.where(above, _LABEL_LIFT, -_LABEL_LIFT)
-
-
-def _fitted_sides(points: Floats, sizes: Floats, above: Bools) -> Bools:
-    """Move a site's label to its other side wherever that lets a small map name its sites sooner."""
-
-    def shortfall(sides: Bools) -> float:
-        scales = label_scales(points, sizes, _lifts(sides), list(range(len(points))))
-        return float(np.clip(scales, _SMALL_MAP, 4 * _SMALL_MAP).sum())
-
-    for flip in np.eye(len(points), dtype=bool)[::-1]:
-        above = min(above, above ^ flip, key=shortfall)
-    return above
 
 
 def _node_colours(instance: BaseInstance, groups: list[Group]) -> list[str]:

@@ -29,6 +29,8 @@ _LABEL = {"font": Font(bold=True), "alignment": Alignment(vertical="top")}
 def write_workbook(subject: Subject, path: Path) -> None:
     with atomic_path(path) as temporary:
         book = Workbook(write_only=True)
+        # By this, a later report knows that it may replace the file.
+        book.properties.creator = "hubroute"
         _add_summary(book, subject)
         for name, rows in _tables(subject):
             for first in range(0, len(rows), _MOST_ROWS):

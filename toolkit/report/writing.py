@@ -1,6 +1,8 @@
 """``write_report``: one result as a file, in the format that the file's name asks for."""
 
 import importlib
+import zipfile
+import zlib
 from pathlib import Path
 
 from hubroute.instances import BaseInstance, InputError
@@ -30,6 +32,22 @@ def require_reportable(instance: BaseInstance, path: Path) -> None:
     require_writable(path)
     if suffix == ".geojson":
         require_coordinates(instance, path)
+    if suffix == ".xlsx" and _is_someone_elses_workbook(path):
+        raise InputError(
+            f"{path}: hubroute did not write this workbook, so it may hold your data. "
+            "Choose another name, or delete it first."
+        )
+
+
+def _is_someone_elses_workbook(path: Path) -> bool:
+    """A planner's tables and the report are both workbooks, often in one folder."""
+    if not zipfile.is_zipfile(path):
+        return False
+    try:
+        with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as properties:
+            return b">hubroute</dc:creator>" not in properties.read(10_000)
+    except (KeyError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return True
 
 
 def write_report(instance: BaseInstance | str | Path, result: Answer, path: str | Path) -> None:

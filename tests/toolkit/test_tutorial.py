@@ -1,0 +1,64 @@
+"""Follow the manual as it is written: its spreadsheet, files and commands, and the output it promises."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import openpyxl
+
+from support import ROOT, cli
+
+
+def blocks(name):
+    """Yield the language, file name and text of each fenced block and each table."""
+    pattern = r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```|((?:^\|[^\n]*\n)+)'
+    text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    for language, title, code, table in re.findall(pattern, text, re.DOTALL | re.MULTILINE):
+        yield language or "table", title, code or table
+
+
+def save_as_workbook(table):
+    book = openpyxl.Workbook()
+    book.active.title = "Places"
+    header, _, *rows = table.splitlines()
+    for row in (header, *rows):
+        cells = (cell.strip() for cell in row.strip("|").split("|"))
+        book.active.append(
+            [float(cell) if re.fullmatch(r"[-\d.]+", cell) else cell or None for cell in cells]
+        )
+    book.save("network.xlsx")
+
+
+def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = []
+    for language, title, text in blocks("tutorial.md"):
+        if language == "table":
+            save_as_workbook(text)
+        elif title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "text":
+            assert set(text.splitlines()) <= set(printed)
+        else:
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                if program == "cd":
+                    monkeypatch.chdir(*arguments)
+                    continue
+                ran = cli(*arguments)
+                assert (program, ran.code, "Notice" in ran.err) == ("hubroute", 0, False), ran.err
+                printed = ran.out.splitlines()
+    pages = {path.stem for path in Path().glob("*.html")}
+    assert pages == {"best", "saving", "lease", "growth", "today"}
+    assert all(Path(name).stat().st_size for name in ("plan.xlsx", "map.png", "network.geojson"))
+    assert "the total cost falls from" in Path("saving.html").read_text(encoding="utf-8")
+
+
+def test_the_python_example_for_reports_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    names = {}
+    exec(next(text for language, _, text in blocks("reports.md") if language == "python"), names)
+    names["plt"].close(names["figure"])
+    assert len(names["routes"]) == len(names["result"].solution.routes)
+    assert Path("page.html").exists()
