@@ -23,6 +23,7 @@ class Columns(NamedTuple):
     vehicle: Ints
     nodes: Ints
     stops: Ints
+    size: Ints
     cost: Floats
     capacity: Floats
 
@@ -30,7 +31,7 @@ class Columns(NamedTuple):
         return Columns(*(field[which] for field in self))
 
     def service(self, column: int) -> Service:
-        stops = self.stops[column, : int(self.nodes[column]).bit_count()]
+        stops = self.stops[column, : self.size[column]]
         return Service(int(self.vehicle[column]), tuple(stops.tolist()))
 
 
@@ -41,7 +42,7 @@ def columns_of(instance: Instance, cycles: Cycles) -> Columns:
     cost = fleet.fixed_cost[vehicle] + fleet.cost_per_distance[vehicle] * cycles.length[cycle]
     nodes = np.bitwise_or.reduce(1 << stops, axis=1)
     return Columns(
-        np.arange(len(cycle)), vehicle, nodes, stops.astype(np.int8), cost, fleet.capacity[vehicle]
+        np.arange(len(cycle)), vehicle, nodes, stops, cycles.size[cycle], cost, fleet.capacity[vehicle]
     )
 
 
@@ -59,10 +60,12 @@ class Traffic:
     def __init__(self, instance: Instance) -> None:
         self.everyone = 2**instance.size - 1
         self.sets = all_sets(instance.size)
-        self._sent = self.sets @ instance.volumes
+        #: The volume from each node to each set.
+        self.sent = instance.volumes @ self.sets.T
+        self._from_sets = self.sets @ instance.volumes
 
     def between(self, senders: Ints | int, receivers: Ints | int) -> Floats:
-        volume: Floats = np.einsum("...i,...i->...", self._sent[senders], self.sets[receivers])
+        volume: Floats = np.einsum("...i,...i->...", self._from_sets[senders], self.sets[receivers])
         return volume
 
     def ferried(self, inside: Ints | int, nodes: Ints | int, allowed: int) -> Floats:

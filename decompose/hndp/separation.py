@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hubroute.decompose.hndp.bottlenecks import bottlenecks
 from hubroute.decompose.hndp.columns import Columns, CutSet, Partition, Row, Traffic, mask_of, members
 from hubroute.heuristics.kernels import kernel
 from hubroute.instances.distance import Floats, Ints
@@ -96,4 +97,5 @@ class Separator:
         return Partition(origin, tuple(parts))
 
     def violated(self, used: Columns, counts: Floats, allowed: int) -> list[Row]:
-        return self.partitions(used, counts, allowed) + self.cut_sets(used, counts, allowed)
+        rows = self.partitions(used, counts, allowed) + self.cut_sets(used, counts, allowed)
+        return rows or bottlenecks(used, counts, allowed, self._traffic)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeReals, Set, Var, quicksum
 
@@ -30,6 +29,8 @@ from hubroute.models.rows import row
 
 #: A volume for each origin, lane, tail and head.
 Carried = Mapping[tuple[int, int, int, int], float]
+_Place = tuple[int, int]
+_Graph = dict[_Place, dict[_Place, float]]
 _DOCK = -1
 
 
@@ -102,35 +103,47 @@ def load_flows(m: ConcreteModel, instance: Instance, solution: Solution, lane_of
             m.board[call].value = max(0.0, volume)
 
 
-def _flow_graph(origin: int, lanes: Mapping[int, Sequence[Service]], hubs: set[int], carried: Carried) -> Any:
+def _flow_graph(origin: int, lanes: Mapping[int, Sequence[Service]], hubs: set[int], carried: Carried) -> _Graph:
     """Return one origin's freight between the stops (lane, node) and the docks (``_DOCK``, node)."""
-    graph = nx.DiGraph()
+    graph: _Graph = defaultdict(dict)
     for lane, services in lanes.items():
         arcs = arcs_of(services[0].stops)
         loads = [carried.get((origin, lane, *arc), 0.0) for arc in arcs]
         for place, (k, h) in enumerate(arcs):
-            graph.add_edge((lane, k), (lane, h), volume=loads[place])
-            graph.add_edge((lane, k), (_DOCK, k), volume=loads[place - 1] - loads[place])
+            graph[lane, k] = {(lane, h): loads[place], (_DOCK, k): loads[place - 1] - loads[place]}
             if k == origin or k in hubs:
-                graph.add_edge((_DOCK, k), (lane, k), volume=loads[place] - loads[place - 1])
+                graph[_DOCK, k][lane, k] = loads[place] - loads[place - 1]
     return graph
 
 
-def _peel(graph: Any, origin: int, destination: int, volume: float) -> list[tuple[float, list[Any]]]:
+def _way(graph: _Graph, start: _Place, goal: _Place, least: float) -> list[_Place]:
+    """Return the shortest way along which each step carries more than ``least``, or an empty list."""
+    came_from, queue = {start: start}, [start]
+    for place in queue:
+        if place == goal:
+            way = [goal]
+            while way[-1] != start:
+                way.append(came_from[way[-1]])
+            return way[::-1]
+        for onward, volume in graph[place].items():
+            if volume > least and onward not in came_from:
+                came_from[onward] = place
+                queue.append(onward)
+    return []
+
+
+def _peel(graph: _Graph, origin: int, destination: int, volume: float) -> list[tuple[float, list[_Place]]]:
     """Take one flow's paths out of the graph, scaled to add up to the volume despite solver tolerances."""
     ends, left, paths = ((_DOCK, origin), (_DOCK, destination)), volume, []
-    loaded = nx.subgraph_view(graph, filter_edge=lambda a, b: graph[a][b]["volume"] > 1e-9 * volume)
-    if not all(end in graph for end in ends):
-        return []
-    while left > 1e-9 * volume and nx.has_path(loaded, *ends):
-        way = nx.shortest_path(loaded, *ends)
-        amount = min(left, *(graph[a][b]["volume"] for a, b in pairwise(way)))
+    while left > 1e-9 * volume and (way := _way(graph, *ends, 1e-9 * volume)):
+        amount = min(left, *(graph[a][b] for a, b in pairwise(way)))
         for a, b in pairwise(way):
-            graph[a][b]["volume"] -= amount
+            graph[a][b] -= amount
         paths.append((amount, way))
         left -= amount
-    if not paths and nx.has_path(graph, *ends):
-        return [(volume, nx.shortest_path(graph, *ends))]
+    # A flow below the solver's tolerance may have been left out altogether.
+    if not paths and (way := _way(graph, *ends, -np.inf)):
+        return [(volume, way)]
     return [(amount * volume / (volume - left), way) for amount, way in paths]
 
 
