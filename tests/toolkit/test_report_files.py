@@ -122,7 +122,7 @@ def test_plots_draw_on_the_axes_they_are_given():
     assert [bar.get_width() for bar in right.patches] == list(result.breakdown.values())
 
 
-@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("size", [1, 3])
 @pytest.mark.filterwarnings("error")
 def test_nodes_on_one_spot_can_be_drawn(size):
     nodes = [{"id": str(i)} for i in range(size)]
@@ -131,7 +131,7 @@ def test_nodes_on_one_spot_can_be_drawn(size):
     )
     ax = hubroute.plot_network(instance, ax=Figure().subplots())
     ax.figure.draw_without_rendering()
-    assert [text.get_text() for text in ax.texts] == ["0"]
+    assert [text.get_text() for text in ax.texts] == ["0", "1"][:size]
 
 
 @pytest.mark.parametrize("size", [3, 40, 600])
