@@ -120,7 +120,7 @@ def _eliminate(ledger: Ledger, node: Node, costs: Floats, gap: float) -> None:
 
 
 def _tours(network: Network, point: Floats) -> Iterator[list[int]]:
-    """Follow whole flows from the depots. With symmetric distances, take the way round with the lower peak."""
+    """Follow whole flows from the depots. If distances are symmetric, go the way with the lower peak."""
     left = np.round(network.flow(point) if network.symmetric else network.arcs(point))
     change = network.loads.amounts[1] - network.loads.amounts[0]
     for depot in range(network.customers, network.size):

@@ -11,7 +11,8 @@ A bit with an infinite penalty is a customer in the memory of an ng-route (Balda
 2011); the others count visits for subset rows with limited memory (Pecin et al., 2017).
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -36,6 +37,8 @@ TRACE = np.dtype([("length", "f8"), ("signature", "u8"), ("next", "i8")])
 ENTRY = np.dtype([("key", "f8"), ("tie", "f8"), ("vertex", "i4"), ("compared", "i4"), *_ORIGIN])
 
 _FULL_LOAD = 1 + 1e-12
+# Like ``as_int``: a bare constant would compile the callee once more.
+_as_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 class Graph(NamedTuple):
@@ -55,13 +58,13 @@ class Graph(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """Each vertex has ``count`` labels in the order of their keys, and builds candidates in the next slot."""
+    """Each vertex keeps its labels in the order of their keys, and builds a candidate in the next slot."""
 
     at: NDArray[Any]
     bits: Words
     traces: NDArray[Any]
     buckets: Ints
-    count: Ints
+    sizes: Ints
     heap: NDArray[Any]
     tally: Ints
 
@@ -80,7 +83,7 @@ class Plan(NamedTuple):
 def _charge(penalty: Floats, word: int, bits: np.uint64) -> float:
     total = 0.0
     while bits and total < np.inf:
-        total += penalty[64 * word + np.int64(trailing_zeros(bits))]
+        total += penalty[64 * word + as_int(trailing_zeros(bits))]
         bits &= bits - np.uint64(1)
     return total
 
@@ -88,7 +91,7 @@ def _charge(penalty: Floats, word: int, bits: np.uint64) -> float:
 @inline_kernel
 def _extend(graph: Graph, labels: Labels, i: int, parent: int, j: int) -> bool:
     """Build the candidate at j from a label at i, and return whether it is feasible."""
-    slot = labels.count[j]
+    slot = labels.sizes[j]
     old, new = labels.at[i, parent], labels.at[j, slot]
     new.collected = old.collected + graph.taken[j]
     new.peak = max(old.peak + graph.dropped[j], new.collected)
@@ -107,7 +110,7 @@ def _extend(graph: Graph, labels: Labels, i: int, parent: int, j: int) -> bool:
 @inline_kernel
 def _dominated(graph: Graph, labels: Labels, j: int, first: int, dominance: int) -> bool:
     """Compare the candidate at j with the labels from ``first`` on."""
-    slot = labels.count[j]
+    slot = labels.sizes[j]
     cost, peak, collected = labels.at[j, slot].cost, labels.at[j, slot].peak, labels.at[j, slot].collected
     other = slot - 1
     while other >= first and labels.at[j, other].floor <= cost:
@@ -133,12 +136,12 @@ def _dominated(graph: Graph, labels: Labels, j: int, first: int, dominance: int)
 @kernel
 def _repeats(graph: Graph, labels: Labels, j: int, file: bool) -> bool:
     """Look for a label at j with the candidate's stops that is no longer or fuller. If none, ``file`` it."""
-    slot = labels.count[j]
+    slot = labels.sizes[j]
     new, trace = labels.at[j, slot], labels.traces[j, slot]
     before = labels.traces[new.before, new.parent]
     trace.length = before.length + graph.length[new.before, j]
     trace.signature = before.signature ^ graph.signatures[j]
-    bucket = np.int64(trace.signature >> np.uint64(1)) % labels.buckets.shape[1]
+    bucket = as_int(trace.signature >> np.uint64(1)) % labels.buckets.shape[1]
     other = labels.buckets[j, bucket]
     while other >= 0:
         old = labels.traces[j, other]
@@ -187,7 +190,7 @@ def _completion(
     graph: Graph, labels: Labels, i: int, slot: int, guide: Labels, j: int, limit: float, any_will_do: bool
 ) -> tuple[float, int]:
     """Return the cheapest route below ``limit`` from a label at i and one of the guide's at j, or −1."""
-    label, low, high = labels.at[i, slot], 0, guide.count[j]
+    label, low, high = labels.at[i, slot], 0, guide.sizes[j]
     start, best = label.cost + graph.cost[i, j], -1
     if high == 0 or start + guide.at[j, high - 1].floor >= limit:
         return limit, best
@@ -217,25 +220,25 @@ def _spread(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slo
     labels.tally[WORK] += 8 * (graph.starts[i + 1] - graph.starts[i])
     for arc in range(graph.starts[i], graph.starts[i + 1]):
         j = graph.heads[arc]
-        if j == len(labels.count) - 1 or not _extend(graph, labels, i, slot, j):
+        if j == len(labels.sizes) - 1 or not _extend(graph, labels, i, slot, j):
             continue
-        new, every_set = labels.at[j, labels.count[j]], plan.dominance == BY_STOPS
+        new, every_set = labels.at[j, labels.sizes[j]], plan.dominance == BY_STOPS
         if new.key > plan.keep_to:
             continue
         if (
-            _repeats(graph, labels, j, np.bool_(False))
+            _repeats(graph, labels, j, _as_bool(False))
             if every_set
             else _dominated(graph, labels, j, as_int(0), plan.dominance)
         ):
             continue
         if (
             new.key > plan.guide_from
-            and _completion(graph, labels, i, slot, guide, j, plan.limit, np.bool_(True))[1] < 0
+            and _completion(graph, labels, i, slot, guide, j, plan.limit, _as_bool(True))[1] < 0
         ):
             continue
         entry = labels.heap[0]
-        entry.key, entry.tie = new.key, labels.traces[j, labels.count[j]].length if every_set else new.cost
-        entry.vertex, entry.compared, entry.before, entry.parent = j, labels.count[j], i, slot
+        entry.key, entry.tie = new.key, labels.traces[j, labels.sizes[j]].length if every_set else new.cost
+        entry.vertex, entry.compared, entry.before, entry.parent = j, labels.sizes[j], i, slot
         _push(labels.heap, labels.tally[WAITING], as_int(0))
         labels.tally[WAITING] += 1
 
@@ -243,20 +246,20 @@ def _spread(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slo
 @kernel
 def grow(graph: Graph, labels: Labels, guide: Labels, plan: Plan, until_work: int) -> int:
     """Create labels in the order of their keys. After ``PAUSED``, call it again to go on."""
-    depot = len(labels.count) - 1
-    if labels.count[depot] == 0:
-        labels.count[depot] = 1
+    depot = len(labels.sizes) - 1
+    if labels.sizes[depot] == 0:
+        labels.sizes[depot] = 1
         _spread(graph, labels, guide, plan, depot, as_int(0))
     while labels.tally[WAITING]:
         if labels.tally[WORK] > until_work:
             return PAUSED
         entry = labels.heap[1]
-        j, compared = np.int64(entry.vertex), np.int64(entry.compared)
-        _extend(graph, labels, np.int64(entry.before), np.int64(entry.parent), j)
+        j, compared = as_int(entry.vertex), as_int(entry.compared)
+        _extend(graph, labels, as_int(entry.before), as_int(entry.parent), j)
         _drop_first(labels.heap, labels.tally[WAITING])
         labels.tally[WAITING] -= 1
         labels.tally[WORK] += 30
-        every_set, slot = plan.dominance == BY_STOPS, labels.count[j]
+        every_set, slot = plan.dominance == BY_STOPS, labels.sizes[j]
         if (
             _repeats(graph, labels, j, every_set)
             if every_set
@@ -267,7 +270,7 @@ def grow(graph: Graph, labels: Labels, guide: Labels, plan: Plan, until_work: in
             return FULL
         new = labels.at[j, slot]
         new.floor = min(new.cost, labels.at[j, slot - 1].floor) if slot else new.cost
-        labels.count[j] += 1
+        labels.sizes[j] += 1
         labels.tally[KEPT] += 1
         if new.key <= plan.extend_to:
             _spread(graph, labels, guide, plan, j, slot)
@@ -290,13 +293,13 @@ def join(
 
     ``halves[i, j]`` become its two labels. Start at arc ``first``, and return the arc to go on from.
     """
-    depot = len(labels.count) - 1
+    depot = len(labels.sizes) - 1
     for i in range(depot + 1):
         for arc in range(max(first, graph.starts[i]), graph.starts[i + 1]):
             if labels.tally[WORK] > until_work:
                 return arc
             j = graph.heads[arc]
-            for slot in range(labels.count[i] - 1, -1, -1):
+            for slot in range(labels.sizes[i] - 1, -1, -1):
                 label = labels.at[i, slot]
                 collected = label.collected + graph.taken[j]
                 peak = max(label.peak + graph.dropped[j], collected)
@@ -310,7 +313,7 @@ def join(
                     halves[i, j, 0], halves[i, j, 1] = slot, other
                     if any_will_do:
                         break
-            labels.tally[WORK] += 2 * labels.count[i]
+            labels.tally[WORK] += 2 * labels.sizes[i]
     return len(graph.heads)
 
 

@@ -1,8 +1,9 @@
-"""A bound for any size: split each route's length among its stops, and relax the location problem that is left.
+"""A bound for any size: split each route's length among its stops, and relax the location problem.
 
-Let r be the distance from the depot and θ lie in [0, 1]. Of each edge's length, set aside θ times its change
-in r. These parts add up to at least 2θ times the largest r on the route, and so to at least 2θ Σ r_i w_i,
-where w_i is a stop's share of the vehicle. Each stop also pays half of what is left of its two cheapest edges.
+Let r be the distance from the depot and θ lie in [0, 1]. Of each edge's length, set aside θ times its
+change in r. These parts add up to at least 2θ times the largest r on the route, and so to at least
+2θ Σ r_i w_i, where w_i is a stop's share of the vehicle. Each stop also pays half of what is left of its
+two cheapest edges.
 """
 
 import math
@@ -89,7 +90,7 @@ def _relaxed(problem: _Location, prices: Floats) -> tuple[float, Floats]:
     worth = problem.opening - np.bincount(depot, taken * gain, len(problem.opening))
     opened = _cheapest_depots(problem, worth)
     served = np.bincount(customer, taken * opened[depot], len(prices))
-    return float(prices.sum() + worth[opened].sum()), 1 - served
+    return float(prices.sum() + worth[opened].sum()), np.subtract(1.0, served)
 
 
 def _ascend(problem: _Location, fixed: float, run: Run, steps: int) -> None:

@@ -92,11 +92,11 @@ class Ledger:
             self.run.raise_bound(min(least / self.network.scale, self.run.objective))
 
     def overtaken(self, node: Node) -> bool:
-        """Whether the node is so far ahead of a waiting one that work on it no longer moves the run's bound."""
+        """Whether the node is so far ahead of a waiting one that the run's bound needs work on that one."""
         return node.bound - self.waiting > 0.3 * (self.cutoff - self.waiting) > 0
 
     def offer(self, routes: Walks) -> None:
-        """Offer routes from an LP. Within its tolerances, or without its missing cuts, they may break a rule."""
+        """Offer routes from an LP, unless its tolerances or its missing cuts let them break a rule."""
         solution = self.network.solution(routes)
         if not check(self.network.instance, solution).violations:
             self.run.offer(solution)

@@ -4,8 +4,8 @@ from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.exact import mip
 from hubroute.decompose.isolation import isolated
 from hubroute.decompose.lrpspd.location_bound import location_bound
+from hubroute.decompose.lrpspd.recombination import search
 from hubroute.decompose.lrpspd.tree import branch_and_price
-from hubroute.heuristics.lrpspd.search import search
 from hubroute.instances import Run
 from hubroute.instances.lrpspd import Instance
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hubroute.decompose.lrpspd import labelling
 from hubroute.decompose.lrpspd.labelling import (
@@ -28,7 +27,7 @@ MOST_SUBSET_ROWS = 250
 
 _FIRST_NEIGHBOURS = 8
 _HEURISTIC_ARCS = 10
-_MOST_LABELS = 3_000_000
+_MOST_LABELS = 2_000_000
 # Work is counted in label comparisons, of a few nanoseconds each.
 _WORK_SLICE = 10**7
 _MOST_PRICING_WORK = 4 * 10**9
@@ -47,7 +46,7 @@ def _new_labels(vertices: int, slots: int) -> Labels:
         bits=np.zeros((vertices, slots, (vertices + MOST_SUBSET_ROWS) // 64 + 1), dtype=np.uint64),
         traces=np.zeros((vertices, slots), dtype=labelling.TRACE),
         buckets=np.zeros((vertices, slots // 2), dtype=np.int64),
-        count=np.zeros(vertices, dtype=np.int64),
+        sizes=np.zeros(vertices, dtype=np.int64),
         heap=np.zeros(vertices * slots, dtype=labelling.ENTRY),
         tally=np.zeros(3, dtype=np.int64),
     )
@@ -55,7 +54,7 @@ def _new_labels(vertices: int, slots: int) -> Labels:
 
 def _paths(labels: Labels, vertices: Ints, slots: Ints) -> Ints:
     """Follow labels back to the depot. Return a line of vertices for each, padded with the depot."""
-    depot, steps = len(labels.count) - 1, [vertices]
+    depot, steps = len(labels.sizes) - 1, [vertices]
     while (vertices != depot).any():
         found = labels.at[vertices, slots]
         vertices, slots = np.where(vertices == depot, depot, found["before"]), found["parent"]
@@ -78,7 +77,7 @@ class Pricer:
         self.remembers = np.zeros((size, size), dtype=bool) | (amounts[:, :size].max(axis=0) < 1e-3)
         self.remembers[np.arange(size)[:, None], nearest] = True
         random = np.random.default_rng(0)
-        # Enumeration keeps one shortest order of each set of stops. Tiny offsets make every node agree on which.
+        # Enumeration keeps one shortest order of a set of stops. Tiny offsets make all nodes keep the same.
         offsets = random.random((network.size, network.size))
         self._lengths = network.arcs(network.cost) + (offsets + offsets.T) * 1e-9 * TYPICAL_COST / size
         self._signatures = random.integers(0, 2**64, size + 1, dtype=np.uint64)
@@ -114,17 +113,19 @@ class Pricer:
     def _graph(self, cost: Floats, *, backward: bool = False) -> Graph:
         cost = np.ascontiguousarray(cost.T if backward else cost)
         tails, heads = np.nonzero(cost < np.inf)
-        arcs = np.searchsorted(tails, np.arange(len(cost) + 1)), np.ascontiguousarray(heads)
+        starts, heads = np.searchsorted(tails, np.arange(len(cost) + 1)), np.ascontiguousarray(heads)
         loads = (self._delivery, self._pickup, self._delivery_share)
         if backward:
             loads = (self._pickup, self._delivery, 1 - self._delivery_share)
-        return Graph(cost, cost, *arcs, *loads, self._keep, self._toggle, self._penalty, self._signatures)
+        return Graph(
+            cost, cost, starts, heads, *loads, self._keep, self._toggle, self._penalty, self._signatures
+        )
 
     def _grow(self, side: int, graph: Graph, plan: Plan, most_labels: float = _MOST_LABELS) -> Labels:
         """Fill the forward (0) or backward (1) labels, guided by the other side's."""
         while True:
             labels, status = self._labels[side], labelling.PAUSED
-            labels.count[:] = labels.tally[:] = 0
+            labels.sizes[:] = labels.tally[:] = 0
             if plan.dominance == BY_STOPS:
                 labels.buckets[:] = -1
             while status == labelling.PAUSED:
@@ -139,7 +140,7 @@ class Pricer:
                 return labels
             if 3 * labels.at.size > _MOST_LABELS:
                 raise UnsolvedError
-            self._labels[side] = _new_labels(len(labels.count), 3 * labels.at.shape[1])
+            self._labels[side] = _new_labels(len(labels.sizes), 3 * labels.at.shape[1])
 
     def _join(self, graph: Graph, past: float, limit: float, *, any_will_do: bool) -> tuple[Floats, Ints]:
         (forward, backward), arc = self._labels, 0
@@ -194,13 +195,13 @@ class Pricer:
         return self._join(graph, -1.0, gap, any_will_do=True)[0] < gap
 
     def routes_within(self, depot: int, gap: float, most_labels: int) -> Walks:
-        """Right after ``arcs_within``, list the elementary routes below ``gap``, one for each set of stops."""
+        """Right after ``arcs_within``, list the elementary routes below ``gap``, one for a set of stops."""
         size, cost = self.network.customers, self._arc_costs(depot)
         every_customer = _packed(np.arange(64 * self._keep.shape[1])[None, :] < size)
         lengths = self._lengths[self._vertices(depot)]
         graph = self._graph(cost)._replace(length=lengths, keep=self._keep | every_customer)
         labels = self._grow(0, graph, Plan(BY_STOPS, _NEVER, _NEVER, -1.0, gap), most_labels)
-        last, slots = np.nonzero(np.arange(labels.count.max()) < labels.count[:size, None])
+        last, slots = np.nonzero(np.arange(labels.sizes.max()) < labels.sizes[:size, None])
         closing = labels.at["cost"][last, slots] + cost[last, size] < gap
         last, slots = last[closing], slots[closing]
         traces = labels.traces[last, slots]
@@ -228,7 +229,7 @@ class Pricer:
         return bool(self.remembers.sum() > before)
 
 
-def _thinned(cost: Floats) -> NDArray[np.float64]:
+def _thinned(cost: Floats) -> Floats:
     """Keep the depot's arcs, and the cheapest few into and out of each customer."""
     out_limit, in_limit = (
         np.partition(side, _HEURISTIC_ARCS, axis=1)[:, _HEURISTIC_ARCS] for side in (cost, cost.T)

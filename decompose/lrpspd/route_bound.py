@@ -131,7 +131,8 @@ class RouteBound:
 
     def _eliminate(self, node: Node, gap: float, effort: int) -> bool:
         """Remove the arcs that no better solution drives. Return whether that let all routes be listed."""
-        pricer, listed = self._pricer, [] if gap < self._enumerate_at else None
+        pricer = self._pricer
+        listed: list[Walks] | None = [] if gap < self._enumerate_at else None
         node.eliminated_at = gap
         self._enumerate_at *= 1.05
         for depot in pricer.depots:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hubroute.decompose.lrpspd.arc_bound import arc_rows, bound_by_arcs, first_walks
 from hubroute.decompose.lrpspd.branching import branch, depots_in_doubt
-from hubroute.decompose.lrpspd.master import UnsolvedError
+from hubroute.decompose.lrpspd.master import Master, UnsolvedError
 from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network, Walks
 from hubroute.decompose.lrpspd.node import Ledger, Node
 from hubroute.decompose.lrpspd.route_bound import RouteBound
@@ -22,6 +22,8 @@ from hubroute.models.solvers.matrix import StoppedError
 _MOST_CUSTOMERS_FOR_ROUTES = 400
 # Branching on depots is far cheaper on arcs, unless their bound is too weak to rule any choice out.
 _MOST_ARC_BRANCHES = 60
+# With more stops than this on a route, pricing is slow and gains little over the arcs with their cuts.
+_LONG_ROUTE = 14
 _LEAST_FREE_BYTES = 5e8
 
 
@@ -30,11 +32,11 @@ class _Tree:
         self.network, self.ledger = network, Ledger(network, run)
         self._arc_rows, self._first_walks = list(arc_rows(network)), first_walks(network)
         self._route_bound: RouteBound | None = None
-        self._arc_branches = 0
+        self._branches = 0
 
     @property
     def outdated(self) -> bool:
-        """Whether a solution is so much better than the one that set the scale that tolerances would suffer."""
+        """Whether the best cost has fallen so far below the scale that the tolerances are too coarse."""
         return self.ledger.cutoff < TYPICAL_COST / 4
 
     def root(self) -> Node:
@@ -77,12 +79,19 @@ class _Tree:
             return []
         if self.ledger.overtaken(node):
             return [node]
-        if node.routes_in_reach and not node.on_routes:
-            if self._arc_branches >= _MOST_ARC_BRANCHES or not depots_in_doubt(self.network, master.point()):
-                self._to_routes(node)
-                return [node]
-            self._arc_branches += 1
-        return branch(self.ledger, node, master)
+        may_switch = node.routes_in_reach and not node.on_routes
+        children = [] if may_switch and self._prefers_routes(master) else branch(self.ledger, node, master)
+        if may_switch and not children:
+            self._to_routes(node)
+            return [node]
+        self._branches += 1
+        return children
+
+    def _prefers_routes(self, master: Master) -> bool:
+        network = self.network
+        if network.symmetric and network.customers > _LONG_ROUTE * network.loads.least_vehicles:
+            return False
+        return self._branches >= _MOST_ARC_BRANCHES or not depots_in_doubt(network, master.point())
 
 
 def _explore(tree: _Tree) -> int:

@@ -164,7 +164,7 @@ def _add_depots(m: ConcreteModel, loads: Loads) -> None:
 
 
 def _add_light_customers(m: ConcreteModel, loads: Loads) -> None:
-    """Customers without demand carry no flow, so the printed rows let them form subtours and use closed depots."""
+    """Without demand there is no flow, so the printed rows allow subtours and service by closed depots."""
     m.light = Set(initialize=[i for i in m.customers if loads.amounts[:, i].max() < _LIGHT])
     m.rank = Var(m.light, bounds=(0, len(m.light) - 1))
 

@@ -1,4 +1,4 @@
-"""What the amounts and capacities imply: which arcs can be driven, and how many vehicles and depots it takes."""
+"""What amounts and capacities imply: the arcs that can be driven, and the vehicles and depots needed."""
 
 import math
 from collections.abc import Iterator
@@ -60,7 +60,7 @@ class Loads:
 
     @property
     def shares(self) -> Floats:
-        """The amounts as shares of what one vehicle takes. Any set of customers needs their sum of vehicles."""
+        """The amounts as shares of what one vehicle takes. Customers need at least their sum in vehicles."""
         return self.amounts / self.vehicle[:, None]
 
     @property

@@ -134,7 +134,8 @@ def violated_triples(visits: Floats, weights: Floats, most: int) -> Ints:
             if total[best] > 1 + 5 * _LEAST_VIOLATION:
                 found[tuple(sorted((i, *near[list(divmod(best, len(near)))].tolist())))] = total[best]
     # Cuts spread over many customers move the bound more than the same number in one spot.
-    uses, kept = np.zeros(len(together), dtype=int), []
+    uses = np.zeros(len(together), dtype=int)
+    kept: list[tuple[int, ...]] = []
     for triple in sorted(found, key=lambda triple: -found[triple]):
         if len(kept) < most and uses[list(triple)].max() < 2 + 3 * most // len(together):
             uses[list(triple)] += 1

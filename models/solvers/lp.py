@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +22,7 @@ from hubroute.models.solvers.matrix import Matrix, Rows
 #: One row or column: the indices of its entries, and their values.
 Entries = tuple[ArrayLike, ArrayLike]
 #: Several of them. Many go in far faster as the lines of a sparse matrix.
-Vectors = Sequence[Entries] | csr_array
+Vectors: TypeAlias = Sequence[Entries] | csr_array
 
 
 def _floats(values: ArrayLike, count: int) -> Floats:
