@@ -1,4 +1,4 @@
-"""The ``matheuristic``: a location model proposes depots, routing fills them, and a model picks the routes."""
+"""The ``matheuristic``: a location model proposes depots, routing fills them, and a model picks routes."""
 
 import numpy as np
 

@@ -43,6 +43,10 @@ def customers_in(string: Ints, roads: Roads) -> Ints:
     return string[string < roads.customers]
 
 
+def without_shortest_route(design: Design) -> Ints:
+    return design.string[design.route_at != np.bincount(design.route_at).argmin()]
+
+
 def region(roads: Roads, design: Design, centre: int, size: int) -> Ints:
     """Return about ``size`` customers: the stops of the routes that pass nearest to a centre."""
     n = roads.customers

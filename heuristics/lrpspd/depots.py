@@ -155,7 +155,10 @@ class Estimator:
         return depots[int(self._rng.random() * len(depots))]
 
     def neighbour(self, depots: Depots) -> Depots:
-        """Close up to two depots and open up to two, and then more until the set holds the volume."""
+        """Close up to two depots and open up to two, and then more until the set holds the volume.
+
+        Sometimes close all that are then spare, so that one large depot can replace many small ones.
+        """
         closing, opening = self._draw([(1, 0), (0, 1), (1, 1), (1, 1), (1, 1), (2, 1), (1, 2), (2, 2)])
         closable = sorted(depots - self.forced)
         changed = depots - {self._draw(closable) for _ in range(closing if closable else 0)}
@@ -163,6 +166,9 @@ class Estimator:
         while closed and (opening > 0 or not self.covers(changed)):
             closed.remove(opened := self._draw(closed))
             changed, opening = changed | {opened}, opening - 1
+        if self._rng.random() < 0.3:
+            for spare in self._rng.permutation(closable).tolist():
+                changed = changed - {spare} if self.covers(changed - {spare}) else changed
         return changed if self.covers(changed) else depots
 
     def _all_sets(self) -> Iterator[Depots]:

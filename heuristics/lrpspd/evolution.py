@@ -5,27 +5,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-from hubroute.heuristics.lrpspd.breeding import Population, region, transplant
+from hubroute.heuristics.lrpspd.breeding import Population, region, transplant, without_shortest_route
 from hubroute.heuristics.lrpspd.crew import Task
 from hubroute.heuristics.lrpspd.race import REWORK_STEPS, Race
-from hubroute.heuristics.lrpspd.walker import Design, Order, T
+from hubroute.heuristics.lrpspd.walker import Design, Order
 
 #: Given the population, returns the work of recombining the routes seen so far, if that is due.
 Recombination = Callable[[list[Design]], Task | None]
 
-T.update(
-    found=0.4,
-    size=20,
-    spacing=0.15,
-    child=300,
-    cross=0.6,
-    lo=0.5,
-    hi=1.0,
-    small=25,
-    big=150,
-    log=0,
-    fresh=0.05,
-)
+_FOUNDING_SHARE = 0.4
+_FEWEST_MEMBERS, _MOST_MEMBERS = 6, 20
+# At first, members differ in the successors of at least this share of the customers.
+_SPACING = 0.15
+_SMALLEST_REGION, _LARGEST_REGION = 25, 150
+_TRANSPLANT_CHANCE, _STRICT_CHANCE = 0.6, 0.3
+_STRANGER_CHANCE, _SQUEEZE_CHANCE, _RELOCATION_CHANCE = 0.05, 0.1, 0.08
 
 
 class Evolution:
@@ -67,16 +61,18 @@ class Evolution:
         """Rework a region of one member, usually after giving it another member's routes there."""
         roads, rng = self._roads, self._rng
         parent, donor = self._population.draw(), self._population.draw()
-        size = int(min(roads.customers, T["small"] * (T["big"] / T["small"]) ** rng.random()))
+        size = int(
+            min(roads.customers, _SMALLEST_REGION * (_LARGEST_REGION / _SMALLEST_REGION) ** rng.random())
+        )
         centre = int(rng.integers(roads.customers))
-        if donor is not parent and rng.random() < T["cross"]:
+        if donor is not parent and rng.random() < _TRANSPLANT_CHANCE:
             start, centres = transplant(roads, parent, donor, region(roads, donor, centre, size // 2 + 1))
         else:
             start, centres = parent.string, region(roads, parent, centre, size)
-        depots, heat = self._standings.depots_of(parent), rng.uniform(T["lo"], T["hi"])
-        strict = rng.random() < 0.3
+        depots, heat = self._standings.depots_of(parent), rng.uniform(0.5, 1.0)
+        strict = rng.random() < _STRICT_CHANCE
         prepaid = parent.vehicles if strict else self._prepaid(parent)
-        return Order(depots, prepaid, T["child"] * len(centres), start, heat, centres, strict)
+        return Order(depots, prepaid, REWORK_STEPS * len(centres), start, heat, centres, strict)
 
     def _squeeze(self) -> Order | None:
         """Try a leading design with one vehicle fewer. The more often that was tried, the rarer it is."""
@@ -88,7 +84,8 @@ class Evolution:
             return None
         design, self._squeezes = roomy[self._rng.integers(len(roomy), size=2).min()], self._squeezes + 1
         return replace(
-            self._afresh(design, 2 * REWORK_STEPS * self._roads.customers, True), start=design.string
+            self._afresh(design, 2 * REWORK_STEPS * self._roads.customers, True),
+            start=without_shortest_route(design),
         )
 
     def _stranger(self) -> Order:
@@ -104,12 +101,14 @@ class Evolution:
 
     def _next_order(self) -> Order:
         # Walks over all customers grow dearer with size, while a child's region does not.
-        draw, rarity = self._rng.random(), min(1.0, 100 / self._roads.customers)
-        if not self._population.members or draw < T["fresh"] * rarity**2:
+        draw, rarity = self._rng.random, min(1.0, 100 / self._roads.customers)
+        if not self._population.members or draw() < _STRANGER_CHANCE * rarity**2:
             return self._stranger()
-        if draw > 0.92:
-            return self._race.relocation(self._population.draw()) or self._child()
-        return (draw > 0.92 - 0.1 * rarity and self._squeeze()) or self._child()
+        if draw() < _RELOCATION_CHANCE and (order := self._race.relocation(self._population.draw())):
+            return order
+        if draw() < _SQUEEZE_CHANCE * rarity and (order := self._squeeze()):
+            return order
+        return self._child()
 
     def _offspring(self, recombination: Recombination | None) -> Iterator[Task]:
         while True:
@@ -119,40 +118,24 @@ class Evolution:
     def _found_population(self) -> int:
         """Make long walks from nothing, as many as the budget affords, and return the population's size."""
         crew, ample = self._crew, 100 * self._roads.customers**1.5
-        allowance = T["found"] * crew.steps_left
-        count = int(min(max(allowance / ample, 1), T["size"]))
+        allowance = _FOUNDING_SHARE * crew.steps_left
+        count = int(min(max(allowance / ample, 1), _MOST_MEMBERS))
         count += -count % crew.workers
         steps = min(max(allowance / count, ample), 4 * ample, 0.9 * crew.steps_left / count)
-        size, founders = max(count, 6), []
+        size, founders = max(count, _FEWEST_MEMBERS), []
         if self._standings.found:
             for _, design in crew.work(self._founders(count, steps)):
                 self._standings.note(design)
                 founders.append(design)
         for design in founders + self._standings.leaders(0.03)[:size]:
-            self._population.add(design, size, T["spacing"])
+            self._population.add(design, size, _SPACING)
         return size
 
     def run(self, recombination: Recombination | None) -> None:
         """The population shrinks, and its members may draw closer, as the limit nears."""
         size, crew = self._found_population(), self._crew
         span = max(1 - crew.spent, 1e-9)
-        if T["log"]:
-            print(
-                "founded",
-                crew.spent,
-                self._standings.best.cost,
-                [round(m.cost) for m in self._population.members],
-            )
-        for task, design in crew.work(self._offspring(recombination)):
-            if T["log"] and design.cost < self._standings.best.cost - 1e-6:
-                print(
-                    f"  {crew.spent:.2f} {design.cost:.1f} v{design.vehicles}",
-                    sorted(design.depots),
-                    getattr(task, "steps", "SP"),
-                    round(getattr(task, "heat", 0), 2),
-                )
+        for _, design in crew.work(self._offspring(recombination)):
             self._standings.note(design)
             left = max(0.0, 1 - crew.spent) / span
-            self._population.add(design, math.ceil(3 + (size - 3) * left), T["spacing"] * left)
-        if T["log"]:
-            print("end", [round(m.cost) for m in self._population.members])
+            self._population.add(design, math.ceil(3 + (size - 3) * left), _SPACING * left)

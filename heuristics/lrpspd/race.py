@@ -23,7 +23,7 @@ REWORK_STEPS = 300
 _HEATS = 3
 _MOST_RACERS = 120
 _ESTIMATING_SHARE = 0.06
-_ESTIMATES_PER_DEPOT = 300
+_ESTIMATES_PER_PAIR = 30
 _STEPS_PER_ESTIMATE = 200
 _FAILURES_TO_DOUBT = 4
 
@@ -43,14 +43,22 @@ class Race:
         for _, design in self.crew.work(orders):
             self.standings.note(design)
 
-    def estimate_sets(self) -> None:
+    def estimate_sets(self, effort: float = 1.0) -> None:
         crew, begun = self.crew, self.crew.spent
         count = min(
-            _ESTIMATES_PER_DEPOT * len(self.estimator.everything), crew.steps_left / _STEPS_PER_ESTIMATE
+            _ESTIMATES_PER_PAIR * len(self.estimator.everything) ** 2, crew.steps_left / _STEPS_PER_ESTIMATE
         )
         self.estimator.explore(
-            lambda step: max(step / max(count, 1), (crew.spent - begun) / _ESTIMATING_SHARE, crew.spent)
+            lambda step: max(
+                step / max(effort * count, 1), (crew.spent - begun) / (effort * _ESTIMATING_SHARE), crew.spent
+            )
         )
+
+    def warm_up(self) -> None:
+        """Get a fair design at once, since estimating many sets takes a while."""
+        self.estimate_sets(0.03)
+        steps = min(_FIRST_HEAT_STEPS / 10 * self.roads.customers, 0.02 * self.crew.steps_left)
+        self.hold(self.order(depots, steps) for depots in self.estimator.ranking()[:1])
 
     def _first_heat(self, ranking: list[Depots], count: int, steps: float) -> list[Depots]:
         """Walk on the best sets. If the first few all end without a feasible design, stop and return them."""

@@ -4,6 +4,7 @@ Kernels number the customers from 0 and then the depots that may open. A *string
 after the other, each as its depot followed by its stops.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ def roads_of(instance: Instance) -> Roads:
 def routes_in(string: Ints, customers: int) -> list[list[int]]:
     """Cut a string into routes, each with its depot first. Depots without stops are left out."""
     cuts, places = [*np.flatnonzero(string >= customers).tolist(), len(string)], string.tolist()
-    return [places[start:end] for start, end in zip(cuts, cuts[1:], strict=False) if end - start > 1]
+    return [places[start:end] for start, end in pairwise(cuts) if end - start > 1]
 
 
 def as_solution(instance: Instance, string: Ints) -> Solution:

@@ -28,6 +28,7 @@ def search_with(instance: Instance, run: Run, partition: Partition | None) -> No
         recombination = None
         if partition and race.crew.steps_left > _RECOMBINE_FROM_STEPS:
             recombination = partial(Pool(instance, run, race.crew).recombination, partition)
+        race.warm_up()
         race.estimate_sets()
         race.run(race.estimator.ranking(), _RACE_SHARE)
         race.climb(_CLIMB_SHARE)

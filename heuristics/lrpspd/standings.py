@@ -41,7 +41,7 @@ class Standings:
 
     @property
     def vehicles_are_dear(self) -> bool:
-        """Whether a walk would overload the others to save a vehicle, so that it must be told their number."""
+        """Whether a walk would overload the others to save a vehicle, unless told their number."""
         legs = len(self.best.string)
         return self.found and self._roads.vehicle_cost * legs > _DEAR_VEHICLE * self.best.distance(
             self._roads

@@ -15,10 +15,12 @@ from hubroute.instances import check
 from hubroute.instances.distance import Ints
 from hubroute.instances.lrpspd import Instance, Solution
 
-# In mean legs.
+# Temperatures and prices are in mean legs of the start. A weight is for one mean customer too many.
+_HOT, _COLD = 0.5, 0.01
+_FIRST_WEIGHT = 4.0
 _STRICT_VEHICLE_PRICE = 50.0
-T = dict(hot=0.5, cold=0.01, target=0.4, move=0.05, join=0.1, pace=100.0, minpace=1e-5)
-
+# How far the logarithm of a weight could move in a whole walk.
+_WEIGHT_RANGE = 100.0
 
 #: Routes that a walk passed through, and their lengths.
 Sightings = dict[tuple[int, ...], float]
@@ -99,8 +101,6 @@ class Walker:
         self.loaded = self._load()
         self._leg = self._mean_leg()
         self._set_weights()
-        if order.strict:
-            self._plan.state["vehicle_price"] += _STRICT_VEHICLE_PRICE * self._leg
         if self.loaded:
             self.advance(0, 0.0)
 
@@ -109,7 +109,9 @@ class Walker:
         for records in (plan.routes, plan.kept_routes, plan.depots, plan.state):
             records.view(np.uint8).fill(0)
         plan.route_of.fill(-1)
-        plan.state["prepaid"], plan.state["vehicle_price"] = self._order.prepaid, roads.vehicle_cost
+        # The start avoids overloads at any price, unless it must do with the prepaid vehicles.
+        plan.state["prepaid"] = self._order.prepaid
+        plan.state["vehicle_price"] = 1e3 * roads.blocked if self._order.strict else roads.vehicle_cost
         plan.state["weight"] = plan.depots["weight"] = roads.blocked / roads.mean_amount
         return fill(roads, plan, self._order.start, self._random)
 
@@ -123,15 +125,16 @@ class Walker:
 
     def _set_weights(self) -> None:
         roads, walk = self._roads, self._walk
-        weight = 4 * self._leg / roads.mean_amount
+        weight = _FIRST_WEIGHT * self._leg / roads.mean_amount
         self._plan.state["weight"] = self._plan.depots["weight"] = weight
+        self._plan.state["vehicle_price"] = (
+            roads.vehicle_cost + self._order.strict * _STRICT_VEHICLE_PRICE * self._leg
+        )
         walk["lightest"], walk["heaviest"] = weight / 50, 20 * roads.blocked / roads.mean_amount
-        walk["pace"] = min(max(T["pace"] / max(self._order.steps, 1), T["minpace"]), 0.1)
+        walk["pace"] = min(_WEIGHT_RANGE / max(self._order.steps, 1), 0.1)
 
     def advance(self, steps: int, progress: float) -> None:
-        self._walk["temperature"] = (
-            self._leg * T["cold"] * (T["hot"] / T["cold"]) ** (self._order.heat * (1 - progress))
-        )
+        self._walk["temperature"] = self._leg * _COLD * (_HOT / _COLD) ** (self._order.heat * (1 - progress))
         advance(self._roads, self._plan, self._walks, self._centres, self._best, steps, self._random)
 
     @property

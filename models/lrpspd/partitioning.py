@@ -168,7 +168,7 @@ def shortlist(
     *,
     same_fleets: bool,
 ) -> list[Tour]:
-    """Return the first ``favoured`` tours, which hold the start's, and the ``count`` of least reduced cost."""
+    """Return the first ``favoured`` tours, with the start's, and the ``count`` of least reduced cost."""
     known = np.array([tours.index(tour) for tour in tours_of(instance, start)])
     reduced = reduced_costs(Columns(instance, tours), known, budget, same_fleets)
     cheapest = [] if reduced is None else np.argsort(reduced, kind="stable")[:count].tolist()

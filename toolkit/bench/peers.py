@@ -78,7 +78,7 @@ def _scale(values: Floats, largest: float) -> float:
 
 
 def _problem_data(instance: Instance) -> Any:
-    """Translate an instance. Amounts are rounded up and the capacity down, so PyVRP's routes stay feasible."""
+    """Translate an instance. Amounts are rounded up and the capacity down, so routes stay feasible."""
     pyvrp, vehicle = _pyvrp(), instance.vehicle
     nodes, depots = np.r_[instance.depots, instance.customers], range(len(instance.depots))
     matrix = instance.matrix[np.ix_(nodes, nodes)]
