@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint format tree wheel-check clean-kernels
 
 demo: $(VENV)/.runtime
-	$(BIN)/hubroute solve example-phcrp --time-limit 20 --out out/demo.json
+	$(BIN)/hubroute solve example-phcrp --time-limit 20 --out out/demo.json --report out/demo.html
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist loadgroup
