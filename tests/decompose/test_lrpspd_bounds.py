@@ -199,7 +199,7 @@ def test_location_bound_never_overcharges_a_route_or_a_solution(seed):
 
 
 def test_auto_beats_the_simple_bound_where_the_tree_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr(pipelines, "_MOST_CUSTOMERS_FOR_TREE", 0)
+    monkeypatch.setattr(pipelines, "_MOST_NODES_FOR_TREE", 0)
     instance = hubroute.generate("lrpspd", 300, 1)
     result = hubroute.solve(instance, iterations=200, workers=1, time_limit=600)
     assert 1.02 * simple_bound(instance) < result.bound < result.objective

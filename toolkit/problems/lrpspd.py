@@ -5,6 +5,7 @@ PROBLEM = Problem(
         "auto": "decompose.lrpspd.pipelines:auto",
         "search": "decompose.lrpspd.recombination:search",
         "mip": "decompose.exact:mip",
+        "bcp": "decompose.lrpspd.pipelines:bcp",
         "matheuristic": "decompose.lrpspd.matheuristic:matheuristic",
         "sa": "heuristics.lrpspd.annealing:sa",
     },
