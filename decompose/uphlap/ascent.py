@@ -32,7 +32,7 @@ class Dual(NamedTuple):
     level: Floats
     #: By use.
     price: Floats
-    #: Each path's priced cost and weight, and each flow's temperature and total weight. Pairs are read together.
+    #: Each path's priced cost and weight, and each flow's temperature and total weight, side by side.
     paths: Floats
     flows: Floats
     #: Each flow's cheapest priced path, as of the last ``evaluate``.

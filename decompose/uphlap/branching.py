@@ -20,7 +20,6 @@ from hubroute.models.uphlap.path_model import choice_model
 from hubroute.models.uphlap.paths import Paths
 
 _COOLING = Cooling(0.05, 0.001, 14, 8)
-_KICKS = 10
 #: Parts with no more legs than this go to the solver, which takes a second or so for them.
 MIP_LEGS = 20_000
 # Past this many prices in store, new parts start from those of their whole choice.
@@ -111,7 +110,7 @@ class Tree:
 
     def _visit(self, run: Run, part: Part, stop: Bools) -> None:
         tournament = self._tournament
-        start = part.prices or tournament.prices.get(self.choice)
+        start = part.prices or tournament.archive.start_for(self.choice)
         relaxation = Relaxation.whole(part.within(self._graph), tournament.scales, start, stop)
         for bound in relaxation.cool(_COOLING):
             part.bound = max(part.bound, bound)
@@ -120,11 +119,12 @@ class Tree:
         if stop[0]:
             heapq.heappush(self.parts, part)
             return
-        tournament.build(run, self.choice, relaxation.usage() > 0.5, _KICKS, stop)
+        tournament.build(run, self.choice, relaxation.usage() > 0.5, stop)
         if self._is_settled(part):
             return
         cutoff, was_free = above(self._standings.best_cost), (part.usable & ~part.needed).sum()
-        useless, needed = relaxation.settled(cutoff)
+        bound, if_open, if_closed = relaxation.penalties()
+        useless, needed = (bound + penalty > cutoff * (1 + 1e-9) for penalty in (if_open, if_closed))
         self._set_aside(cutoff)
         if (useless & needed).any():
             return
@@ -146,7 +146,7 @@ class Tree:
 
 
 def close_gaps(tournament: Tournament, run: Run, mip_legs: float = MIP_LEGS) -> None:
-    """Take turns between the undecided choices, so that the proof of the hub need not wait for the winner's."""
+    """Take turns between the undecided choices, so that the hub's proof need not wait for the cost's."""
     trees: dict[Choice, Tree] = {}
     with run.stage("branch on arcs"), stop_flag(lambda: run.done) as stop:
         while not run.done:

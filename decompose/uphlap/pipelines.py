@@ -2,6 +2,7 @@
 
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.uphlap.branching import close_gaps
+from hubroute.decompose.uphlap.rounds import can_bound, rule_out, sharpen_ranking
 from hubroute.decompose.uphlap.tournament import Tournament
 from hubroute.heuristics.uphlap.search import race
 from hubroute.heuristics.uphlap.standings import Standings
@@ -9,33 +10,35 @@ from hubroute.heuristics.uphlap.starts import greedy
 from hubroute.instances import Run
 from hubroute.instances.uphlap import Instance
 
-
-def _rule_out(tournament: Tournament, run: Run) -> None:
-    for stage in (tournament.relax_base, tournament.screen, tournament.rule_out):
-        if not run.done:
-            stage(run)
+_TOO_LARGE = "There is too little time to bound the choices of hubs, so the bound is a weak one."
 
 
 def auto(instance: Instance, run: Run) -> None:
-    standings = Standings(instance)
-    tournament, seconds = (
-        Tournament(instance, standings),
-        0.02 + 1e-7 * len(instance.flows) * instance.size * 8,
-    )
-    with run.stage("search"):
-        race(
-            instance, run.part(0.15, at_most=seconds) if run.iterations is None else run.part(0.5), standings
-        )
-    _rule_out(tournament, run.part(0.9))
-    if not run.done:
-        search_then_bound(
-            instance,
-            run,
-            lambda instance, run: race(instance, run, standings),
-            lambda _, run: close_gaps(tournament, run),
-            first_seconds=seconds,
-        )
-    standings.publish(run)
+    """Search briefly, rule candidates out on every worker, then branch on the rest beside the search."""
+    tournament = Tournament(instance, Standings(instance))
+    seconds = 0.02 + 8e-7 * len(instance.flows) * instance.size
+
+    def search(_: Instance, view: Run) -> None:
+        race(instance, view, tournament.standings)
+
+    def bound(_: Instance, view: Run) -> None:
+        close_gaps(tournament, view)
+
+    bounding = can_bound(instance, run)
+    with run.stage("search") as stage:
+        stage.warm_start = True if run.best is not None else None
+        timed = run.part(0.15, at_most=seconds) if run.iterations is None else run.part(0.5)
+        search(instance, timed if bounding else run)
+    if not bounding:
+        run.notice(_TOO_LARGE)
+    elif not run.budget.expired:
+        rule_out(tournament, run.part(0.95))
+        sharpen_ranking(tournament, run.part(0.15))
+        if run.iterations is not None:
+            bound(instance, run)
+        elif not run.done:
+            search_then_bound(instance, run, search, bound, first_seconds=seconds / 2)
+    tournament.publish(run)
 
 
 def matheuristic(instance: Instance, run: Run) -> None:
@@ -45,6 +48,11 @@ def matheuristic(instance: Instance, run: Run) -> None:
             if start := greedy(instance, run):
                 run.offer(start)
     tournament = Tournament(instance, Standings(instance))
-    _rule_out(tournament, run)
-    close_gaps(tournament, run)
-    tournament.standings.publish(run)
+    tournament.take_best(run)
+    if can_bound(instance, run):
+        rule_out(tournament, run)
+        sharpen_ranking(tournament, run.part(0.15))
+        close_gaps(tournament, run)
+    else:
+        run.notice(_TOO_LARGE)
+    tournament.publish(run)

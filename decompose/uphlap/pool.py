@@ -2,6 +2,8 @@
 
 A flow's paths are listed up to a ``cap`` on their cost. In place of all the others it may *escape*: pay the
 cap and use no arc. That is a relaxation whatever the caps are, so they bound the memory at no risk.
+
+A graph may have one more row after the trunks. It prices the hubs themselves, as if they were arcs.
 """
 
 from typing import NamedTuple
@@ -17,7 +19,8 @@ from hubroute.instances.uphlap.graph import Graph
 Indices = NDArray[np.int32]
 
 _MOST_LEGS = 24_000_000
-_MOST_PATHS_A_FLOW = 2000
+_MOST_PATHS_A_FLOW = 5000
+_UNCAPPED_CLAIM = 4
 # The tree of paths grows exponentially with the touches. Past this many branches a flow, the cap comes down.
 _BRANCHES_PER_PATH = 200
 
@@ -66,6 +69,10 @@ def _record(graph: Graph, scope: Scope, listing: Listing, k: int, depth: int, at
         row = graph.leave[k] if i == 0 else graph.arrive[k] if i > depth else graph.trunks + slots[i - 1]
         slot = slots[min(i, depth)]
         listing.arcs[at, i] = row * hubs + slot if i <= depth + 1 and scope.priced[row, slot] else -1
+    row = graph.trunks + hubs
+    for i in range(listing.arcs.shape[1] - graph.touches - 1):
+        priced = i <= depth and scope.priced[row, slots[i]]
+        listing.arcs[at, graph.touches + 1 + i] = row * hubs + slots[i] if priced else -1
 
 
 @inline_kernel
@@ -137,12 +144,16 @@ def _list_flow(graph: Graph, scope: Scope, listing: Listing, k: int, room: int) 
 
 @kernel
 def _list_paths(graph: Graph, scope: Scope, listing: Listing, stop: Bools) -> None:
-    flows = len(listing.cap)
-    for k in range(flows):
+    claims = 0
+    for cap in listing.cap:
+        claims += 1 if cap < np.inf else _UNCAPPED_CLAIM
+    for k in range(len(listing.cap)):
+        claim = 1 if listing.cap[k] < np.inf else _UNCAPPED_CLAIM
         if stop[0]:
             listing.cap[k] = 0.0
         # What earlier flows left unused goes to the later ones.
-        room = min((len(listing.cost) - listing.first_path[k]) // (flows - k), _MOST_PATHS_A_FLOW)
+        room = min((len(listing.cost) - listing.first_path[k]) * claim // claims, _MOST_PATHS_A_FLOW)
+        claims -= claim
         listing.first_path[k + 1] = _list_flow(graph, scope, listing, k, room)
 
 
@@ -182,12 +193,15 @@ def _indexed(listing: Listing, arcs: int) -> Pool:
 
 def new_pool(graph: Graph, cap: Floats, priced: Bools, stop: Bools, paid: Floats | None = None) -> Pool:
     """List the paths that cost less than their flow's ``cap``, and lower the caps that let in too many."""
-    flows, depth = len(cap), graph.touches
+    flows, depth, (rows, hubs) = len(cap), graph.touches, graph.time.shape
+    width = depth + 1 + (depth if rows > graph.trunks + hubs else 0)
     onward = least_onward(graph, graph.unit), least_onward(graph, graph.time)
     paid = np.zeros((0, 2, 0)) if paid is None else paid
     scope = Scope(paid.shape[2], paid, priced, *onward)
-    room = flows * int(np.clip(_MOST_LEGS // ((depth + 1) * max(1, flows)), 4, _MOST_PATHS_A_FLOW))
-    paths = np.zeros(flows + 1, np.int64), np.empty(room), np.empty((room, depth + 1), np.int32)
+    room = flows * int(
+        np.clip(_MOST_LEGS // (width * max(1, flows)), 2 * _UNCAPPED_CLAIM, _MOST_PATHS_A_FLOW)
+    )
+    paths = np.zeros(flows + 1, np.int64), np.empty(room), np.empty((room, width), np.int32)
     listing = Listing(cap.copy(), *paths, np.zeros(depth, np.int64), np.zeros(depth), np.zeros(depth))
     _list_paths(graph, scope, listing, stop)
     return _indexed(listing, graph.time.size)

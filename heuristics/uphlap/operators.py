@@ -1,4 +1,4 @@
-"""The operators of de Best's (2023) genetic algorithm. Each sets temporary arc costs and routes every flow."""
+"""The genetic operators of de Best (2023). Each sets temporary arc costs and routes every flow."""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -33,10 +33,10 @@ class Pulse(NamedTuple):
 def least_onward(graph: Graph, lengths: Floats) -> Floats:
     """Bound from below the sum of ``lengths`` from each slot to each depot, over any trunks."""
     lengths = np.where(np.isinf(graph.time), np.inf, lengths)
-    onward, trunks = lengths[: graph.trunks].copy(), lengths[graph.trunks :]
+    onward, trunks = lengths[: graph.trunks].copy(), lengths[graph.trunks :][: lengths.shape[1]]
     into = onward[graph.trunks // 2 :]
     for _ in range(graph.touches - 1):
-        for slot in range(len(trunks)):
+        for slot in range(lengths.shape[1]):
             np.minimum(into, into[:, slot, None] + trunks[:, slot], out=into)
     return onward
 

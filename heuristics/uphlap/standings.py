@@ -49,6 +49,8 @@ class Standings:
         #: A bound of ``inf`` means that the choice cannot carry the flow in ``stranded``.
         self.bounds: dict[Choice, float] = {}
         self.stranded: dict[Choice, int] = {}
+        #: Bounds on all the choices that hold a candidate.
+        self.hub_bounds: dict[int, float] = {}
         self.leader: Plan | None = None
 
     def post(self, plan: Plan) -> None:
@@ -72,6 +74,7 @@ class Standings:
         for choice, bound in list(other.bounds.items()):
             self.raise_bound(choice, bound)
         self.stranded |= other.stranded
+        self.hub_bounds = other.hub_bounds | self.hub_bounds
 
     def copy(self) -> Standings:
         twin = Standings(self._instance)
@@ -82,7 +85,10 @@ class Standings:
         return self.plans[choice].cost if choice in self.plans else math.inf
 
     def bound(self, choice: Choice) -> float:
-        return self.bounds.get(choice, -math.inf)
+        own = self.bounds.get(choice, -math.inf)
+        if not self.hub_bounds or len(choice) < self._instance.new_hubs:
+            return own
+        return max([own, *(self.hub_bounds.get(hub, own) for hub in choice)])
 
     @property
     def best_cost(self) -> float:
@@ -91,44 +97,37 @@ class Standings:
     def beaten(self, choice: Choice) -> bool:
         return self.bound(choice) >= above(self.best_cost)
 
-    def contenders(self) -> list[Plan]:
-        """Return the plans that could still win, best first."""
+    def ranked(self) -> list[Plan]:
+        """Return the plans with the wanted number of new hubs, best first."""
         plans = [plan for plan in list(self.plans.values()) if len(plan.choice) == self._instance.new_hubs]
-        return sorted((plan for plan in plans if not self.beaten(plan.choice)), key=lambda plan: plan[:2])
+        return sorted(plans, key=lambda plan: (plan.cost, plan.choice))
 
-    def _candidate_bound(self, hub: int, known: list[float], floor: float) -> float:
-        """Return the least bound of the choices with this hub. Those not ``known`` have the ``floor``."""
-        instance = self._instance
-        free, given = instance.new_hubs - len(instance.forced), hub not in instance.forced
-        choices = math.comb(len(instance.optional) - given, free - given)
-        return max(floor, min(known)) if len(known) == choices else floor
+    def contenders(self) -> list[Plan]:
+        return [plan for plan in self.ranked() if not self.beaten(plan.choice)]
+
+    def _row(self, hub: int, plan: Plan | None, run: Run) -> dict[str, Cell]:
+        instance, winners = self._instance, run.best.new_hubs
+        name, company = instance.ids[hub], [instance.ids[other] for other in plan.choice] if plan else []
+        cost = run.objective if name in winners else plan.cost if plan else math.inf
+        bound = self.bound((hub,)) if instance.new_hubs == 1 else self.hub_bounds.get(hub, -math.inf)
+        bound = min(max(bound, run.bound), cost)
+        row: dict[str, Cell] = {"candidate": name, "name": instance.nodes[hub].name}
+        row |= {"cost": _cell(cost), "bound": _cell(bound)}
+        row["status"] = "chosen" if name in winners else _status(bound, run.objective)
+        others = [other for other in (winners if name in winners else company) if other != name]
+        return row | {"best_with": ", ".join(others) or None}
 
     def _ranking(self, run: Run) -> Table:
-        instance, winners = self._instance, run.best.new_hubs if run.best else ()
-        plans: dict[int, Plan] = {}
-        bounds: dict[int, list[float]] = {hub: [] for hub in instance.forced + instance.optional}
-        for plan in sorted(self.plans.values(), key=lambda plan: plan[:2], reverse=True):
-            plans |= dict.fromkeys(plan.choice if len(plan.choice) == instance.new_hubs else (), plan)
-        for choice, bound in self.bounds.items():
-            for hub in choice if len(choice) == instance.new_hubs else ():
-                bounds[hub].append(bound)
-        rows, named = [], any(instance.nodes[hub].name for hub in bounds)
-        for hub, known in bounds.items():
-            name, plan = instance.ids[hub], plans.get(hub)
-            cost = run.objective if name in winners else plan.cost if plan else math.inf
-            bound = min(self._candidate_bound(hub, known, run.bound), cost)
-            row: dict[str, Cell] = {"candidate": name}
-            if named:
-                row["name"] = instance.nodes[hub].name
-            row |= {"cost": _cell(cost), "bound": _cell(bound)}
-            row["status"] = "chosen" if name in winners else _status(bound, run.objective)
-            if instance.new_hubs > 1:
-                others = (
-                    winners if name in winners else [instance.ids[i] for i in plan.choice] if plan else []
-                )
-                row["best_with"] = ", ".join(other for other in others if other != name)
-            rows.append(((name not in winners, cost, bound), row))
-        return [{"rank": rank} | row for rank, (_, row) in enumerate(sorted(rows, key=lambda row: row[0]), 1)]
+        instance, best = self._instance, dict[int, Plan]()
+        for plan in reversed(self.ranked()):
+            best |= dict.fromkeys(plan.choice, plan)
+        rows = [self._row(hub, best.get(hub), run) for hub in instance.forced + instance.optional]
+        rows.sort(key=_place)
+        empty = [column for column in ("name", "best_with") if not any(row[column] for row in rows)]
+        return [
+            {"rank": rank} | {column: cell for column, cell in row.items() if column not in empty}
+            for rank, row in enumerate(rows, 1)
+        ]
 
     def _saving(self, run: Run) -> Table:
         cost, bound = self.cost(()), min(self.bound(()), self.cost(()))
@@ -155,6 +154,11 @@ class Standings:
 
 def _cell(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _place(row: dict[str, Cell]) -> tuple[bool, Cell, Cell]:
+    cost, bound = (math.inf if row[column] is None else row[column] for column in ("cost", "bound"))
+    return row["status"] != "chosen", cost, bound
 
 
 def _status(bound: float, best: float) -> str:

@@ -93,7 +93,7 @@ class Graphs:
 
     @cached_property
     def flows_by_row(self) -> tuple[Ints, Ints]:
-        """``first`` and ``flows``: the flows of a row of spokes are ``flows[first[row] : first[row + 1]]``."""
+        """The flows of a row of spokes are ``flows[first[row] : first[row + 1]]``."""
         rows = np.concatenate([self.leave, self.arrive])
         order = np.argsort(rows, kind="stable")
         first = np.searchsorted(rows[order], np.arange(2 * len(self.depots) + 1))

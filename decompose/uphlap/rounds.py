@@ -1,0 +1,169 @@
+"""Rule choices of new hubs out with ever dearer bounds, before any MIP is solved."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from hubroute.decompose.uphlap.joint import Joint
+from hubroute.decompose.uphlap.relaxation import Cooling
+from hubroute.decompose.uphlap.tournament import Tournament
+from hubroute.heuristics.uphlap.standings import above
+from hubroute.heuristics.uphlap.starts import joined
+from hubroute.heuristics.uphlap.stopping import stop_flag
+from hubroute.instances import Budget, Run
+from hubroute.instances.distance import Bools
+from hubroute.instances.uphlap import Instance
+from hubroute.instances.uphlap.graph import Choice
+
+_BASE = Cooling(1.0, 0.006, 20, 4)
+_JOINT = Cooling(0.6, 0.01, 50, 2)
+_ROUNDS = Cooling(0.08, 0.02, 10, 3), Cooling(0.05, 0.003, 16, 6)
+_RUNNERS_UP, _PLACED = 4, 12
+_MOST_CHOICES = 200_000
+# The share of the time that screening may take without a joint relaxation before it.
+_LEISURE = 0.2
+_MOST_JOINT_PATHS = 1e9
+_REPORT_SECONDS = 0.2
+
+
+def _screening_seconds(instance: Instance, candidates: int) -> float:
+    """Estimate the time to screen all choices among so many optional candidates."""
+    count = math.comb(candidates, instance.new_hubs - len(instance.forced))
+    hubs = len(instance.existing) + instance.new_hubs
+    paths = min(1000, instance.new_hubs * hubs ** (min(instance.max_hub_touches, 9) - 1))
+    return math.inf if count > _MOST_CHOICES else count * (5e-4 + 6e-8 * len(instance.flows) * (10 + paths))
+
+
+def _wants_joint(instance: Instance, run: Run) -> bool:
+    """Whether the choices are too many to screen at leisure, and one relaxation of them all is in reach."""
+    free, hubs = instance.new_hubs - len(instance.forced), len(instance.existing) + len(instance.candidates)
+    paths, seconds = len(instance.flows) * hubs**2, run.budget.remaining
+    many = _screening_seconds(instance, len(instance.optional)) > _LEISURE * seconds * run.workers
+    return free > 1 and many and paths <= _MOST_JOINT_PATHS and min(10.0, 1e-6 * paths) < seconds
+
+
+def can_bound(instance: Instance, run: Run) -> bool:
+    """Whether there is time for the decomposition to beat the simple bound."""
+    screening = _screening_seconds(instance, len(instance.optional)) / run.workers
+    return screening < max(1.0, 0.7 * run.budget.remaining) or _wants_joint(instance, run)
+
+
+def _hurried(cooling: Cooling, run: Run, share: float) -> Cooling:
+    """Fit a cooling into a share of the time, unless a seed has to repeat."""
+    return cooling._replace(within=run.budget.part(share) if run.iterations is None else None)
+
+
+def _relax_base(tournament: Tournament, run: Run) -> None:
+    tournament.take_best(run)
+    tournament.set_scales()
+    cooling = _hurried(_BASE, run, 0.15)
+    with run.stage("bound without new hubs"), stop_flag(lambda: run.budget.expired) as stop:
+        tournament.relax(run, (), cooling, stop, fully=True)
+    assert tournament.archive.base
+    tournament.paid = tournament.archive.base.spokes(tournament.graphs.graph(()))
+
+
+def _relax_jointly(tournament: Tournament, run: Run) -> None:
+    instance, standings = tournament.instance, tournament.standings
+    assert tournament.archive.base
+    cooling = _hurried(_JOINT, run, 0.7)
+    with run.stage("bound with all candidates"), stop_flag(lambda: run.budget.expired) as stop:
+        joint = Joint(tournament.graphs, tournament.scales, tournament.archive.base, stop)
+        for bound in joint.cool(cooling):
+            run.raise_bound(min(bound, run.objective))
+        if stop[0]:
+            return
+        standings.hub_bounds = dict(zip(instance.optional, joint.hub_bounds().tolist(), strict=True))
+        likeliest = np.array(instance.optional)[np.argsort(-joint.log_odds(), kind="stable")].tolist()
+        choice = joined(instance.forced, *likeliest[: instance.new_hubs - len(instance.forced)])
+        tournament.relax(run, choice, _ROUNDS[1], stop, fully=True)
+
+
+def _list_choices(tournament: Tournament, run: Run) -> None:
+    """List the choices among the candidates that are left, if there is time to screen them all."""
+    instance, standings = tournament.instance, tournament.standings
+    out = {hub: bound for hub, bound in standings.hub_bounds.items() if bound >= above(standings.best_cost)}
+    left = [hub for hub in instance.optional if hub not in out]
+    if _screening_seconds(instance, len(left)) / run.workers < max(1.0, 2 * run.budget.remaining):
+        picks = combinations(left, instance.new_hubs - len(instance.forced))
+        tournament.choices = [joined(instance.forced, *hubs) for hubs in picks]
+        tournament.rest = min(out.values(), default=math.inf)
+
+
+def _unpriced(tournament: Tournament) -> list[Choice]:
+    """Return choices that give a cost to each candidate that the search has not reached."""
+    instance, standings, wanted = tournament.instance, tournament.standings, []
+    priced = {hub for choice in standings.plans if len(choice) == instance.new_hubs for hub in choice}
+    for choice in sorted(tournament.choices, key=standings.bound):
+        if not priced.issuperset(choice) and choice not in standings.stranded:
+            wanted.append(choice)
+            priced.update(choice)
+    if standings.leader and instance.new_hubs > len(instance.forced):
+        dropped = next(hub for hub in standings.leader.choice if hub not in instance.forced)
+        kept = tuple(hub for hub in standings.leader.choice if hub != dropped)
+        wanted += [joined(kept, hub) for hub in instance.optional if hub not in priced and hub not in kept]
+    return wanted
+
+
+def _screen(tournament: Tournament, run: Run) -> None:
+    with run.stage("screen candidates"):
+        tournament.each(run, filter(None, tournament.undecided()), tournament.screen)
+        tournament.report(run)
+        tournament.each(
+            run,
+            _unpriced(tournament),
+            lambda choice, stop: tournament.build(run, choice, tournament.standings.plans.get(()), stop),
+        )
+
+
+def _relax_each(tournament: Tournament, run: Run, cooling: Cooling) -> None:
+    """Relax the undecided choices: the leader first, and then from the lowest bound up."""
+    leader, quiet = tournament.standings.leader, Budget(0.0)
+
+    def work(choice: Choice, stop: Bools) -> None:
+        nonlocal quiet
+        if not tournament.settled(choice):
+            tournament.relax(run, choice, cooling, stop)
+        if quiet.expired:
+            quiet = Budget(_REPORT_SECONDS)
+            tournament.report(run)
+
+    if choices := sorted(tournament.undecided(), key=lambda choice: not leader or choice != leader.choice):
+        with run.stage("dual ascent by candidate"):
+            tournament.each(run, choices, work)
+
+
+def rule_out(tournament: Tournament, run: Run) -> None:
+    _relax_base(tournament, run)
+    if _wants_joint(tournament.instance, run) and not run.done:
+        _relax_jointly(tournament, run)
+    _list_choices(tournament, run)
+    _screen(tournament, run)
+    for cooling in _ROUNDS:
+        _relax_each(tournament, run, cooling)
+    tournament.report(run)
+
+
+def _rough(tournament: Tournament, count: int) -> list[Choice]:
+    """Return those of the first few runners-up whose cost is not proven."""
+    standings = tournament.standings
+    ranked = [plan.choice for plan in standings.ranked()[1 : 1 + count]]
+    return [choice for choice in ranked if above(standings.bound(choice)) < standings.cost(choice)]
+
+
+def sharpen_ranking(tournament: Tournament, run: Run) -> None:
+    """Improve the plans and bounds of the runners-up, which were dropped as soon as a bound allowed."""
+    standings = tournament.standings
+    if run.budget.expired or standings.leader is None:
+        return
+
+    def rebuild(choice: Choice, stop: Bools) -> None:
+        tournament.build(run, choice, standings.leader, stop, kick=True)
+
+    def relax(choice: Choice, stop: Bools) -> None:
+        tournament.relax(run, choice, _ROUNDS[0], stop, fully=True)
+
+    with run.stage("rank the runners-up"):
+        tournament.each(run, _rough(tournament, _PLACED) + [()] * (() in standings.plans), rebuild)
+        tournament.each(run, _rough(tournament, _RUNNERS_UP), relax)
