@@ -8,6 +8,8 @@ from typing import Protocol
 from hubroute.instances import BaseSolution, Run, clock
 
 _SLICE_SECONDS = 0.02
+# On a large instance the checker takes longer than a slice, so it gets at most this share of the time.
+_CHECKING_SHARE = 0.1
 
 
 class Walker(Protocol):
@@ -25,11 +27,13 @@ class Walker(Protocol):
 
 
 def _walk(run: Run, walker: Walker, longest_slice: int, reports: bool) -> int:
-    made, steps, reported = 0, 1, math.inf
+    made, steps, reported, quiet_until = 0, 1, math.inf, -math.inf
     while True:
-        if reports and walker.best_cost < min(reported, run.objective):
-            reported = walker.best_cost
+        if reports and walker.best_cost < min(reported, run.objective) and clock.now() >= quiet_until:
+            reported, started = walker.best_cost, clock.now()
             run.offer(walker.best())
+            if run.iterations is None:
+                quiet_until = started + (clock.now() - started) / _CHECKING_SHARE
         # One step is always made, so that even the shortest limit gets the walker's first solution.
         if made and (run.done or made == run.iterations):
             return made
