@@ -33,8 +33,15 @@ class Recombiner:
         model = partitioning_model(instance, kept)
         model.open.fix(1)
         load_solution(model, start)
-        settings = {"time_limit": run.budget, "seed": run.seed, "options": _NODE_LIMITS[solver]}
-        outcome = solve_model(model, solver, warm_start=True, stop=lambda: run.proven, **settings)
+        outcome = solve_model(
+            model,
+            solver,
+            warm_start=True,
+            time_limit=run.budget,
+            seed=run.seed,
+            options=_NODE_LIMITS[solver],
+            stop=lambda: run.proven,
+        )
         run.add_statistic("recombinations", self._calls)
         self._columns = min(self._columns * (1.2 if outcome.status == "optimal" else 0.7), 1e5)
         return start if outcome.objective is None else read_solution(model)

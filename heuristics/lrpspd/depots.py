@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from hubroute.instances.distance import Floats, Ints
 #: Places in the kernels' numbering.
 Depots = frozenset[int]
 
+_Choice = TypeVar("_Choice")
+
 _MOST_ZONES = 200
-_PRICE_ROUNDS = 25
+_PRICE_ROUNDS = 30
 _ENUMERATE_UP_TO = 10
 
 
@@ -23,11 +26,15 @@ _ENUMERATE_UP_TO = 10
 def _transport(
     haul: Floats, volume: Floats, capacity: Floats, chosen: Ints, work: Floats, limit: float
 ) -> float:
-    """Bound the transport problem from zones to depots by pricing overfull depots. Stop above ``limit``."""
-    price, stride, excess, last = work[0], work[1], work[2], work[3]
+    """Bound the transport problem from zones to depots, and stop above ``limit``.
+
+    Overfull depots get a price for each unit, by a subgradient method with momentum.
+    """
+    price, drift, excess = work[0], work[1], work[2]
+    best = stride = mean_capacity = 0.0
     for k in chosen:
-        price[k] = last[k] = 0.0
-    best = 0.0
+        price[k] = drift[k] = 0.0
+        mean_capacity += capacity[k] / len(chosen)
     for round_number in range(_PRICE_ROUNDS):
         value = 0.0
         for k in chosen:
@@ -42,13 +49,15 @@ def _transport(
             value += cheapest
             excess[depot] += volume[zone]
         best, settled = max(best, value), True
+        stride = 0.95 * stride if round_number else 0.3 * value / volume.sum()
         for k in chosen:
-            if round_number == 0:
-                stride[k] = 0.15 * value / volume.sum()
-            if excess[k] > 0 or (excess[k] < 0 and price[k] > 0):
-                stride[k] *= 0.5 if excess[k] * last[k] < 0 else 1.2
-                price[k] = max(0.0, price[k] + math.copysign(stride[k], excess[k]))
-                last[k], settled = excess[k], False
+            drift[k] = 0.7 * drift[k] + excess[k] / math.sqrt(
+                (capacity[k] + 0.02 * mean_capacity) * mean_capacity
+            )
+            if price[k] == 0 and drift[k] <= 0:
+                drift[k] = 0.0
+            else:
+                price[k], settled = max(0.0, price[k] + stride * drift[k]), False
         if settled or best > limit:
             break
     return best
@@ -93,7 +102,7 @@ class Estimator:
         self._volume, self._least_slack = float(self._amounts.sum()), 0.0
         self._haul, self._zone_volume = self.zones(_MOST_ZONES)
         self._capacity = np.array(places["capacity"][n:])
-        self._work = np.zeros((4, len(self.everything)))
+        self._work = np.zeros((3, len(self.everything)))
         self.known: dict[Depots, float] = {}
 
     def zones(self, most: int) -> tuple[Floats, Floats]:
@@ -151,8 +160,8 @@ class Estimator:
             self.known[depots] = cost
         return cost
 
-    def _draw(self, depots: list[int]) -> int:
-        return depots[int(self._rng.random() * len(depots))]
+    def _draw(self, choices: list[_Choice]) -> _Choice:
+        return choices[int(self._rng.random() * len(choices))]
 
     def neighbour(self, depots: Depots) -> Depots:
         """Close up to two depots and open up to two, and then more until the set holds the volume.

@@ -11,7 +11,7 @@ from hubroute.instances.lrpspd import Instance, Solution
 
 def _next_depot(roads: Roads, depots: list[int], unassigned: Ints) -> int:
     """Step 1: the depot that is closest to most unassigned customers. One that is forced open goes first."""
-    closest = np.bincount(roads.out_of[np.ix_(depots, unassigned)].argmin(axis=0), minlength=len(depots))
+    closest = np.bincount(roads.out_of[depots][:, unassigned].argmin(axis=0), minlength=len(depots))
     places = roads.places[depots]
     return depots[np.lexsort((places["capacity"], closest, places["forced"]))[-1]]
 
