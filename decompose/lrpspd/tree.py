@@ -22,35 +22,32 @@ from hubroute.models.solvers.matrix import StoppedError
 _MOST_CUSTOMERS_FOR_ROUTES = 400
 # Branching on depots is far cheaper on arcs, unless their bound is too weak to rule any choice out.
 _MOST_ARC_BRANCHES = 60
-# With more stops than this on a route, pricing is slow and gains little over the arcs with their cuts.
+# With more stops than this on a route, pricing is slow and gains little. A tree on arcs gets the first try.
 _LONG_ROUTE = 14
+_FIRST_TRY_BRANCHES = 400
 _LEAST_FREE_BYTES = 5e8
 
 
 class _Tree:
-    def __init__(self, network: Network, run: Run) -> None:
+    def __init__(self, network: Network, run: Run, *, first_try: bool) -> None:
         self.network, self.ledger = network, Ledger(network, run)
         self._arc_rows, self._first_walks = list(arc_rows(network)), first_walks(network)
         self._route_bound: RouteBound | None = None
-        self._branches = 0
+        long_routes = network.customers > _LONG_ROUTE * network.loads.least_vehicles
+        self._stays_on_arcs = first_try and long_routes and network.symmetric
+        self.worked = self._branches = 0
 
     @property
     def outdated(self) -> bool:
-        """Whether the best cost has fallen so far below the scale that the tolerances are too coarse."""
-        return self.ledger.cutoff < TYPICAL_COST / 4
+        """Whether to start again: arcs did not suffice, or a far better solution needs finer tolerances."""
+        gives_up = self._stays_on_arcs and self._branches > _FIRST_TRY_BRANCHES
+        return gives_up or self.ledger.cutoff < TYPICAL_COST / 4
 
-    def root(self) -> Node:
+    def _root(self) -> Node:
         network, rows = self.network, [*model_rows(self.network), *self._arc_rows]
-        in_reach = network.customers <= _MOST_CUSTOMERS_FOR_ROUTES
-        return Node(
-            0.0,
-            network.possible,
-            network.forced,
-            rows,
-            np.zeros(len(rows)),
-            self._first_walks,
-            routes_in_reach=in_reach,
-        )
+        root = Node(0.0, network.possible, network.forced, rows, np.zeros(len(rows)), self._first_walks)
+        root.routes_in_reach = network.customers <= _MOST_CUSTOMERS_FOR_ROUTES
+        return root
 
     def _to_routes(self, node: Node) -> None:
         best = self.ledger.run.best
@@ -62,14 +59,21 @@ class _Tree:
         node.duals, node.walks = np.zeros(len(node.rows)), self._first_walks
         node.on_routes = node.routes_in_reach = False
 
+    def _prefers_routes(self, master: Master) -> bool:
+        sorting_depots = self._branches < _MOST_ARC_BRANCHES and depots_in_doubt(self.network, master.point())
+        return not (self._stays_on_arcs or sorting_depots)
+
+    def _solve(self, node: Node) -> Master:
+        if not node.on_routes:
+            return bound_by_arcs(self.ledger, node)
+        self._route_bound = self._route_bound or RouteBound(self.ledger)
+        return self._route_bound(node)
+
     def work_on(self, node: Node) -> list[Node]:
         """Return what takes the node's place: itself if it is to go on later, its children, or nothing."""
+        self.worked += 1
         try:
-            if node.on_routes:
-                self._route_bound = self._route_bound or RouteBound(self.ledger)
-                master = self._route_bound(node)
-            else:
-                master = bound_by_arcs(self.ledger, node)
+            master = self._solve(node)
         except UnsolvedError:
             if not node.on_routes:
                 return []
@@ -87,24 +91,17 @@ class _Tree:
         self._branches += 1
         return children
 
-    def _prefers_routes(self, master: Master) -> bool:
-        network = self.network
-        if network.symmetric and network.customers > _LONG_ROUTE * network.loads.least_vehicles:
-            return False
-        return self._branches >= _MOST_ARC_BRANCHES or not depots_in_doubt(network, master.point())
-
-
-def _explore(tree: _Tree) -> int:
-    """Work until no node is left or the run is done. Return the number of nodes worked on."""
-    ledger, order, worked = tree.ledger, count(1), 0
-    waiting = [(0.0, 0, tree.root())]
-    with suppress(StoppedError):
-        while waiting and not tree.outdated and (worked % 50 < 49 or available_bytes() > _LEAST_FREE_BYTES):
+    def explore(self) -> None:
+        """Work until no node is left, the run is done, the tree is outdated, or memory runs short."""
+        ledger, order = self.ledger, count(1)
+        waiting = [(0.0, 0, self._root())]
+        while (
+            waiting and not self.outdated and (self.worked % 50 < 49 or available_bytes() > _LEAST_FREE_BYTES)
+        ):
             node = heapq.heappop(waiting)[-1]
             ledger.waiting = waiting[0][0] if waiting else math.inf
             ledger.report(node.bound)
-            worked += 1
-            successors = [] if ledger.closes(node.bound) else tree.work_on(node)
+            successors = [] if ledger.closes(node.bound) else self.work_on(node)
             for successor in successors:
                 heapq.heappush(waiting, (successor.bound, -next(order), successor))
             if not successors:
@@ -113,7 +110,6 @@ def _explore(tree: _Tree) -> int:
         ledger.report(math.inf)
         if not waiting and ledger.run.best is None and ledger.closes(ledger.settled):
             ledger.run.prove_infeasible("Branch, cut and price proves that no solution exists.")
-    return worked
 
 
 def branch_and_price(instance: Instance, run: Run) -> None:
@@ -122,8 +118,10 @@ def branch_and_price(instance: Instance, run: Run) -> None:
         stage.solver, stage.warm_start = "highs", True if run.best is not None else None
         nodes = 0
         while not run.done:
-            tree = _Tree(Network(instance, run.objective), run)
-            nodes += _explore(tree)
+            tree = _Tree(Network(instance, run.objective), run, first_try=nodes < _FIRST_TRY_BRANCHES)
+            with suppress(StoppedError):
+                tree.explore()
+            nodes += tree.worked
             if not tree.outdated or run.objective == 0:
                 break
         run.add_statistic("nodes", nodes)
