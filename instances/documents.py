@@ -27,6 +27,7 @@ _DEEP_KEY = re.compile(
 )
 # The parsers take some 30 times a file's size in memory for "[],[],...". No instance or result has as many.
 _MOST_CONTAINERS = 8 * MAX_FLOWS
+_MOST_STRINGS = 20 * MAX_FLOWS
 _MOST_VALUES = 2 * MAX_NODES**2
 
 
@@ -86,6 +87,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _holds_too_much(text: str) -> bool:
+    return (
+        text.count("[") + text.count("{") > _MOST_CONTAINERS
+        or text.count('"') > 2 * _MOST_STRINGS
+        or text.count(",") > _MOST_VALUES
+        or text.count("[[flows]]") > MAX_FLOWS
+    )
+
+
 def _fix(text: str, error: ValueError) -> str:
     """Name the usual causes of a syntax error, which the parsers describe only by what they expected."""
     where = re.search(r"line (\d+),? column (\d+)", str(error))
@@ -114,7 +124,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """Parse a ``.toml`` file as TOML and any other as JSON."""
     text, toml = read_text(path), path.suffix.lower() == ".toml"
     too_deep = InputError(f"{path}: it nests more than {MAX_NESTING} levels deep. Flatten it.")
-    if text.count("[") + text.count("{") > _MOST_CONTAINERS or text.count(",") > _MOST_VALUES:
+    if _holds_too_much(text):
         raise InputError(
             f"{path}: it holds more values than the limits of {MAX_NODES:,} nodes and {MAX_FLOWS:,} flows "
             "allow. Use fewer rows."
@@ -128,6 +138,8 @@ def read_document(path: Path) -> dict[str, Any]:
         document = tomllib.loads(text) if toml else json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise too_deep from None
+    except MemoryError:
+        raise InputError(f"{path}: it does not fit in memory. Put its tables in CSV files.") from None
     except ValueError as error:
         raise InputError(
             f"{path}: not valid {'TOML' if toml else 'JSON'}: {error}. {_fix(text, error)}"

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from hubroute.instances.documents import marked_encoding
 from hubroute.instances.errors import InputError
 from hubroute.instances.limits import MAX_NODES
 from hubroute.instances.tables.decoding import encoding_of
@@ -22,6 +23,9 @@ _MOST_COLUMNS = 16_384
 
 
 def _lines(content: bytes, encoding: str, name: str) -> Iterator[str]:
+    # A whole text decodes as "utf-16" without a byte-order mark, but a stream does not.
+    if encoding in ("utf-16", "utf-32") and marked_encoding(content) != encoding:
+        encoding += "-le"
     with io.TextIOWrapper(io.BytesIO(content), encoding, newline="") as file:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
             if len(line) == _LONGEST_LINE:

@@ -202,6 +202,8 @@ def _guess_required(grid: Grid, header: Header, columns: Mapping[str, Column], s
 
 
 def _require_known_fields(grid: Grid, columns: Mapping[str, Column]) -> None:
+    if ends := sorted(grid.settings.defaults.keys() & {"from", "to"}):
+        raise grid.error(f"the setting defaults cannot give {ends[0]!r}. Add a column for it.")
     for setting in ("columns", "defaults"):
         for name in getattr(grid.settings, setting):
             base, dot, _ = name.partition(".")

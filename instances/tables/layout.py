@@ -92,6 +92,8 @@ def _is_first_row_of_values(grid: Grid, row: Row, size: int) -> bool:
     below = _outline(grid, number, filled(cells)[0])
     if grid.settings.layout == "labelled" or len(below) != size - 1:
         return False
+    if not below:
+        return True
     corner = min(outline.first for outline in below)
     if looks_numeric(cells[corner]):
         return True
