@@ -1,13 +1,14 @@
 """The ``matheuristic``: a location model proposes depots, routing fills them, and a model picks routes."""
 
 import numpy as np
+from pyomo.core import ConcreteModel
 
 from hubroute.decompose.exact import solve_stage
 from hubroute.heuristics.lrpspd.depots import Depots
 from hubroute.heuristics.lrpspd.pool import Pool, Tour
 from hubroute.heuristics.lrpspd.race import Race, open_race
 from hubroute.heuristics.lrpspd.walker import design_of
-from hubroute.instances import Run
+from hubroute.instances import Run, check
 from hubroute.instances.lrpspd import Instance
 from hubroute.instances.records import Count
 from hubroute.models import load_solution, read_solution
@@ -53,12 +54,17 @@ def _route(race: Race, proposals: list[Depots], walks: int) -> None:
 
 def _partition(instance: Instance, run: Run, tours: list[Tour], favoured: int, columns: int) -> None:
     kept = shortlist(instance, tours, favoured, run.best, columns, run.budget, same_fleets=False)
-    if not run.done:
-        model = partitioning_model(instance, kept)
-        load_solution(model, run.best)
-        solve_stage(
-            run, "set partitioning", model, warm_start=True, on_solution=lambda m: run.offer(read_solution(m))
-        )
+    if run.done:
+        return
+    model = partitioning_model(instance, kept)
+    load_solution(model, run.best)
+
+    def offer(solved: ConcreteModel) -> None:
+        # A solver's tolerance may let a depot hold a little more than the checker's does.
+        if check(instance, solution := read_solution(solved)).feasible:
+            run.offer(solution)
+
+    solve_stage(run, "set partitioning", model, warm_start=True, on_solution=offer)
 
 
 def matheuristic(

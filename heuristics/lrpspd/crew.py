@@ -20,6 +20,8 @@ Task = Order | Callable[[], Design]
 _SLICES = 25
 _LONGEST_SLICE = 5_000
 _REPORT_SECONDS = 0.5
+# Noting routes holds the GIL, so it must stay a small part of a walk.
+_STEPS_PER_SIGHTED_STOP = 3
 # Until a walk has been timed, assume that this many steps took this many seconds.
 _GUESS = (3_000, 0.01)
 # Schedules need some end, even if the limit is all but infinite.
@@ -74,13 +76,14 @@ class Crew:
     def _anneal(self, walker: Walker, steps: int) -> int:
         """Cool by steps, or by the clock if the time would run out first."""
         run, budget, made = self._run, self._run.budget.part(), 0
-        timed, report_at = run.iterations is None, _REPORT_SECONDS
+        timed, report_at, sight_at = run.iterations is None, _REPORT_SECONDS, 0.3 * steps
         while made < steps and not run.done:
             count = min(-(-steps // _SLICES), _LONGEST_SLICE, steps - made)
             made += count
             walker.advance(count, max(made / steps, budget.elapsed / max(budget.seconds, 1e-9) * timed))
-            if self.on_sightings and made > 0.3 * steps:
+            if self.on_sightings and made > sight_at:
                 walker.sight_routes()
+                sight_at = made + _STEPS_PER_SIGHTED_STOP * self._roads.customers
             if timed and budget.elapsed > report_at:
                 self._offer(walker.best())
                 report_at = budget.elapsed + _REPORT_SECONDS

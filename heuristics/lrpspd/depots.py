@@ -184,7 +184,8 @@ class Estimator:
         for size in range(len(self._free) + 1):
             yield from map(self.forced.union, combinations(self._free, size))
 
-    def _cheapest_per_unit(self) -> Depots:
+    def cheapest_per_unit(self) -> Depots:
+        """Return the forced depots, and enough of those whose capacity costs least."""
         depots = self.forced
         for k in sorted(self._free, key=lambda k: self._costs[k] / self._holds[k]):
             if not self.covers(depots):
@@ -193,7 +194,7 @@ class Estimator:
 
     def explore(self, progress: Callable[[int], float]) -> None:
         """Estimate many good sets: all if there are few, and else by annealing until ``progress`` is 1."""
-        current = self._cheapest_per_unit()
+        current = self.cheapest_per_unit()
         if not self.covers(current):
             return
         cost = self.estimate(current)

@@ -132,12 +132,13 @@ class Race:
 
 @contextmanager
 def open_race(instance: Instance, run: Run) -> Iterator[Race]:
-    """Start the workers, and enter the run's best solution or else a construction with every depot."""
+    """Start the workers, and enter the run's best solution or else a construction."""
     roads = roads_of(instance)
     with crew_for(instance, roads, run) as crew:
         race = Race(roads, crew, np.random.default_rng(run.seed))
-        start = run.best
-        race.standings.note(
-            design_of(instance, start) if start else crew.construct(race.order(race.estimator.everything, 0))
-        )
+        if run.best is not None:
+            race.standings.note(design_of(instance, run.best))
+        for depots in (race.estimator.cheapest_per_unit(), race.estimator.everything):
+            if not race.standings.found:
+                race.standings.note(crew.construct(race.order(depots, 0)))
         yield race

@@ -27,7 +27,9 @@ def location_model(instance: Instance, haul: Floats, volume: Floats) -> Concrete
     """
     require_memory(12.0 * haul.size, instance)
     column = {k: j for j, k in enumerate(instance.depots.tolist())}
-    costs, volumes = haul.tolist(), volume.tolist()
+    # In mean zones, a solver's tolerances mean the same in any unit.
+    unit = volume.mean() or 1.0
+    costs, volumes, holds = haul.tolist(), (volume / unit).tolist(), instance.depot_capacity / unit
 
     m = ConcreteModel("lrpspd location")
     m.zones = RangeSet(0, len(volume) - 1)
@@ -50,11 +52,11 @@ def location_model(instance: Instance, haul: Floats, volume: Floats) -> Concrete
 
     @m.Constraint(m.depots)
     def depot_holds(m: Any, k: int) -> Any:
-        return quicksum(volumes[z] * m.share[z, k] for z in m.zones) <= instance.depot_capacity[k] * m.open[k]
+        return quicksum(volumes[z] * m.share[z, k] for z in m.zones) <= holds[k] * m.open[k]
 
     @m.Constraint()
     def enough_capacity(m: Any) -> Any:  # Implied, but solvers derive cover cuts from it.
-        return quicksum(instance.depot_capacity[k] * m.open[k] for k in m.depots) >= instance.volume
+        return quicksum(holds[k] * m.open[k] for k in m.depots) >= instance.volume / unit
 
     return m
 

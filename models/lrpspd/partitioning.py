@@ -28,7 +28,10 @@ def tours_of(instance: Instance, solution: Solution) -> list[Tour]:
 
 
 class Columns:
-    """The costs and volumes of some tours, each of which a vehicle can drive."""
+    """The costs and volumes of some tours, each of which a vehicle can drive.
+
+    Volumes are in mean customers, so that a solver's tolerances mean the same in any unit.
+    """
 
     def __init__(self, instance: Instance, tours: Sequence[Tour]) -> None:
         self.instance, self.tours = instance, tours
@@ -38,8 +41,10 @@ class Columns:
         following = np.roll(self._nodes, -1)
         following[self._firsts + sizes - 1] = self.depot
         self.cost = self._sum(instance.matrix[self._nodes, following]) + instance.vehicle.fixed_cost
+        unit = instance.volume / len(instance.customers) or 1.0
+        self.holds = instance.depot_capacity / unit
         self.delivery, self.pickup = (
-            self._sum(each[self._nodes]) for each in (instance.delivery, instance.pickup)
+            self._sum(each[self._nodes]) / unit for each in (instance.delivery, instance.pickup)
         )
 
     def _sum(self, values: Floats) -> Floats:
@@ -79,7 +84,7 @@ def partitioning_model(instance: Instance, tours: Sequence[Tour]) -> ConcreteMod
     @m.Constraint(m.depots, ["delivery", "pickup"])
     def depot_holds(m: Any, k: int, kind: str) -> Any:
         load = quicksum(volumes[kind][r] * m.drive[r] for r in through[k])
-        return load <= instance.depot_capacity[k] * m.open[k]
+        return load <= columns.holds[k] * m.open[k]
 
     @m.Constraint(m.depots)
     def routes_counted(m: Any, k: int) -> Any:  # Branching on the counts closes much of the gap.
@@ -114,7 +119,7 @@ def _relaxed_rows(columns: Columns, known: Ints, same_fleets: bool) -> tuple[Any
     homes, ones, holds = (
         columns.visits[depots],
         np.ones(len(instance.customers)),
-        instance.depot_capacity[depots],
+        columns.holds[depots],
     )
     blocks = [
         (columns.visits[instance.customers], ones, ones),
