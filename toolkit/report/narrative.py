@@ -67,7 +67,9 @@ def gap_sentence(result: Result) -> str:
     if result.solution is None:
         return "No network was found. One may still exist: allow more time, or try another method."
     if result.status == "optimal":
-        return f"It is proven optimal: no network that keeps the same rules has a lower {measure}."
+        return (
+            f"It is proven optimal: no network that keeps the same rules can bring the {measure} any lower."
+        )
     if result.objective is None or result.bound is None:
         return (
             "It keeps every rule. No lower bound is known, so nothing says how much better another could be."

@@ -85,7 +85,7 @@ def scene_of(subject: Subject) -> Scene:
     heaviest = max((load for line in lines for load in line.loads), default=0.0)
     pen, members = _Pen(subject, layout, heaviest), _grouped(subject)
     groups = []
-    for (key, own), colour in zip(members.items(), _colours(subject, list(members)), strict=True):
+    for (key, own), colour in zip(members.items(), _colours(list(members)), strict=True):
         strokes = [stroke for line in own for stroke in pen.strokes(line)]
         groups.append(Group(key.kind, key.label, key.home, colour, _opacity(key.kind, len(strokes)), strokes))
     dot = float(np.clip(50 / subject.instance.size**0.42, 2.5, 9))
@@ -116,14 +116,13 @@ def _grouped(subject: Subject) -> dict[_Key, list[Line]]:
     return dict(sorted(members.items(), key=lambda item: item[0].kind == "linehaul"))
 
 
-def _colours(subject: Subject, keys: list[_Key]) -> list[str]:
+def _colours(keys: list[_Key]) -> list[str]:
     """Give each group a colour of its own while they last, and otherwise the colour of its site."""
     homes = [key.home for key in keys if key.kind != "linehaul"]
     by_site = len(homes) > len(PALETTE) and len(set(homes)) > 2 and None not in homes
-    of_site, fresh = dict(zip(subject.network.sites, cycle(PALETTE))), cycle(PALETTE)
+    of_site, fresh = dict(zip(dict.fromkeys(homes), cycle(PALETTE))), cycle(PALETTE)
     return [
-        LINEHAUL if key.kind == "linehaul" else of_site[key.home] if by_site and key.home else next(fresh)
-        for key in keys
+        LINEHAUL if key.kind == "linehaul" else of_site[key.home] if by_site else next(fresh) for key in keys
     ]
 
 

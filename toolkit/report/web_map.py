@@ -65,7 +65,7 @@ def _button(subject: Subject, group: Group) -> Markup:
         if group.home:
             facts.insert(0, subject.site_name(group.home))
     elif group.kind == "spoke":
-        facts = [counted(len(nodes), "node")]
+        facts = [counted(len(nodes), "other node")]
     return Markup(
         '<button aria-pressed="false"><i style="background:{}"></i>{}<small>{}</small></button>'
     ).format(group.colour, group.label, " · ".join(facts))
