@@ -18,7 +18,7 @@ Tour = tuple[int, ...]
 Partition = Callable[[Run, list[Tour], int, Solution], Solution]
 
 _MOST_STOPS = 300_000
-# A model gets at most this share of the time, and the next is due after as much more.
+# Shares of the limit: the most that one model may take, and the pause after it under a limit on iterations.
 _SHARE, _INTERVAL = 0.04, 0.04
 
 
@@ -56,6 +56,7 @@ class Pool:
             run = run.part(at_most=_SHARE * run.budget.seconds)
         solution = partition(run, tours, favoured, as_solution(instance, best.string))
         if run.iterations is None:
+            # Models get at most a quarter of the workers' time.
             now = self._crew.spent
             self._due = now + max(_INTERVAL / 2, 3 * (now - begun) / self._crew.workers)
         return design_of(instance, solution)

@@ -33,6 +33,7 @@ class Race:
         self.roads, self.crew, self.rng = roads, crew, rng
         self.estimator = Estimator(roads, rng)
         self.standings = Standings(roads, self.estimator)
+        self._failed: list[Depots] = []
         self._tried: set[tuple[Depots, Depots]] = set()
 
     def order(self, depots: Depots, steps: float) -> Order:
@@ -77,6 +78,7 @@ class Race:
                 succeeded = True
             elif isinstance(order, Order):
                 failed.append(order.depots)
+        self._failed += failed
         return [] if succeeded else failed
 
     def _first_heats(self, ranking: list[Depots], count: int, steps: float) -> None:
@@ -97,9 +99,12 @@ class Race:
         count = int(min(max(allowance / (_HEATS * steps), 2), _MOST_RACERS))
         self._first_heats(ranking, count, steps)
         for heat in range(1, _HEATS):
-            racers = standings.leaders(0.1 / heat)[: max(count // 3**heat, crew.workers)]
+            leaders = standings.leaders(0.1 / heat)[: max(count // 3**heat, crew.workers)]
+            # The cheapest sets are often the tightest, and may need a longer walk to be packed at all.
+            unpacked = islice(standings.promising(sorted(self._failed, key=self.estimator.estimate)), 2)
+            racers = dict.fromkeys([*map(standings.depots_of, leaders), *unpacked])
             if crew.spent < end:
-                self.hold(self.order(standings.depots_of(design), steps * 3**heat) for design in racers)
+                self.hold(self.order(depots, steps * 3**heat) for depots in racers)
 
     def relocation(self, design: Design) -> Order | None:
         """Order a walk on the most promising untried set near a design's, if there is one."""
@@ -117,7 +122,7 @@ class Race:
         )
 
     def climb(self, share: float) -> None:
-        """Change the best design's depots one or two at a time, and rework only the region concerned."""
+        """Change the best design's depots up to three at a time, and rework only the region concerned."""
         end = self.crew.spent + share
 
         def orders() -> Iterator[Order]:

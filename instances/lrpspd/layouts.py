@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.instances.documents import read_bytes, read_document, read_text
+from hubroute.instances.documents import marked_encoding, read_bytes, read_document, read_text
 from hubroute.instances.errors import InputError, InputNotice
 from hubroute.instances.lrpspd.instance import Instance
 from hubroute.instances.validation import validate
@@ -136,8 +136,9 @@ def read_layout(path: Path) -> Instance | None:
     """Read a file in any of the three layouts, or return None if it looks like none of them."""
     if path.suffix.lower() not in ("", ".dat", ".txt", ".json"):
         return None
-    start = read_bytes(path)[:1000].removeprefix(b"\xef\xbb\xbf").lstrip()
-    if start.startswith(b"{"):
+    content = read_bytes(path)[:1000]
+    start = content.decode(marked_encoding(content) or "utf-8", "replace").lstrip()
+    if start.startswith("{"):
         return read_schneider(path) if {"depots", "customers"} <= read_document(path).keys() else None
     if not start[:1].isdigit() or path.suffix.lower() == ".json":
         return None

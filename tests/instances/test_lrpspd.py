@@ -147,7 +147,7 @@ def test_a_file_in_schneiders_layout_loads_by_path(tmp_path):
     (path := tmp_path / "mine.json").write_text(json.dumps(fields))
     with pytest.raises(InputError, match="vehicle_costs"):
         hubroute.load(path)
-    path.write_text(json.dumps(fields | {"vehicle_costs": 3}))
+    path.write_text(json.dumps(fields | {"vehicle_costs": 3}), encoding="utf-16")
     assert hubroute.check(hubroute.load(path), routes("12")).objective == 50 + 3 + 2 * 142
 
 
