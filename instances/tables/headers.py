@@ -1,7 +1,5 @@
 """Find a table's header row, and the column of each field."""
 
-import difflib
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,38 +8,7 @@ from hubroute.instances.errors import suggest
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid, filled, fold, quoted, text, text_at
 from hubroute.instances.tables.numerals import looks_numeric
-
-#: Other headers for a field, folded. A header that is a field's own name always goes first.
-SYNONYMS = {
-    "id": ("code", "node", "nodeid", "siteid", "locationid", "sitecode", "vehicle", "vehicletype"),
-    "name": ("label", "nodename", "sitename", "site", "location", "place", "city", "town", "port"),
-    "lat": ("latitude",),
-    "lon": ("longitude", "lng", "long"),
-    "from": ("origin", "source"),
-    "to": ("destination", "dest", "target"),
-    "volume": (
-        "flow",
-        "demand",
-        "quantity",
-        "qty",
-        "amount",
-        "value",
-        "pallets",
-        "tonnes",
-        "kg",
-        "ffe",
-        "teu",
-    ),
-    "distance": ("dist", "length", "km", "miles", "value"),
-    "role": ("type", "kind"),
-    "delivery": ("deliveries", "demand"),
-    "pickup": ("pickups",),
-    "hub_cost": ("fixedcost", "fixedhubcost"),
-    "fixed_cost": ("hubcost", "depotcost"),
-    "available": ("quantity", "count"),
-}
-_UNITS = {"eur", "usd", "gbp", "km", "mi", "kg", "t", "h", "hours", "deg", "pallets", "units", "per", "in"}
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+from hubroute.instances.tables.titles import is_named, is_synonym, key_of, near_miss, starts_alike, titled
 
 
 @dataclass
@@ -65,44 +32,6 @@ class Header:
         return any(key.partition(".")[0] == name for key in self.at)
 
 
-def _without_unit(title: str) -> str:
-    return fold(re.split(r"[(\[]", title, maxsplit=1)[0])
-
-
-def _after(title: str, names: Sequence[str]) -> list[str] | None:
-    """Return the other words of a title that starts with one of ``names``."""
-    words = [fold(word) for word in _WORDS.findall(title[:200])]
-    return next((words[n:] for n in range(1, min(len(words), 5)) if "".join(words[:n]) in names), None)
-
-
-def _is_named(title: str, column: Column) -> bool:
-    return _without_unit(title) == fold(column.name)
-
-
-def _is_synonym(title: str, column: Column) -> bool:
-    return _without_unit(title) in SYNONYMS.get(column.name, ())
-
-
-def _starts_alike(title: str, column: Column) -> bool:
-    """Accept "Capacity FFE" for a field that must be there, but not "Pickup time" for one that need not."""
-    rest = _after(title, (fold(column.name), *SYNONYMS.get(column.name, ())))
-    return bool(rest and (column.required or rest[0] in _UNITS)) and column.name != "id"
-
-
-def _key_of(title: str, column: Column) -> str | None:
-    """Return "parcel" for ``handling_cost.parcel``, "Handling cost (parcel)" and the like."""
-    name = r"[\W_]*".join(column.name.split("_"))
-    match = re.fullmatch(
-        rf"{name}[\s.:_/-]*(?:[(\[](.+)[)\]]|(?<=[\s.:_/-])(.+))", title[:200], re.IGNORECASE
-    )
-    return (match[1] or match[2]).strip() or None if match else None
-
-
-def _titled(titles: Sequence[str], wanted: str) -> list[int]:
-    same = [j for j, title in enumerate(titles) if title == wanted]
-    return same or [j for j, title in enumerate(titles) if title and fold(title) == fold(wanted)]
-
-
 def _match(
     grid: Grid, row: int, cells: Sequence[Any], columns: Mapping[str, Column]
 ) -> tuple[Header, list[Any]]:
@@ -121,21 +50,22 @@ def _match(
             ties.append((name, found))
 
     for name, wanted in grid.settings.columns.items():
-        take(name, [wanted - 1] if isinstance(wanted, int) else _titled(header.titles, wanted))
+        take(name, [wanted - 1] if isinstance(wanted, int) else titled(header.titles, wanted))
     for column in (column for column in columns.values() if column.kind == "mapping"):
-        keys = {j: key for j in free if (key := _key_of(header.titles[j], column))}
+        keys = {j: key for j in free if (key := key_of(header.titles[j], column))}
         for key in dict.fromkeys(keys.values()):
             take(f"{column.name}.{key}", [j for j in keys if keys[j] == key])
-    rules: list[Callable[[str, Column], bool]] = [_is_named, _is_synonym, _starts_alike]
+    rules: list[Callable[[str, Column], bool]] = [is_named, is_synonym, starts_alike]
     for rule in rules:
         for name, column in columns.items():
             if not header.has(name) and name not in grid.settings.columns:
                 found = [j for j in free if rule(header.titles[j], column)]
-                take(name, found[:1] if rule is not _is_named and name in ("id", "name") else found)
-                header.guessed += [name] * (rule is _starts_alike and bool(found))
-    if len(header.at) == 1 and not grid.settings.columns and any(map(looks_numeric, cells)):
+                take(name, found[:1] if rule is not is_named and name in ("id", "name") else found)
+                header.guessed += [name] * (rule is starts_alike and bool(found))
+    named = _named_fields(grid, header)
+    if len(named) == 1 and named[0] not in grid.settings.columns and any(map(looks_numeric, cells)):
         # A row of data in which one cell happens to read "Port" or "X".
-        return Header(row, header.titles), []
+        return Header(row, header.titles, {n: j for n, j in header.at.items() if n not in named}), []
     return header, ties
 
 
@@ -154,6 +84,8 @@ def _is_data(cells: Sequence[Any], at: Mapping[str, int], columns: Mapping[str, 
     kinds = {j: columns[name.partition(".")[0]] for name, j in at.items()}
     if not all(text_at(cells, j) for j, column in kinds.items() if column.required):
         return False
+    if all(is_named(text_at(cells, j), c) or is_synonym(text_at(cells, j), c) for j, c in kinds.items()):
+        return False
     numbers = [cells[j] for j, column in kinds.items() if column.kind == "number" and text_at(cells, j)]
     return not numbers or any(map(looks_numeric, numbers))
 
@@ -164,23 +96,19 @@ def by_position(grid: Grid, at: dict[str, int], columns: Mapping[str, Column]) -
     fitting = (
         r for r, cells in grid.head if _is_data(cells, at, columns) and len(filled(cells)) >= min(2, widest)
     )
-    return Header(next(fitting, grid.head[0][0]) - 1, [], at)
+    first = next(fitting, grid.head[0][0])
+    if first > grid.head[0][0]:
+        grid.notice("the data is read from here on; the rows above are left out.", first)
+    return Header(first - 1, [], at)
 
 
 def _refuse_misspelling(grid: Grid, header: Header, columns: Mapping[str, Column], spare: list[int]) -> None:
-    absent = [name for name in columns if not header.has(name) and name not in grid.settings.defaults]
-    spellings = {fold(name): name for name in absent}
-    spellings |= {word: name for name in absent for word in SYNONYMS.get(name, ())[:1] if len(word) > 6}
-    numeric = {fold(name): name for name in absent if columns[name].kind == "number" and len(name) > 3}
+    absent = [c for name, c in columns.items() if not header.has(name) and name not in grid.settings.defaults]
     for j in spare:
-        title, plain = header.titles[j], _without_unit(header.titles[j])
-        close = [spellings[word] for word in difflib.get_close_matches(plain, spellings, 1, 0.8)]
-        close += [name for word, name in spellings.items() if sorted(word) == sorted(plain)]
-        close += [name for word, name in numeric.items() if _after(title, [word])]
-        if close:
+        if meant := near_miss(title := header.titles[j], absent):
             reason = (
-                f"{title!r:.40} is no field. Did you mean {close[0]!r}? Rename the column, or set "
-                f"columns = {{ {close[0]} = {title!r:.40} }}; to leave it out, set ignore = [{title!r:.40}]."
+                f"{title!r:.40} is no field. Did you mean {meant!r}? Rename the column, or set "
+                f"columns = {{ {meant} = {title!r:.40} }}; to leave it out, set ignore = [{title!r:.40}]."
             )
             raise grid.error(reason, header.row, j)
 
@@ -281,7 +209,7 @@ def _tell_choices(grid: Grid, header: Header, columns: Mapping[str, Column], spa
 
 def column_titled(grid: Grid, header: Header, wanted: str) -> int:
     """Return the column with this header, or of the field with this name."""
-    if found := _titled(header.titles, wanted):
+    if found := titled(header.titles, wanted):
         return found[0]
     if wanted not in header.at:
         choices = [*filter(None, header.titles), *header.at]

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from hubroute.instances.limits import MAX_NODES
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid, Row, filled, fold, is_remark, is_total, text, text_at
-from hubroute.instances.tables.headers import SYNONYMS, Header, best_header, by_position, find_header
+from hubroute.instances.tables.headers import Header, best_header, by_position, find_header
 from hubroute.instances.tables.labels import Labels, Skipped
 from hubroute.instances.tables.numerals import looks_numeric
+from hubroute.instances.tables.titles import SYNONYMS
 
 _LABEL_COLUMNS = 4
 _LABEL_TITLES = {"", "id", "no", "nr", "number", "name", *SYNONYMS["id"], *SYNONYMS["name"]}
@@ -42,6 +43,19 @@ def _mostly_numbers(cells: Sequence[Any]) -> bool:
     return 2 * sum(map(looks_numeric, values)) > len(values)
 
 
+def _three_columns(grid: Grid, labels: Labels) -> list[int] | None:
+    """Return the columns of a table in which most rows are two ids and a number, and nothing else."""
+    used = max((filled(cells) for _, cells in grid.head), key=len)
+    top = grid.head[0][1]
+    if len(used) != 3 or (labels.count(top) == 2 and labels.find(text_at(top, used[0])) is None):
+        return None
+    rows = ([cells[j] for j in used] for _, cells in grid.head if filled(cells) == used)
+    pairs = [row for row in rows if labels.find(row[0]) is not None and labels.find(row[1]) is not None]
+    # Up to four rows of three numbers could as well be a small matrix.
+    clear = len(pairs) > 4 or any(looks_numeric(value) and not looks_numeric(to) for _, to, value in pairs)
+    return used if clear and 2 * len(pairs) >= len(grid.head) else None
+
+
 def long_header(grid: Grid, columns: Mapping[str, Column], labels: Labels) -> Header | None:
     """Return the header of a table that has a row for each pair, or None for a matrix."""
     layout = grid.settings.layout
@@ -50,19 +64,7 @@ def long_header(grid: Grid, columns: Mapping[str, Column], labels: Labels) -> He
     header, _ = best_header(grid, columns)
     if grid.settings.columns or (len(header.at) >= 2 and labels.count(header.titles) < 2):
         return find_header(grid, columns)
-    rows = [(cells, filled(cells)) for _, cells in grid.head]
-    used = max((used for _, used in rows), key=len)
-    pairs = [cells for cells, own in rows if own == used and len(used) == 3]
-    pairs = [cells for cells in pairs if all(labels.find(cells[j]) is not None for j in used[:2])]
-    # Up to four rows of three numbers could as well be a small matrix.
-    distinct = len(pairs) > 4 or any(
-        not looks_numeric(cells[used[1]]) for cells in pairs if looks_numeric(cells[used[2]])
-    )
-    headed = any(
-        labels.count(cells[used[0] :]) == 2 and labels.find(text_at(cells, used[0])) is None
-        for cells, _ in rows[:1]
-    )
-    if distinct and not headed and 2 * len(pairs) >= len(rows):
+    if used := _three_columns(grid, labels):
         names = ("from", "to", next(name for name, column in columns.items() if column.kind == "number"))
         header = by_position(grid, dict(zip(names, used, strict=True)), columns)
         grid.notice(f"read the three columns as {', '.join(names)}. The setting columns chooses otherwise.")

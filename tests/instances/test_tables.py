@@ -260,6 +260,12 @@ def test_a_table_without_a_header(tmp_path):
         assert load(tmp_path, nodes=(table, {"columns": columns})) == clean()
 
 
+def test_numbered_columns_tell_a_header_from_data(tmp_path):
+    fields, settings = {"distance": DISTANCES[:2, :2].tolist(), "flows": []}, {"columns": {"id": 1}}
+    assert load(tmp_path, fields, nodes=("id\nA\nB\n", settings)).ids == ("A", "B")
+    assert load(tmp_path, fields, nodes=("A,Mill,1\nB,Port,2\n", settings)).ids == ("A", "B")
+
+
 def test_other_headers(tmp_path):
     for header in (["City", "Latitude", "LNG", "Hub cost (€)"], ["Kürzel", "lat [°]", "long", "hubCost EUR"]):
         assert load(tmp_path, nodes=[header, ["", "°", "°", "EUR"], *NODES[1:]]) == clean()
