@@ -25,8 +25,8 @@ _REGIONS_UP_TO_NONZEROS = 1_500_000
 _PATHS_UP_TO_NONZEROS = 1_500_000
 _MOST_PATHS = 60_000
 # Below this the path model is soon ahead of the relaxations, so they are skipped.
-_SMALL_PATH_MODEL = 300_000
-_ROUTING_SHARE = 0.15
+_SMALL_PATH_MODEL = 100_000
+_COVERING_SHARE, _ROUTING_SHARE = 0.25, 0.1
 
 
 def _solve_relaxation(run: Run, name: str, build: Callable[[], ConcreteModel]) -> list[int]:
@@ -43,16 +43,17 @@ def _solve_relaxation(run: Run, name: str, build: Callable[[], ConcreteModel]) -
 
 
 def _relax(instance: Instance, run: Run) -> None:
-    """Bound by the covering model and then the region model. Without a solution, route their hubs."""
-    allowed, cold = options_within(instance, run.objective).allowed, run.best is None
+    """Bound by the covering model and then the region model, and route the hubs that each chooses."""
+    allowed = options_within(instance, run.objective).allowed
     models = {"covering model": partial(covering_model, instance, allowed.diagonal())}
     if region_nonzeros(instance, allowed) <= _REGIONS_UP_TO_NONZEROS:
         models["region model"] = partial(region_model, instance, allowed)
-    for left, (name, build) in zip(range(len(models), 0, -1), models.items(), strict=True):
-        share = (1 - _ROUTING_SHARE * cold) / left**2
-        if (hubs := _solve_relaxation(run.part(share), name, build)) and cold:
+    for number, (name, build) in enumerate(models.items(), 1):
+        turn = run.part(1.0 if number == len(models) else _COVERING_SHARE)
+        hubs = _solve_relaxation(turn.part(1 - _ROUTING_SHARE), name, build)
+        if hubs and (run.best is None or set(hubs) != {instance.index[hub] for hub in run.best.hubs}):
             with run.stage("routes"):
-                route_hubs(instance, run.part(1 / left**2), hubs)
+                route_hubs(instance, turn, hubs)
 
 
 def _paths_nonzeros(allowed: Bools, paths: Sequence[Path], instance: Instance) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from hubroute.heuristics.kernels import Random, below, kernel, new_random, tolerated_increase, uniform
+from hubroute.heuristics.mmlrp.annealing import cost_scale
 from hubroute.heuristics.mmlrp.colony import KINDS, Colony, Sources, forage, new_sources
 from hubroute.heuristics.mmlrp.plan import (
     Country,
@@ -23,7 +24,6 @@ from hubroute.heuristics.mmlrp.plan import (
     plan_cost,
 )
 from hubroute.heuristics.mmlrp.routing import local_searches, reallocate, reroute, route_regions
-from hubroute.heuristics.mmlrp.starts import cost_scale
 from hubroute.heuristics.mmlrp.walker import PlanWalker, Work, drive_plans
 from hubroute.instances import InputError, Run
 from hubroute.instances.mmlrp import Instance, Solution

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.heuristics.kernels import Random, below, kernel, tolerated_increase, uniform
-from hubroute.heuristics.mmlrp.insertion import insert, sort_by
+from hubroute.heuristics.mmlrp.insertion import Taste, insert, sort_by
 from hubroute.heuristics.mmlrp.plan import (
     HUBS,
     NONE,
@@ -21,10 +21,14 @@ from hubroute.heuristics.mmlrp.plan import (
     plan_cost,
 )
 from hubroute.instances.distance import Floats, Ints
+from hubroute.instances.mmlrp import Instance
 
 _NEIGHBOURS = 60
 _MOST_REMOVED = 12
 _LONGEST_STRING = 8
+_BLINK, _WILD_BLINK, _WILD_SHARE = 0.02, 0.4, 0.05
+# The usual length of a route counts as this share of a route's cost, or as so many times the temperature.
+_LENGTH_SHARE, _LENGTH_DEGREES = 0.3, 5.0
 
 
 class Workshop(NamedTuple):
@@ -34,8 +38,9 @@ class Workshop(NamedTuple):
     waiting: Ints
     keys: Floats
     random: Random
-    #: Lengths cost nothing, but a small price for them favours routes that have room for more stops.
+    #: The price of a unit of length in a construction, and in annealing for each degree of temperature.
     per_length: float
+    per_length_degree: float
 
 
 def nearest_neighbours(country: Country) -> Ints:
@@ -48,9 +53,17 @@ def nearest_neighbours(country: Country) -> Ints:
     return np.array(rows, dtype=np.int64)
 
 
-def new_workshop(neighbours: Ints, random: Random, per_length: float) -> Workshop:
-    size = len(neighbours)
-    return Workshop(neighbours, np.zeros(size, dtype=np.int64), np.zeros(size), random, per_length)
+def cost_scale(instance: Instance) -> float:
+    """Return about what one more route costs, which is the scale of the differences between routings."""
+    scale = instance.route_cost + max(vehicle.cost for vehicle in instance.vehicles) / 2
+    return scale or float(instance.lateness.mean() or instance.hub_costs.mean()) or 1.0
+
+
+def new_workshop(instance: Instance, country: Country, neighbours: Ints, random: Random) -> Workshop:
+    limit = instance.regular_limit or instance.extended_limit
+    usual = min(limit, 2 * float(country.distance[0].max())) or 1.0
+    prices = _LENGTH_SHARE * cost_scale(instance) / usual, _LENGTH_DEGREES / usual
+    return Workshop(neighbours, np.zeros(instance.size, np.int64), np.zeros(instance.size), random, *prices)
 
 
 @kernel
@@ -65,7 +78,7 @@ def _remoteness(country: Country, plan: Plan, city: int) -> tuple[float, bool]:
 
 @kernel
 def _recreate(
-    country: Country, plan: Plan, shop: Workshop, count: int, far_first: float, exact: bool
+    country: Country, plan: Plan, shop: Workshop, count: int, far_first: float, taste: Taste
 ) -> None:
     """Insert the waiting cities in an order between random (0) and the remotest first (1).
 
@@ -78,7 +91,7 @@ def _recreate(
         shop.keys[place] = chance - far_first * way if direct else limit + way + 0.1 * chance
     sort_by(shop.waiting, shop.keys, count)
     for place in range(count):
-        insert(country, plan, shop.waiting[place], shop.random, shop.per_length, exact)
+        insert(country, plan, shop.waiting[place], taste, shop.random)
 
 
 @kernel
@@ -90,7 +103,7 @@ def construct(country: Country, plan: Plan, shop: Workshop, hubs: Ints, count: i
         if plan.stops[city].slot == NONE:
             shop.waiting[waiting] = city
             waiting += 1
-    _recreate(country, plan, shop, waiting, 0.97, np.bool_(uniform(shop.random) < 0.2))
+    _recreate(country, plan, shop, waiting, 0.97, Taste(shop.per_length, uniform(shop.random) < 0.2, _BLINK))
     return plan_cost(country, plan)
 
 
@@ -135,21 +148,22 @@ def anneal(
     cold: float,
 ) -> float:
     """Improve ``current`` while cooling from ``hot`` to ``cold``. Keep ``best``, and return its cost."""
-    least = plan_cost(country, best)
-    score = plan_cost(country, current) + shop.per_length * _total_length(current)
+    least, cost, length = plan_cost(country, best), plan_cost(country, current), _total_length(current)
     copy_plan(trial, current)
-    temperature, cooling = hot, (cold / hot) ** (1 / steps)
+    temperature, cooling, random = hot, (cold / hot) ** (1 / steps), shop.random
     for _ in range(steps):
-        count = _ruin(country, trial, shop)
-        far_first = uniform(shop.random) if uniform(shop.random) < 0.7 else 0.0
-        _recreate(country, trial, shop, count, far_first, np.bool_(uniform(shop.random) < 0.7))
-        cost = plan_cost(country, trial)
-        if cost < least:
-            least = cost
+        blink = _WILD_BLINK if uniform(random) < _WILD_SHARE else _BLINK
+        taste = Taste(shop.per_length_degree * temperature, uniform(random) < 0.7, blink)
+        far_first = uniform(random) if uniform(random) < 0.7 else 0.0
+        _recreate(country, trial, shop, _ruin(country, trial, shop), far_first, taste)
+        new_cost, new_length = plan_cost(country, trial), _total_length(trial)
+        if new_cost < least:
+            least = new_cost
             copy_plan(best, trial)
-        cost += shop.per_length * _total_length(trial)
-        if cost <= score + tolerated_increase(shop.random, temperature):
-            score = cost
+        if new_cost + taste.per_length * (new_length - length) <= cost + tolerated_increase(
+            random, temperature
+        ):
+            cost, length = new_cost, new_length
             copy_plan(current, trial)
         else:
             copy_plan(trial, current)

@@ -1,4 +1,4 @@
-"""The first stage of ``abc-sa``: an artificial bee colony chooses a fixed number of hubs and their regions."""
+"""The first stage of ``abc-sa``: a bee colony chooses a fixed number of hubs, and their regions."""
 
 from typing import NamedTuple
 

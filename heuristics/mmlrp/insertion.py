@@ -1,5 +1,7 @@
 """Find the cheapest place for a city."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hubroute.heuristics.kernels import Random, inline_kernel, kernel, uniform
@@ -16,7 +18,16 @@ from hubroute.heuristics.mmlrp.plan import (
 )
 from hubroute.instances.distance import Floats, Ints
 
-_BLINK = 0.02
+
+class Taste(NamedTuple):
+    """How places are compared."""
+
+    #: Lengths cost nothing, but a small price for them favours routes that have room for more stops.
+    per_length: float
+    #: If not, fleets cost their rate for each unit: with many cities still to come, spare room means little.
+    exact: bool
+    #: The chance of overlooking a route, for variety.
+    blink: float
 
 
 @inline_kernel
@@ -51,12 +62,9 @@ def _price_linehauls(country: Country, plan: Plan, exact: bool) -> None:
 
 
 @kernel
-def insert(country: Country, plan: Plan, city: int, random: Random, per_length: float, exact: bool) -> None:
-    """Place a city at the least cost, counting ``per_length`` for each unit of detour.
-
-    Unless ``exact``, fleets cost their rate for each unit: while many cities are still to come, the
-    spare room in a vehicle means little. Now and then a route is overlooked, for variety.
-    """
+def insert(country: Country, plan: Plan, city: int, taste: Taste, random: Random) -> None:
+    """Place a city at the least cost, on a route or on a new one."""
+    per_length, exact, blink = taste
     gather_flows(country, plan, city)
     _price_linehauls(country, plan, exact)
     me, terms = country.cities[city], country.terms[0]
@@ -82,7 +90,7 @@ def insert(country: Country, plan: Plan, city: int, random: Random, per_length: 
             continue
         detour, before = shortest_detour(country, plan, city, number)
         cost += length_cost(country, route.length + detour, total) + per_length * detour
-        if cost < least and uniform(random) > _BLINK:
+        if cost < least and uniform(random) > blink:
             least, best_slot, best_route, best_before = cost, route.slot, number, before
     join(country, plan, city, best_slot, best_route, best_before)
 

@@ -87,7 +87,7 @@ def _backward_route(country: Country, plan: Plan, allocation: Ints, slot: int) -
 
 @kernel
 def route_regions(country: Country, plan: Plan, allocation: Ints, hubs: Ints, forward: bool) -> float:
-    """Build the plan for an ``allocation`` of each city to a hub, and return its cost. ``hubs`` is scratch."""
+    """Route an ``allocation`` of each city to a hub, and return the cost. ``hubs`` is scratch."""
     count = np.int64(0)
     for city in range(len(allocation)):
         if allocation[city] == city:

@@ -12,6 +12,7 @@ from hubroute.instances.distance import Floats, Ints
 
 #: A construction counts as one iteration for every so many cities, which is about what it takes.
 CITIES_PER_ITERATION = 8
+_SURVEYS_PER_ITERATION = 8
 
 
 class Scout(NamedTuple):
@@ -145,3 +146,22 @@ def explore(
             scout.cost[0] = cost
             copy_into(scout.hubs, scout.proposal)
     return made
+
+
+@kernel
+def survey(country: Country, scout: Scout, random: Random, steps: int, temperature: float) -> None:
+    """Walk by the quick bound alone. That is cheap enough to cross the plateaus of late penalties."""
+    for _ in range(steps * _SURVEYS_PER_ITERATION):
+        if scout.cost[0] < np.inf:
+            _propose(country, scout, random)
+        cost = _floor(country, scout.proposal, hub_count(scout.proposal))
+        if cost <= scout.cost[0] + tolerated_increase(random, temperature):
+            scout.cost[0] = cost
+            copy_into(scout.hubs, scout.proposal)
+            _remember(scout, cost)
+
+
+def found_sets(scout: Scout) -> list[tuple[int, ...]]:
+    """Return the sets that a scout has kept, cheapest first."""
+    rows = scout.found[np.argsort(scout.found_costs, kind="stable")]
+    return [tuple(row[row != NONE].tolist()) for row in rows if row[0] != NONE]

@@ -11,7 +11,13 @@ from itertools import count
 import numpy as np
 
 from hubroute.heuristics.kernels import Random, new_random
-from hubroute.heuristics.mmlrp.annealing import anneal, construct, nearest_neighbours, new_workshop
+from hubroute.heuristics.mmlrp.annealing import (
+    anneal,
+    construct,
+    cost_scale,
+    nearest_neighbours,
+    new_workshop,
+)
 from hubroute.heuristics.mmlrp.plan import (
     Country,
     Plan,
@@ -22,8 +28,8 @@ from hubroute.heuristics.mmlrp.plan import (
     most_hubs,
     plan_cost,
 )
-from hubroute.heuristics.mmlrp.scouting import CITIES_PER_ITERATION, explore, new_scout
-from hubroute.heuristics.mmlrp.starts import cost_scale, covering_hubs, length_price
+from hubroute.heuristics.mmlrp.scouting import CITIES_PER_ITERATION, explore, found_sets, new_scout, survey
+from hubroute.heuristics.mmlrp.starts import covering_hubs
 from hubroute.heuristics.mmlrp.walker import PlanWalker, Work, drive_plans
 from hubroute.instances import Run
 from hubroute.instances.distance import Ints
@@ -31,7 +37,7 @@ from hubroute.instances.mmlrp import Instance, Solution
 
 # Temperatures for routes, as shares of the cost of a route, and for hubs, as shares of the whole cost.
 _HOT, _COLD = 0.2, 0.02
-_HOT_HUBS, _COLD_HUBS = 0.05, 0.002
+_HOT_HUBS, _COLD_HUBS = 0.015, 0.001
 _POLISH_FROM = 0.75
 _FIRST_FIELD, _LARGEST_FIELD, _VETERANS = 4, 48, 8
 _GROWTH, _LAST_GROWING_ROUND = 1.5, 14
@@ -50,7 +56,7 @@ class Racer(PlanWalker):
         self, instance: Instance, country: Country, neighbours: Ints, random: Random, start: Solution | None
     ) -> None:
         super().__init__(instance, country, most_hubs(instance, start))
-        self.shop = new_workshop(neighbours, random, length_price(instance, country))
+        self.shop = new_workshop(instance, country, neighbours, random)
         self.current, self.trial = self.new_plan(), self.new_plan()
         self.scale, self.start = cost_scale(instance), start
         self.entrants: dict[tuple[int, ...], Entrant] = {}
@@ -82,18 +88,32 @@ class Racer(PlanWalker):
             self.keep(plan, cost)
             yield self.instance.size // CITIES_PER_ITERATION
 
-    def _round(self, field: int, effort: int) -> Work:
-        """Scout, then race. Scouting takes twice the ``effort``, and each heat of the race takes it once."""
-        scout = new_scout(self.country, self.slots, hubs_of(self.leader), field)
-        made, steps = 0, 2 * effort
-        scale = self.least if self.feasible else float(self.country.terms["blocked"][0]) * 10
+    def _survey(self, kept: int, steps: int) -> Work:
+        """Enter the sets of hubs that leave the least volume late or out of reach, for their price."""
+        scout, size = new_scout(self.country, self.slots, hubs_of(self.leader), kept), self.instance.size
+        one_city = self.instance.lateness.mean() if self.feasible else self.country.terms["blocked"][0] / size
+        hot, cold = float(one_city + self.scale), self.scale
+        for made in range(0, steps, chunk := min(self.chunk, 1 + steps // 20)):
+            survey(self.country, scout, self.shop.random, chunk, hot * (cold / hot) ** (made / steps) ** 2)
+            yield chunk
+        for hubs in found_sets(scout):
+            yield from self.enter(hubs)
+
+    def _explore(self, kept: int, steps: int) -> Work:
+        """Enter the sets of hubs whose constructions cost least."""
+        scout, made = new_scout(self.country, self.slots, hubs_of(self.leader), kept), 0
         while made < steps:
-            temperature = scale * _HOT_HUBS * (_COLD_HUBS / _HOT_HUBS) ** (made / steps)
+            temperature = self.least * _HOT_HUBS * (_COLD_HUBS / _HOT_HUBS) ** (made / steps)
             chunk = min(self.chunk, 1 + steps // 10)
             made += (more := explore(self.country, self.trial, self.shop, scout, chunk, temperature))
             yield more
-        for row in scout.found[np.isfinite(scout.found_costs)]:
-            yield from self.enter(tuple(row[row >= 0].tolist()))
+        for hubs in found_sets(scout):
+            yield from self.enter(hubs)
+
+    def _round(self, field: int, effort: int) -> Work:
+        """Scout, then race. Each heat of the race takes the ``effort`` once."""
+        yield from self._survey(1 + field // 4, effort)
+        yield from self._explore(field, 2 * effort)
         racing = list(self.entrants.values())
         while racing:
             for entrant in racing:

@@ -4,25 +4,12 @@ import numpy as np
 
 from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.mmlrp.annealing import construct, new_workshop
-from hubroute.heuristics.mmlrp.plan import Country, as_solution, country_of, most_hubs, new_plan
+from hubroute.heuristics.mmlrp.plan import as_solution, country_of, most_hubs, new_plan
 from hubroute.instances import Run
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.mmlrp.reach import reach_of
 
 _MOST_TRIED = 300
-# A route of the regular length counts as this share of a route's fixed and rounding costs.
-_LENGTH_SHARE = 0.3
-
-
-def cost_scale(instance: Instance) -> float:
-    """Return about what one more route costs, which is the scale of the differences between routings."""
-    scale = instance.route_cost + max(vehicle.cost for vehicle in instance.vehicles) / 2
-    return scale or float(instance.lateness.mean() or instance.hub_costs.mean()) or 1.0
-
-
-def length_price(instance: Instance, country: Country) -> float:
-    usual = min(instance.regular_limit or instance.extended_limit, 2 * float(country.distance[0].max()))
-    return _LENGTH_SHARE * cost_scale(instance) / (usual or 1.0)
 
 
 def covering_hubs(instance: Instance) -> tuple[int, ...]:
@@ -47,7 +34,7 @@ def greedy(instance: Instance, run: Run) -> Solution | None:
     """Open hubs that cover the cities, and insert the remotest city first."""
     country, hubs = country_of(instance), np.array(covering_hubs(instance), dtype=np.int64)
     no_neighbours = np.zeros((instance.size, 0), dtype=np.int64)
-    shop = new_workshop(no_neighbours, new_random(run.seed), length_price(instance, country))
+    shop = new_workshop(instance, country, no_neighbours, new_random(run.seed))
     plan = new_plan(instance.size, len(hubs))
     cost = construct(country, plan, shop, hubs, len(hubs))
     return as_solution(instance, plan) if cost < country.terms["blocked"][0] else None

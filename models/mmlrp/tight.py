@@ -29,6 +29,8 @@ from hubroute.models.rows import row
 
 MOST_PATHS = 200_000
 _NONZEROS_PER_PATH = 10
+# SCIP branches on hubs first and so proves sooner, but its first LP takes minutes on a large model.
+_SCIP_UP_TO_NONZEROS = 100_000
 
 
 def nonzeros(instance: Instance) -> float:
@@ -87,8 +89,9 @@ def path_model(instance: Instance, allowed: Bools, paths: Sequence[Path]) -> Con
         + quicksum(cost * m.use[p] for p, cost in enumerate(path_costs(instance, paths).tolist()))
         + instance.linehaul_factor * quicksum(m.linehaul_fleet[pair].cost for pair in m.linehauls)
     )
+    solver = "scip" if path_nonzeros(instance, allowed, paths) <= _SCIP_UP_TO_NONZEROS else "highs"
     return attach(
-        m, Hooks(instance, _load, _read, priorities=HUBS_FIRST, solver="scip", options=BRANCH_EARLY)
+        m, Hooks(instance, _load, _read, priorities=HUBS_FIRST, solver=solver, options=BRANCH_EARLY)
     )
 
 

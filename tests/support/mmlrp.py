@@ -1,5 +1,5 @@
 import math
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, pairwise, permutations, product
 
 import numpy as np
@@ -51,15 +51,13 @@ def awkward_instance(seed, size=6):
     )
 
 
+@cache
 def fleet_price(prices, rule, load):
     """The fleet rules, from their definitions."""
-
-    @cache
-    def cheapest(rest):
-        return 0 if rest <= 0 else min(cost + cheapest(rest - capacity) for capacity, cost in prices)
-
+    if load <= 0:
+        return 0
     if rule == "cheapest":
-        return cheapest(load)
+        return min(cost + fleet_price(prices, rule, load - capacity) for capacity, cost in prices)
     largest, dear = min(prices, key=lambda price: (-price[0], price[1]))
     full, rest = divmod(load, largest)
     return full * dear + (min(price for price in prices if price[0] >= rest)[1] if rest else 0)
@@ -68,8 +66,8 @@ def fleet_price(prices, rule, load):
 def optimum(instance):
     """Enumerate every set of hubs, every allocation, and every way to cut a region into paths."""
     d, volumes, nodes = instance.matrix.tolist(), instance.volumes.tolist(), range(instance.size)
-    prices = [(vehicle.capacity, vehicle.cost) for vehicle in instance.vehicles]
-    fleet = cache(lambda load: fleet_price(prices, instance.fleet_rule, load))
+    prices = tuple((vehicle.capacity, vehicle.cost) for vehicle in instance.vehicles)
+    fleet = partial(fleet_price, prices, instance.fleet_rule)
 
     @cache
     def route(hub, stops):

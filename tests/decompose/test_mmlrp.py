@@ -1,0 +1,71 @@
+import math
+
+import pytest
+
+import hubroute
+from hubroute.decompose.mmlrp import bounding, pipelines
+from hubroute.models.mmlrp import tight
+
+from support import SOLVERS, assert_proves, case, case_names
+from support.mmlrp import awkward_instance, optimum
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    monkeypatch.setattr(bounding, "isolated", lambda work, instance, run: work(instance, run))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("name", case_names("mmlrp"))
+def test_auto_proves_each_case(name, solver):
+    instance, known = case(name)
+    assert_proves(hubroute.solve(instance, solver=solver, iterations=500), known.objective)
+
+
+@pytest.mark.parametrize("seed", range(40, 70))
+def test_auto_agrees_with_enumeration_after_a_poor_search(seed):
+    instance = awkward_instance(seed)
+    result = hubroute.solve(instance, iterations=1, solver=SOLVERS[seed // 10 % 2])
+    assert_proves(result, optimum(instance))
+    assert all(stage.warm_start is not False for stage in result.stages)
+
+
+def test_auto_proves_a_generated_instance_of_ten_nodes():
+    instance = hubroute.load("mmlrp-10-1000-680-1")
+    cold = hubroute.solve(instance, "mip", solver="highs", time_limit=600)
+    assert_proves(hubroute.solve(instance, time_limit=600), cold.objective)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_without_the_paths_a_valid_bound_remains(seed, monkeypatch, in_process):
+    monkeypatch.setattr(tight, "MOST_PATHS", 0)
+    monkeypatch.setattr(bounding, "_MOST_PATHS", 0)
+    instance = awkward_instance(seed).replace(extended_limit=300, linehaul_limit=100)
+    result = hubroute.solve(instance, "mip" if seed % 2 else "auto", iterations=500, workers=1)
+    assert result.bound - 1e-6 <= optimum(instance) <= result.objective + 1e-6
+    assert result.status == "optimal" or "region model" in [stage.name for stage in result.stages]
+
+
+@pytest.mark.parametrize("name", case_names("mmlrp"))
+def test_matheuristic_finds_each_optimum(name):
+    instance, known = case(name)
+    result = hubroute.solve(instance, "matheuristic")
+    assert result.objective == pytest.approx(known.objective)
+    assert {"hub model", "paths", "fleets"} <= {stage.name for stage in result.stages}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_matheuristic_on_sampled_paths_and_covering_hubs(seed, monkeypatch):
+    monkeypatch.setattr(pipelines, "_MOST_PATHS", 0)
+    monkeypatch.setattr(pipelines, "_REGIONS_UP_TO_NODES", 0)
+    instance = awkward_instance(seed)
+    result, best = hubroute.solve(instance, "matheuristic"), optimum(instance)
+    assert (result.solution is None) == (best == math.inf)
+    assert best == math.inf or result.bound <= best + 1e-6
+
+
+def test_matheuristic_in_its_own_process_improves_on_the_construction():
+    instance = hubroute.load("mmlrp-21-1000-680-1")
+    start = hubroute.solve(instance, "search", iterations=1, workers=1)
+    result = hubroute.solve(instance, "matheuristic", overrides={"hub_sets": 1}, time_limit=600)
+    assert result.bound <= result.objective < start.objective
