@@ -29,6 +29,12 @@ function spotsOf(nodes) {
   return spots;
 }
 
+// Scrolls the list as little as it can, so that a second click finds the entry still under the pointer.
+function reveal(entry) {
+  const [own, list] = [entry, entry.parentNode].map((element) => element.getBoundingClientRect());
+  entry.parentNode.scrollTop += Math.min(own.top - list.top, 0) + Math.max(own.bottom - list.bottom, 0);
+}
+
 class NetworkMap {
   constructor(root) {
     this.scene = embedded(root);
@@ -96,7 +102,7 @@ class NetworkMap {
     this.buttons.forEach((button, number) => button.setAttribute("aria-pressed", this.chosen.has(number)));
     this.listLegs(strokes);
     const first = this.buttons[strokes[0]?.number];
-    if (first) first.parentNode.scrollTop = first.offsetTop - first.parentNode.offsetTop - 40;
+    if (first) reveal(first);
     this.draw();
   }
 
