@@ -17,11 +17,8 @@ _MOST_SAMPLED = 5_000
 class _Sampler(Racer):
     def __init__(self, instance: Instance, hubs: Sequence[int], seed: int) -> None:
         country = country_of(instance)
-        super().__init__(instance, country, nearest_neighbours(country), new_random(seed), None)
+        super().__init__(instance, country, nearest_neighbours(country), new_random(seed), len(hubs))
         self.hubs, self.chunk = tuple(sorted(hubs)), min(self.chunk, instance.size)
-        if len(hubs) > self.slots:
-            self.slots = len(hubs)
-            self.leader, self.current, self.trial = self.new_plan(), self.new_plan(), self.new_plan()
         self.seen: dict[tuple[int, ...], None] = {}
 
     def work(self) -> Work:

@@ -53,9 +53,15 @@ class Entrant:
 
 class Racer(PlanWalker):
     def __init__(
-        self, instance: Instance, country: Country, neighbours: Ints, random: Random, start: Solution | None
+        self,
+        instance: Instance,
+        country: Country,
+        neighbours: Ints,
+        random: Random,
+        slots: int,
+        start: Solution | None = None,
     ) -> None:
-        super().__init__(instance, country, most_hubs(instance, start))
+        super().__init__(instance, country, slots)
         self.shop = new_workshop(instance, country, neighbours, random)
         self.current, self.trial = self.new_plan(), self.new_plan()
         self.scale, self.start = cost_scale(instance), start
@@ -147,5 +153,5 @@ class Racer(PlanWalker):
 
 def search(instance: Instance, run: Run) -> None:
     country, start = country_of(instance), run.best
-    neighbours = nearest_neighbours(country)
-    drive_plans(run, lambda worker: Racer(instance, country, neighbours, new_random(run.seed, worker), start))
+    neighbours, slots = nearest_neighbours(country), most_hubs(instance, start)
+    drive_plans(run, lambda n: Racer(instance, country, neighbours, new_random(run.seed, n), slots, start))

@@ -47,7 +47,7 @@ def fleet_block(
     """Fill a Pyomo ``Block`` with the vehicles that carry ``load``, a linear expression of at most ``most``.
 
     ``block.types`` numbers the vehicle types by capacity, ``block.hired[v]`` counts those of one type, and
-    ``block.cost`` is their price. Under the paper's rule ``full`` is VR'_q, and ``last[v]`` is VR_v or VR''_q.
+    ``block.cost`` is their price. Under the paper's rule ``full`` is VR'_q, and ``last`` is VR_v, VR''_q.
 
     The printed (40) lets a load that just fills one type take the next. A positive ``margin``, which no load
     exceeds a capacity by less than, rules that out. None leaves out (40), which changes no optimum as long

@@ -58,9 +58,8 @@ def _labels(
         previous, level = level, {}
         for (stops, last), (length, loss, surcharge, path) in previous.items():
             if last not in roads:
-                roads[last] = sorted(
-                    zip(instance.matrix[last, cities].tolist(), cities.tolist(), strict=True)
-                )
+                near = cities[instance.matrix[last, cities] <= extended]
+                roads[last] = sorted(zip(instance.matrix[last, near].tolist(), near.tolist(), strict=True))
             if stops:
                 yield stops, length, path
             may_be_late = loss <= most_loss and surcharge <= room

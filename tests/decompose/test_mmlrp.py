@@ -31,7 +31,7 @@ def test_auto_agrees_with_enumeration_after_a_poor_search(seed):
 
 
 def test_auto_proves_a_generated_instance_of_ten_nodes():
-    instance = hubroute.load("mmlrp-10-1000-680-1")
+    instance = hubroute.load("mmlrp-10-1250-510-1")
     cold = hubroute.solve(instance, "mip", solver="highs", time_limit=600)
     assert_proves(hubroute.solve(instance, time_limit=600), cold.objective)
 

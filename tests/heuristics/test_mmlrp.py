@@ -15,7 +15,6 @@ from hubroute.heuristics.mmlrp.plan import (
     paths_of,
     plan_cost,
 )
-
 from hubroute.instances.mmlrp import Solution
 
 from support import case, case_names

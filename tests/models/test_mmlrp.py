@@ -44,9 +44,12 @@ def test_the_lemma_allows_no_other_fleet(prices):
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("formulation", ["tight", "paper"])
-@pytest.mark.parametrize("name", case_names("mmlrp"))
+# Model II takes seconds for each case, so the solvers take turns at it.
+@pytest.mark.parametrize(
+    ("name", "formulation", "solver"),
+    [(name, "tight", solver) for name in case_names("mmlrp") for solver in SOLVERS]
+    + [(name, "paper", SOLVERS[number % 2]) for number, name in enumerate(case_names("mmlrp"))],
+)
 def test_mip_proves_each_case(name, formulation, solver):
     instance, known = case(name)
     result = hubroute.solve(instance, "mip", formulation=formulation, solver=solver, time_limit=600)
