@@ -1,82 +1,32 @@
-"""Kernels that find routes of low reduced cost from one depot, by bidirectional labelling.
-
-Customers are vertices 0 to n − 1 and the depot is vertex n. A label is a path from the depot. Backward
-labels are the same thing on the reversed graph, where deliveries and pickups swap roles.
-
-A path's load takes two numbers: what it has ``collected``, and its ``peak`` load if it ended here. A
-further stop's delivery rides along every earlier leg, and so adds to the peak.
-
-A label's bits are what it remembers. Entering a vertex that toggles a set bit costs that bit's penalty.
-A bit with an infinite penalty is a customer in the memory of an ng-route (Baldacci, Mingozzi and Roberti,
-2011); the others count visits for subset rows with limited memory (Pecin et al., 2017).
-"""
+"""Kernels that find routes of low reduced cost from one depot, by bidirectional labelling."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from hubroute.decompose.lrpspd.labels import (
+    BY_COST,
+    BY_MEMORY,
+    BY_STOPS,
+    DONE,
+    FULL,
+    KEPT,
+    PAUSED,
+    WAITING,
+    WORK,
+    Graph,
+    Labels,
+    Plan,
+)
 from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
 from hubroute.instances.distance import Floats, Ints
-
-Words = NDArray[np.uint64]
-
-#: When one label makes another needless. The first two are heuristics; the last keeps every set of stops.
-BY_COST, BY_LOAD, BY_MEMORY, BY_STOPS = range(4)
-DONE, PAUSED, FULL = range(3)
-#: Positions in ``Labels.tally``.
-WAITING, KEPT, WORK = range(3)
-
-_ORIGIN = [("before", "i4"), ("parent", "i4")]
-#: ``floor`` is the least cost among this and the vertex's earlier labels, whose keys are no larger.
-LABEL = np.dtype([(name, "f8") for name in ("cost", "floor", "peak", "collected", "key")] + _ORIGIN)
-#: What only enumeration needs: the true length, a signature of the stops, and the next label in its bucket.
-TRACE = np.dtype([("length", "f8"), ("signature", "u8"), ("next", "i8")])
-ENTRY = np.dtype([("key", "f8"), ("tie", "f8"), ("vertex", "i4"), ("compared", "i4"), *_ORIGIN])
 
 _FULL_LOAD = 1 + 1e-12
 # Like ``as_int``: a bare constant would compile the callee once more.
 _as_bool = cast(Callable[[bool], bool], np.bool_)
-
-
-class Graph(NamedTuple):
-    cost: Floats
-    length: Floats
-    starts: Ints
-    heads: Ints
-    dropped: Floats
-    taken: Floats
-    #: A label's key is this share of its peak and the rest of its collection. Those of a route's two halves
-    #: add up to at most 1.
-    peak_share: float
-    keep: Words
-    toggle: Words
-    penalty: Floats
-    signatures: Words
-
-
-class Labels(NamedTuple):
-    """Each vertex keeps its labels in the order of their keys, and builds a candidate in the next slot."""
-
-    at: NDArray[Any]
-    bits: Words
-    traces: NDArray[Any]
-    buckets: Ints
-    sizes: Ints
-    heap: NDArray[Any]
-    tally: Ints
-
-
-class Plan(NamedTuple):
-    dominance: int
-    #: Keys above which labels are not extended, not kept, and kept only if the guide completes them.
-    extend_to: float
-    keep_to: float
-    guide_from: float
-    #: The reduced cost that a completed route must stay below.
-    limit: float
 
 
 @inline_kernel

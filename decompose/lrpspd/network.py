@@ -48,7 +48,7 @@ class Network:
         self.ceiling = 1.01 * (fixed.sum() + (vehicle + 2 * (lengths + lengths.T).max(axis=1)).sum()) + 2
         self.scale = TYPICAL_COST / (min(upper_bound, self.ceiling) or 1.0)
 
-        self.cost = np.zeros(self.feature_count)
+        self.vehicle_cost, self.cost = self.scale * vehicle, np.zeros(self.feature_count)
         at_depot = np.arange(self.size) >= self.customers
         self.arcs(self.cost)[:] = self.scale * (lengths + vehicle / 2 * (at_depot[:, None] | at_depot))
         self.opened(self.cost)[:] = self.scale * fixed

@@ -40,7 +40,7 @@ def _bound(instance: Instance, run: Run) -> None:
         return
     _location(instance, run)
     # With less time the tree would not pass the location bound, so the search has it.
-    if instance.size <= _MOST_NODES_FOR_TREE and run.budget.remaining > (instance.size / 130) ** 3:
+    if instance.size <= _MOST_NODES_FOR_TREE and run.budget.remaining > (instance.size / 100) ** 3:
         _tree(instance, run)
 
 

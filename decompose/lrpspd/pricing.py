@@ -6,24 +6,26 @@ from typing import Any
 import numpy as np
 
 from hubroute.decompose.lrpspd import labelling
-from hubroute.decompose.lrpspd.labelling import (
+from hubroute.decompose.lrpspd.labels import (
     BY_COST,
     BY_MEMORY,
     BY_STOPS,
+    DONE,
     KEPT,
+    PAUSED,
     WORK,
     Graph,
     Labels,
     Plan,
     Words,
+    new_labels,
+    paths,
 )
 from hubroute.decompose.lrpspd.master import UnsolvedError
 from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network, Walks
 from hubroute.decompose.lrpspd.node import Node
 from hubroute.decompose.lrpspd.rows import Rows
 from hubroute.instances.distance import Bools, Floats, Ints
-
-MOST_SUBSET_ROWS = 250
 
 _FIRST_NEIGHBOURS = 8
 _HEURISTIC_ARCS = 10
@@ -38,28 +40,6 @@ def _packed(bits: Bools) -> Words:
     padded = np.zeros((len(bits), -(-bits.shape[1] // 64) * 64), dtype=bool)
     padded[:, : bits.shape[1]] = bits
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
-
-
-def _new_labels(vertices: int, slots: int) -> Labels:
-    return Labels(
-        at=np.zeros((vertices, slots), dtype=labelling.LABEL),
-        bits=np.zeros((vertices, slots, (vertices + MOST_SUBSET_ROWS) // 64 + 1), dtype=np.uint64),
-        traces=np.zeros((vertices, slots), dtype=labelling.TRACE),
-        buckets=np.zeros((vertices, slots // 2), dtype=np.int64),
-        sizes=np.zeros(vertices, dtype=np.int64),
-        heap=np.zeros(vertices * slots, dtype=labelling.ENTRY),
-        tally=np.zeros(3, dtype=np.int64),
-    )
-
-
-def _paths(labels: Labels, vertices: Ints, slots: Ints) -> Ints:
-    """Follow labels back to the depot. Return a line of vertices for each, padded with the depot."""
-    depot, steps = len(labels.sizes) - 1, [vertices]
-    while (vertices != depot).any():
-        found = labels.at[vertices, slots]
-        vertices, slots = np.where(vertices == depot, depot, found["before"]), found["parent"]
-        steps.append(vertices)
-    return np.array(steps, dtype=np.int64).T
 
 
 class Pricer:
@@ -81,16 +61,15 @@ class Pricer:
         offsets = random.random((network.size, network.size))
         self._lengths = network.arcs(network.cost) + (offsets + offsets.T) * 1e-9 * TYPICAL_COST / size
         self._signatures = random.integers(0, 2**64, size + 1, dtype=np.uint64)
-        self._labels = [_new_labels(size + 1, 509) for _ in range(2)]
+        self._labels = [new_labels(size + 1, 509) for _ in range(2)]
         self._halfway = 0.5
         #: Label comparisons since the duals were set, and how many there may be before ``UnsolvedError``.
-        self.work, self.most_work = 0, _MOST_PRICING_WORK
+        self.work, self._most_work = 0, 0.0
 
     def set_duals(self, node: Node, rows: Rows, duals: Floats, costs: Floats) -> None:
         """Take the duals of the rows, and the reduced ``costs`` of the features that follow from them."""
         network, size = self.network, self.network.customers
         self._node, self._costs, self.work = node, np.where(node.allowed, costs, np.inf), 0
-        self.most_work = _MOST_PRICING_WORK
         self.depots: list[int] = np.flatnonzero(network.opened(node.allowed)).tolist()
         penalties = -duals[rows.subsets]
         binding, itself = penalties > 0, np.eye(size + 1, size, dtype=bool)
@@ -124,23 +103,23 @@ class Pricer:
     def _grow(self, side: int, graph: Graph, plan: Plan, most_labels: float = _MOST_LABELS) -> Labels:
         """Fill the forward (0) or backward (1) labels, guided by the other side's."""
         while True:
-            labels, status = self._labels[side], labelling.PAUSED
+            labels, status = self._labels[side], PAUSED
             labels.sizes[:] = labels.tally[:] = 0
             if plan.dominance == BY_STOPS:
                 labels.buckets[:] = -1
-            while status == labelling.PAUSED:
+            while status == PAUSED:
                 self._require_time()
                 status = labelling.grow(
                     graph, labels, self._labels[1 - side], plan, labels.tally[WORK] + _WORK_SLICE
                 )
-                if labels.tally[KEPT] > most_labels or self.work + labels.tally[WORK] > self.most_work:
+                if labels.tally[KEPT] > most_labels or self.work + labels.tally[WORK] > self._most_work:
                     raise UnsolvedError
-            if status == labelling.DONE:
+            if status == DONE:
                 self.work += int(labels.tally[WORK])
                 return labels
             if 3 * labels.at.size > _MOST_LABELS:
                 raise UnsolvedError
-            self._labels[side] = _new_labels(len(labels.sizes), 3 * labels.at.shape[1])
+            self._labels[side] = new_labels(len(labels.sizes), 3 * labels.at.shape[1])
 
     def _join(self, graph: Graph, past: float, limit: float, *, any_will_do: bool) -> tuple[Floats, Ints]:
         (forward, backward), arc = self._labels, 0
@@ -166,6 +145,7 @@ class Pricer:
     def cheapest(self, depot: int, dominance: int, most: int) -> tuple[Walks, float]:
         """Return routes of negative reduced cost, and the least such cost or 0. ``BY_MEMORY`` is exact."""
         cost, half = self._arc_costs(depot), self._halfway
+        self._most_work = self.work + _MOST_PRICING_WORK
         if dominance == BY_COST and len(cost) > 2 * _HEURISTIC_ARCS:
             cost = _thinned(cost)
         graph = self._graph(cost)
@@ -182,11 +162,12 @@ class Pricer:
         # The same route often turns up in both directions.
         _, first = np.unique(np.round(best[i, j], 8), return_index=True)
         i, j = i[first[:most]], j[first[:most]]
-        vertices = np.c_[_paths(forward, i, halves[i, j, 0])[:, ::-1], _paths(backward, j, halves[i, j, 1])]
+        vertices = np.c_[paths(forward, i, halves[i, j, 0])[:, ::-1], paths(backward, j, halves[i, j, 1])]
         return self._routes(depot, vertices), float(best.min())
 
-    def arcs_within(self, depot: int, gap: float) -> Bools:
-        """Return the arcs on a route whose reduced cost is below ``gap``."""
+    def arcs_within(self, depot: int, gap: float, effort: float) -> Bools:
+        """Return the arcs on a route whose reduced cost is below ``gap``, with at most this much work."""
+        self._most_work = self.work + effort
         cost, half = self._arc_costs(depot), self._halfway
         graph, reverse = self._graph(cost), self._graph(cost, backward=True)
         self._grow(1, reverse, Plan(BY_MEMORY, 1 - half + 1e-9, _NEVER, _NEVER, gap))
@@ -194,8 +175,9 @@ class Pricer:
         self._grow(1, reverse, Plan(BY_MEMORY, _NEVER, _NEVER, -1.0, gap))
         return self._join(graph, -1.0, gap, any_will_do=True)[0] < gap
 
-    def routes_within(self, depot: int, gap: float, most_labels: int) -> Walks:
+    def routes_within(self, depot: int, gap: float, effort: float, most_labels: int) -> Walks:
         """Right after ``arcs_within``, list the elementary routes below ``gap``, one for a set of stops."""
+        self._most_work = self.work + effort
         size, cost = self.network.customers, self._arc_costs(depot)
         every_customer = _packed(np.arange(64 * self._keep.shape[1])[None, :] < size)
         lengths = self._lengths[self._vertices(depot)]
@@ -207,7 +189,7 @@ class Pricer:
         traces = labels.traces[last, slots]
         order = np.argsort(traces["length"] + lengths[last, size], kind="stable")
         shortest = order[np.unique(traces["signature"][order], return_index=True)[1]]
-        return self._routes(depot, _paths(labels, last[shortest], slots[shortest])[:, ::-1])
+        return self._routes(depot, paths(labels, last[shortest], slots[shortest])[:, ::-1])
 
     def reduced_costs(self, routes: Walks) -> Floats:
         """Return each route's reduced cost: ``inf`` if the node or the neighbourhoods rule it out."""

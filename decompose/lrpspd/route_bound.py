@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from hubroute.decompose.lrpspd.branching import is_split, is_whole
-from hubroute.decompose.lrpspd.labelling import BY_COST, BY_LOAD, BY_MEMORY
+from hubroute.decompose.lrpspd.labels import BY_COST, BY_LOAD, BY_MEMORY, MOST_SUBSET_ROWS
 from hubroute.decompose.lrpspd.master import Master, UnsolvedError
 from hubroute.decompose.lrpspd.network import Network, Walks
 from hubroute.decompose.lrpspd.node import Ledger, Node, stalled
-from hubroute.decompose.lrpspd.pricing import MOST_SUBSET_ROWS, Pricer
+from hubroute.decompose.lrpspd.pricing import Pricer
 from hubroute.decompose.lrpspd.rows import Row, Rows, SubsetRow
 from hubroute.instances.distance import Floats
 from hubroute.models.lrpspd.separation import violated_triples
@@ -55,7 +55,7 @@ class RouteBound:
 
     def _most_routes(self) -> float:
         """No better solution has more routes, so none gains more often from the cheapest one."""
-        vehicle = self._network.scale * self._network.instance.vehicle.fixed_cost
+        vehicle = self._network.vehicle_cost
         return min(self._network.customers, self._ledger.cutoff / vehicle if vehicle else math.inf)
 
     def _widths(self, node: Node, rows: list[Row]) -> Floats:
@@ -137,11 +137,9 @@ class RouteBound:
         self._enumerate_at *= 1.05
         for depot in pricer.depots:
             try:
-                pricer.most_work = pricer.work + effort
-                node.depot_arcs = node.depot_arcs | {depot: pricer.arcs_within(depot, gap)}
+                node.depot_arcs = node.depot_arcs | {depot: pricer.arcs_within(depot, gap, effort)}
                 if listed is not None:
-                    pricer.most_work = pricer.work + effort
-                    listed.append(pricer.routes_within(depot, gap, _ENUMERATION_LABELS))
+                    listed.append(pricer.routes_within(depot, gap, effort, _ENUMERATION_LABELS))
             except UnsolvedError:
                 listed, self._enumerate_at = None, min(self._enumerate_at, 0.7 * gap)
         if listed is not None:

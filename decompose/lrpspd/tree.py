@@ -19,9 +19,12 @@ from hubroute.instances.lrpspd import Instance
 from hubroute.models.memory import available_bytes
 from hubroute.models.solvers.matrix import StoppedError
 
-_MOST_CUSTOMERS_FOR_ROUTES = 400
-# Branching on depots is far cheaper on arcs, unless their bound is too weak to rule any choice out.
-_MOST_ARC_BRANCHES = 60
+# Routes hardly ever add more than this share of its distance to the arc LP's bound.
+_MOST_GAIN = 0.7
+_MOST_DEPOT_BRANCHES = 60
+# Up to this many stops, routes are quick to price and far stronger than arcs.
+_SHORT_ROUTE = 7
+_MOST_CUSTOMERS_FOR_QUICK_ARCS = 120
 # With more stops than this on a route, pricing is slow and gains little. A tree on arcs gets the first try.
 _LONG_ROUTE = 14
 _FIRST_TRY_BRANCHES = 400
@@ -33,8 +36,8 @@ class _Tree:
         self.network, self.ledger = network, Ledger(network, run)
         self._arc_rows, self._first_walks = list(arc_rows(network)), first_walks(network)
         self._route_bound: RouteBound | None = None
-        long_routes = network.customers > _LONG_ROUTE * network.loads.least_vehicles
-        self._stays_on_arcs = first_try and long_routes and network.symmetric
+        self._stops = network.customers / network.loads.least_vehicles
+        self._stays_on_arcs = first_try and self._stops > _LONG_ROUTE and network.symmetric
         self.worked = self._branches = 0
 
     @property
@@ -45,9 +48,7 @@ class _Tree:
 
     def _root(self) -> Node:
         network, rows = self.network, [*model_rows(self.network), *self._arc_rows]
-        root = Node(0.0, network.possible, network.forced, rows, np.zeros(len(rows)), self._first_walks)
-        root.routes_in_reach = network.customers <= _MOST_CUSTOMERS_FOR_ROUTES
-        return root
+        return Node(0.0, network.possible, network.forced, rows, np.zeros(len(rows)), self._first_walks)
 
     def _to_routes(self, node: Node) -> None:
         best = self.ledger.run.best
@@ -59,9 +60,19 @@ class _Tree:
         node.duals, node.walks = np.zeros(len(node.rows)), self._first_walks
         node.on_routes = node.routes_in_reach = False
 
-    def _prefers_routes(self, master: Master) -> bool:
-        sorting_depots = self._branches < _MOST_ARC_BRANCHES and depots_in_doubt(self.network, master.point())
-        return not (self._stays_on_arcs or sorting_depots)
+    def _prefers_routes(self, node: Node, master: Master) -> bool:
+        """Whether a node moves on to routes before it is split. Depots are often better sorted out first."""
+        network, point = self.network, master.point()
+        if (
+            self._stays_on_arcs
+            or self._branches >= _MOST_DEPOT_BRANCHES
+            or not depots_in_doubt(network, point)
+        ):
+            return not self._stays_on_arcs
+        vehicles = network.flow(point)[network.customers :].sum() / 2 * network.vehicle_cost
+        distance = (network.arcs(point) * network.arcs(network.cost)).sum() - vehicles
+        arcs_are_strong = self._stops > _SHORT_ROUTE and network.customers <= _MOST_CUSTOMERS_FOR_QUICK_ARCS
+        return not arcs_are_strong and self.ledger.gap(node.bound) < _MOST_GAIN * distance
 
     def _solve(self, node: Node) -> Master:
         if not node.on_routes:
@@ -84,7 +95,9 @@ class _Tree:
         if self.ledger.overtaken(node):
             return [node]
         may_switch = node.routes_in_reach and not node.on_routes
-        children = [] if may_switch and self._prefers_routes(master) else branch(self.ledger, node, master)
+        children = (
+            [] if may_switch and self._prefers_routes(node, master) else branch(self.ledger, node, master)
+        )
         if may_switch and not children:
             self._to_routes(node)
             return [node]

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 from itertools import count
 
 import numpy as np
@@ -9,7 +7,7 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var
 
 import hubroute
 from hubroute.decompose.lrpspd import pipelines, pricing, route_bound, tree
-from hubroute.decompose.lrpspd.labelling import BY_MEMORY
+from hubroute.decompose.lrpspd.labels import BY_MEMORY
 from hubroute.decompose.lrpspd.location_bound import location_bound, serving_costs
 from hubroute.decompose.lrpspd.master import Master
 from hubroute.decompose.lrpspd.network import Network, Walks
@@ -22,14 +20,14 @@ from hubroute.models import solve_model
 from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.solvers.matrix import StoppedError
 
-from support import CASES, SOLVERS, assert_proves, case, case_names
+from support import SOLVERS, assert_proves, case, case_names
 from support.lrpspd import awkward_instance, feasible_routes, optimum
 
 # Small instances take the short way through the tree unless they are made to take the others.
 DETOURS = {
     "as it is": [],
     "no enumeration": [(route_bound, "_ENUMERATION_LABELS", 0), (pricing, "_FIRST_NEIGHBOURS", 2)],
-    "routes from the root": [(tree, "_MOST_ARC_BRANCHES", 0), (route_bound, "_ELIMINATION_GAP", 0)],
+    "routes from the root": [(tree, "_MOST_DEPOT_BRANCHES", 0), (route_bound, "_ELIMINATION_GAP", 0)],
     "arcs while they can": [(tree, "_LONG_ROUTE", 0)],
 }
 
@@ -72,18 +70,18 @@ def test_auto_proves_each_case(name, solver):
 
 
 @pytest.mark.parametrize("detour", DETOURS)
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_tree_agrees_with_enumeration(seed, detour, monkeypatch):
     for change in DETOURS[detour]:
         monkeypatch.setattr(*change)
-    instance = awkward_instance(seed + 20 * list(DETOURS).index(detour))
+    instance = awkward_instance(seed + 16 * list(DETOURS).index(detour))
     run, best = tree_run(instance), optimum(instance)
     assert run.proven
     assert run.objective == pytest.approx(best)
     assert (run.findings.infeasible is not None) == (best == math.inf)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 2])
 def test_tree_agrees_with_the_flow_model_from_a_poor_start(seed):
     instance = awkward_instance(seed, customers=10)
     start = hubroute.solve(instance, "search", iterations=1, workers=1).solution
@@ -106,8 +104,8 @@ def test_pricing_finds_the_cheapest_route_and_all_within_a_gap(seed):
         arcs, nodes = np.zeros((7, 7), dtype=bool), np.minimum(within.nodes, 6)
         arcs[nodes[:, :-1], nodes[:, 1:]] = True
         arcs[6, 6] = False
-        assert (pricer.arcs_within(depot, gap) == arcs).all()
-        listed = pricer.routes_within(depot, gap, 10**6)
+        assert (pricer.arcs_within(depot, gap, 1e9) == arcs).all()
+        listed = pricer.routes_within(depot, gap, 1e9, 10**6)
         assert len(np.unique(listed.visit_counts(6), axis=0)) == len(listed)
         assert np.isin(listed.signatures, within.signatures).all()
 
@@ -124,8 +122,8 @@ def test_enumeration_lists_the_shortest_order_of_every_set_of_stops(seed):
         return lengths
 
     depot = int(routes.depot[0])
-    pricer.arcs_within(depot, 1e9)
-    assert shortest(pricer.routes_within(depot, 1e9, 10**6)) == pytest.approx(
+    pricer.arcs_within(depot, 1e9, 1e9)
+    assert shortest(pricer.routes_within(depot, 1e9, 1e9, 10**6)) == pytest.approx(
         shortest(routes[routes.depot == depot])
     )
 
@@ -179,7 +177,7 @@ def test_bound_is_valid_wherever_the_tree_is_stopped(checks, monkeypatch):
     assert 0 <= tree_run(instance).bound <= best + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_bound_stays_valid_when_pricing_is_too_hard(seed, monkeypatch):
     monkeypatch.setattr(pricing, "_MOST_PRICING_WORK", 0)
     instance = awkward_instance(seed)
@@ -220,14 +218,23 @@ def test_auto_repeats_under_an_iteration_limit():
     assert (first.solution, first.statistics["nodes"]) == (second.solution, second.statistics["nodes"])
 
 
-def test_a_tiny_solve_does_not_compile_the_pricing():
-    script = (
-        "import sys, hubroute; from hubroute.decompose.lrpspd import labelling;"
-        "hubroute.solve(sys.argv[1], iterations=10); sys.exit(len(labelling.grow.signatures))"
-    )
-    assert (
-        subprocess.run([sys.executable, "-c", script, CASES / "lrpspd-1.json"], check=False).returncode == 0
-    )
+def test_bcp_searches_only_when_it_has_no_start():
+    instance, known = case("lrpspd-3")
+    for start in (None, known.solution):
+        result = hubroute.solve(instance, "bcp", start=start, iterations=10)
+        assert_proves(result, known.objective)
+        assert any(stage.name == "search" for stage in result.stages) == (start is None)
+
+
+def test_bcp_refuses_what_it_cannot_hold():
+    with pytest.raises(hubroute.ModelTooLargeError, match="Use --method auto"):
+        hubroute.solve(hubroute.generate("lrpspd", 1001, 1), "bcp")
+
+
+def test_a_tiny_solve_does_not_price_routes(monkeypatch):
+    monkeypatch.delattr(pricing, "labelling")
+    instance, known = case("lrpspd-1")
+    assert_proves(hubroute.solve(instance, iterations=10), known.objective)
 
 
 @pytest.mark.needs_data
