@@ -53,6 +53,8 @@ def _three_columns(grid: Grid, labels: Labels) -> list[int] | None:
     pairs = [row for row in rows if labels.find(row[0]) is not None and labels.find(row[1]) is not None]
     # Up to four rows of three numbers could as well be a small matrix.
     clear = len(pairs) > 4 or any(looks_numeric(value) and not looks_numeric(to) for _, to, value in pairs)
+    ways = [(labels.find(origin), labels.find(to)) for origin, to, _ in pairs]
+    clear |= len(labels.ids) == 2 and ways in ([(0, 1), (1, 0)], [(1, 0), (0, 1)])
     return used if clear and 2 * len(pairs) >= len(grid.head) else None
 
 
@@ -103,6 +105,8 @@ def _is_first_row_of_values(grid: Grid, row: Row, size: int) -> bool:
         return False
     if looks_numeric(text_at(below[0].start, corner + 1)):
         return False
+    if {text_at(outline.start, corner) for outline in below} != {text(cells[j]) for j in filled(cells)}:
+        return True
     raise grid.error('this row could hold ids or values. Set layout = "labelled" or layout = "bare".', number)
 
 

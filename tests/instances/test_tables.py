@@ -151,6 +151,15 @@ def test_a_bare_matrix_whose_first_row_looks_like_ids(tmp_path):
     assert np.array_equal(load(tmp_path, fields, distance=(unclear, {"layout": "bare"})).matrix, line)
 
 
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [("1,2,5\n2,1,7\n", [[0, 5], [7, 0]]), (",2,3\n8,,4\n9,5,\n", [[0, 2, 3], [8, 0, 4], [9, 5, 0]])],
+)
+def test_small_tables_of_small_numbers(tmp_path, table, expected):
+    fields = {"nodes": list(range(1, len(expected) + 1)), "flows": []}
+    assert load(tmp_path, fields, distance=table).matrix.tolist() == expected
+
+
 def test_a_triangle_holds_both_ways(tmp_path):
     both = np.tril(DISTANCES) + np.tril(DISTANCES).T
     ragged = [row[: i + 1] for i, row in enumerate(labelled())]
