@@ -1,6 +1,8 @@
 """The multiple-product uncapacitated p-hub location and arc problem of de Best (2023)."""
 
+import warnings
 from functools import cached_property
+from itertools import chain
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,6 +10,7 @@ from pydantic import Field, model_validator
 
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Matrix
+from hubroute.instances.errors import InputNotice
 from hubroute.instances.flows import keep_real_flows
 from hubroute.instances.records import Amount, Count, Flow, Id, Node, Positive, Record, Whole
 from hubroute.instances.validation import FieldError
@@ -65,6 +68,7 @@ class Instance(BaseInstance):
     def _complete(self) -> Self:
         self._require_depots()
         keep_real_flows(self, self.flows)
+        self._notice_lookalike_products()
         if self.truck is None and (self.fixed_arc_cost is None or self.unit_arc_cost is None):
             raise FieldError(("truck",), "add it, or give both fixed_arc_cost and unit_arc_cost.")
         if self.time is None and self.speed is None and any(f.max_time is not None for f in self.flows):
@@ -78,6 +82,17 @@ class Instance(BaseInstance):
                 if end in hubs:
                     reason = f"{end!r} is no depot. Flows run between depots; add one at the same place."
                     raise FieldError(("flows", row, field), reason)
+
+    def _notice_lookalike_products(self) -> None:
+        """A product needs no declaring, so a slip in its name would silently make a new one."""
+        named = (name for node in self.nodes for name in (*node.handling_cost, *(node.products or ())))
+        spellings: dict[str, str] = {}
+        for name in dict.fromkeys(chain(named, (flow.product for flow in self.flows))):
+            if (first := spellings.setdefault(name.strip().casefold(), name)) != name:
+                message = (
+                    f"The products {first!r} and {name!r} count as two. If they are one, spell it one way."
+                )
+                warnings.warn(message, InputNotice, stacklevel=2)
 
     @property
     def speed(self) -> float | None:

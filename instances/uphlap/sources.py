@@ -29,7 +29,7 @@ _HALF_DAY = 12
 _DEPOT_HOURS = 1.0
 _SPEED = 70.0
 _TRUCK = {"capacity": 100.0, "cost_per_distance": 1.2, "speed": _SPEED}
-# The thesis's three networks all spend about 30 a flow beside their fixed arcs. This volume does the same.
+# With this volume, fixed arcs are about a third of the cost. In the thesis they are 26% to 45%.
 _MEAN_VOLUME = 2.5
 
 
@@ -134,21 +134,21 @@ def generate(
 
 
 def example() -> Instance:
-    """Twelve depots, hubs at Madrid and Barcelona, and six cities that could have the third."""
+    """Twelve depots, hubs at Barcelona and Porto, and six cities that could have the third."""
     costs, depots = {"parcel": 0.4, "pallet": 0.9}, CITIES[:12]
     nodes: list[dict[str, Any]] = [
         {"id": city.name, "lat": city.lat, "lon": city.lon, "role": "depot", "processing_time": 1.0}
         | {"handling_cost": costs}
         for city in depots
     ]
-    for i in (0, 1, 6, 10, 12, 14, 18, 19):
+    for i in (1, 5, 6, 10, 12, 15, 18, 22):
         city = CITIES[i]
         nodes.append(
             {
                 "id": f"{city.name} hub",
                 "lat": city.lat,
                 "lon": city.lon,
-                "role": "hub" if i < 2 else "candidate",
+                "role": "hub" if i < 6 else "candidate",
             }
             | {"processing_time": 2.0, "handling_cost": costs, "fixed_cost": 300 + 5 * city.demand}
             | {"products": ["parcel"] if i in (1, 18) else list(costs)}
@@ -157,7 +157,7 @@ def example() -> Instance:
         {"from": a.name, "to": b.name, "product": product}
         | {"volume": round(a.demand * b.demand / scale, 1), "max_time": hours}
         for a, b in permutations(depots, 2)
-        for product, scale, hours in (("parcel", 150, 20), ("pallet", 400, 36))
+        for product, scale, hours in (("parcel", 150, 24), ("pallet", 400, 36))
     ]
     fields = {"name": "example-uphlap", "nodes": nodes, "distance": "haversine", "flows": flows}
     return validate(

@@ -4,7 +4,7 @@ import re
 import pytest
 
 import hubroute
-from hubroute.instances import InputError, describe
+from hubroute.instances import InputError, InputNotice, describe
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.bounds import simple_bound, why_infeasible
 
@@ -110,6 +110,13 @@ def test_a_late_flow_is_named_with_its_fastest_time(seed):
     assert f"Flow 1 ({flow.product} from {flow.origin!r} to {flow.destination!r})" in reason
     fastest = re.search(r"fastest possible time is ([\d.]+)\.$", reason)
     assert float(fastest[1]) == pytest.approx(min(times), abs=0.01) if times else "has no path" in reason
+
+
+def test_a_product_spelt_two_ways_gets_a_notice():
+    fields = case_fields("uphlap-1")
+    fields["flows"][1]["product"] = "Parcel "
+    with pytest.warns(InputNotice, match="'parcel' and 'Parcel '"):
+        Instance(**fields)
 
 
 def test_a_product_that_no_hub_handles_is_named():

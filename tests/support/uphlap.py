@@ -138,23 +138,23 @@ def assert_ranking_holds(instance, result):
         )
 
 
-def gapped_instance(seed, hubs=4):
+def gapped_instance(seed, hubs=5):
     """Two senders, and a receiver for each pair of hubs. That is a vertex cover, whose LP bound is weak."""
     rng = np.random.default_rng(seed)
-    pairs = list(combinations(range(hubs + 2), 2))
+    pairs = list(combinations(range(hubs), 2))
     roles = ["hub"] * hubs + ["candidate"] * 2 + ["depot"] * (2 + len(pairs))
     size, first = len(roles), hubs + 4
     distance, fixed = np.ones((size, size)), rng.uniform(100, 130, (size, size))
     distance[:, first:], fixed[:, first:] = np.inf, rng.uniform(1, 5, (size, len(pairs)))
+    fixed[: hubs + 2, : hubs + 2] *= 2
     for receiver, pair in enumerate(pairs, first):
-        distance[pair, receiver] = 1
+        distance[[*pair, *(hubs + np.flatnonzero(rng.random(2) < 0.2))], receiver] = 1
     for matrix in (distance, fixed):
         np.fill_diagonal(matrix, 0)
     flows = [
         {"from": str(sender), "to": str(receiver), "volume": int(rng.integers(1, 4))}
         for sender in (first - 2, first - 1)
-        for receiver, pair in enumerate(pairs, first)
-        if min(pair) < hubs
+        for receiver in range(first, size)
     ]
     nodes = [{"id": str(i), "role": role} for i, role in enumerate(roles)]
     unit = awkward_distances(rng, size, longest=5)
