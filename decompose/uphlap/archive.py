@@ -2,9 +2,12 @@
 
 import threading
 
+import numpy as np
+
 from hubroute.decompose.uphlap.relaxation import Prices
+from hubroute.instances.distance import Floats
 from hubroute.instances.uphlap import Instance
-from hubroute.instances.uphlap.graph import Choice
+from hubroute.instances.uphlap.graph import Choice, graphs_of
 
 _MOST_PRICES = 15_000_000
 _MOST_CHOICES = 200
@@ -14,14 +17,15 @@ class Archive:
     def __init__(self, instance: Instance) -> None:
         self._instance, self._lock = instance, threading.Lock()
         self._prices: dict[Choice, Prices] = {}
-        #: The prices without new hubs, which are never forgotten.
+        #: The prices without new hubs, which are never forgotten, and those of its spokes as a table.
         self.base: Prices | None = None
+        self.paid: Floats = np.zeros((0, 2, 0))
 
     def keep(self, choice: Choice, prices: Prices) -> None:
         """Store prices, and forget the oldest if there are too many."""
         with self._lock:
             if not choice:
-                self.base = prices
+                self.base, self.paid = prices, prices.spokes(graphs_of(self._instance).graph(()))
                 return
             self._prices.pop(choice, None)
             self._prices[choice] = prices

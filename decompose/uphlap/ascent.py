@@ -87,7 +87,8 @@ def _level(pool: Pool, dual: Dual, arc: int, stride: float) -> float:
             step = stride * dual.flows[pool.flow[use], TEMPERATURE]
             pays = dual.worth[use - first] > step * level
             worth, slope, count = worth + pays * dual.worth[use - first], slope + pays * step, count + pays
-        if count == paying:
+        # A budget too small to tell from rounding leaves nobody paying.
+        if count == paying or count == 0 < paying:
             break
         level, paying = (worth - dual.budget[arc]) / slope if count else -np.inf, count
     return level
@@ -141,8 +142,8 @@ def evaluate(pool: Pool, dual: Dual) -> None:
         for use in range(first, last):
             total += dual.price[use]
         for use in range(first, last):
-            dual.price[use] *= budget / total if total > budget else 1.0
-            price = dual.price[use]
+            price = dual.price[use] * budget / total if total > budget else dual.price[use]
+            dual.price[use] = price = price if total < np.inf else 0.0
             for leg in range(pool.first_leg[use], pool.first_leg[use + 1] if price else 0):
                 dual.paths[pool.path[leg], COST] += price
     for k in range(len(pool.cap)):

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pyomo.core import ConcreteModel
 
 from hubroute.decompose.exact import solve_stage
 from hubroute.decompose.uphlap.relaxation import Cooling, Prices, Relaxation
@@ -13,7 +14,7 @@ from hubroute.heuristics.uphlap.standings import above
 from hubroute.heuristics.uphlap.starts import plan_of, solution_of
 from hubroute.heuristics.uphlap.stopping import stop_flag
 from hubroute.instances import InputError, Run
-from hubroute.instances.distance import Bools
+from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.uphlap.graph import Choice, Graph
 from hubroute.models import load_solution, read_solution
 from hubroute.models.uphlap.path_model import choice_model
@@ -24,6 +25,7 @@ _COOLING = Cooling(0.05, 0.001, 14, 8)
 MIP_LEGS = 20_000
 # Past this many prices in store, new parts start from those of their whole choice.
 _MOST_PRICES = 20_000_000
+_FAR_FEWER = 0.7
 
 
 @dataclass(order=True)
@@ -34,6 +36,10 @@ class Part:
     usable: Bools = field(compare=False)
     needed: Bools = field(compare=False)
     prices: Prices | None = field(compare=False)
+
+    @property
+    def free(self) -> Bools:
+        return self.usable & ~self.needed
 
     def within(self, graph: Graph) -> Graph:
         return graph._replace(
@@ -59,47 +65,39 @@ class Tree:
     def _set_aside(self, bound: float) -> None:
         self._floor = min(self._floor, bound)
 
-    def _solve(self, run: Run, part: Part, paths: Paths) -> None:
-        tournament, plan = self._tournament, self._standings.plans.get(self.choice)
-        model, cutoff = (
-            choice_model(tournament.instance, self.choice, paths, part.needed),
-            above(run.objective),
-        )
-        warm = (
-            plan is not None
-            and plan.cost <= cutoff
-            and not (part.needed & ~plan.arcs() & (self._graph.fixed > 0)).any()
-        )
-        if warm and plan:
-            try:
-                load_solution(model, solution_of(tournament.graphs, plan))
-                for use in model.use.values():
-                    use.value = max(use.value, use.lb)
-            except InputError:
-                warm = False  # The best plan lies in another part.
-        outcome = solve_stage(
-            run, "MIP of a candidate", model, warm_start=warm, cutoff=cutoff if cutoff < math.inf else None
-        )
+    def _load_start(self, model: ConcreteModel, part: Part, cutoff: float) -> bool:
+        """Load the choice's best plan, if it lies in this part and below the cutoff."""
+        plan = self._standings.plans.get(self.choice)
+        if plan is None or plan.cost > cutoff or self._graph.fixed[part.needed & ~plan.arcs()].any():
+            return False
+        try:
+            load_solution(model, solution_of(self._tournament.graphs, plan))
+        except InputError:
+            return False
+        for use in model.use.values():
+            use.value = max(use.value, use.lb)
+        return True
+
+    def _solve(self, run: Run, part: Part, paths: Paths, cutoff: float) -> None:
+        model = choice_model(self._tournament.instance, self.choice, paths, part.needed)
+        warm, limit = self._load_start(model, part, cutoff), cutoff if cutoff < math.inf else None
+        outcome = solve_stage(run, "MIP of a candidate", model, warm_start=warm, cutoff=limit)
         if outcome.objective is not None:
             run.offer(solution := read_solution(model))
-            self._standings.post(plan_of(tournament.graphs, solution))
-        if outcome.status == "infeasible":
-            self._set_aside(cutoff)
-            return
-        part.bound = max(part.bound, -math.inf if outcome.bound is None else outcome.bound)
-        self._set_aside(part.bound)
+            self._standings.post(plan_of(self._tournament.graphs, solution))
+        bound = cutoff if outcome.status == "infeasible" else outcome.bound
+        self._set_aside(part.bound if bound is None else max(part.bound, bound))
 
-    def _branch(self, part: Part, relaxation: Relaxation) -> None:
-        free, usage = part.usable & ~part.needed, relaxation.usage()
-        if not free.any():
+    def _branch(self, part: Part, usage: Floats) -> None:
+        if not part.free.any():
             self._set_aside(part.bound)
             return
-        doubt = np.where(free, self._graph.fixed * np.minimum(usage, 1 - usage), -1.0)
-        doubt[self._graph.trunks :] *= 2
-        arc = np.zeros_like(free)
+        doubt = np.where(part.free, self._graph.fixed * np.minimum(usage, 1 - usage), -1.0)
+        doubt[self._graph.trunks :] *= 2  # A trunk decides more than a spoke does.
+        arc = np.zeros_like(part.usable)
         arc.flat[np.argmax(doubt)] = True
-        prices = relaxation.prices()
-        child = replace(part, prices=prices if len(self.parts) * len(prices.price) < _MOST_PRICES else None)
+        crowded = part.prices is not None and len(self.parts) * len(part.prices.price) > _MOST_PRICES
+        child = replace(part, prices=None) if crowded else part
         heapq.heappush(self.parts, replace(child, usable=part.usable & ~arc))
         heapq.heappush(self.parts, replace(child, needed=part.needed | arc))
 
@@ -120,22 +118,25 @@ class Tree:
             heapq.heappush(self.parts, part)
             return
         tournament.build(run, self.choice, relaxation.usage() > 0.5, stop)
-        if self._is_settled(part):
-            return
-        cutoff, was_free = above(self._standings.best_cost), (part.usable & ~part.needed).sum()
+        if not self._is_settled(part):
+            self._narrow(run, part, relaxation)
+
+    def _narrow(self, run: Run, part: Part, relaxation: Relaxation) -> None:
+        """Fix the arcs that the prices decide. Then relax again if that was many, or else solve or branch."""
+        cutoff = above(self._standings.best_cost)
         bound, if_open, if_closed = relaxation.penalties()
         useless, needed = (bound + penalty > cutoff * (1 + 1e-9) for penalty in (if_open, if_closed))
         self._set_aside(cutoff)
         if (useless & needed).any():
             return
-        part = Part(part.bound, part.usable & ~useless, part.needed | needed, relaxation.prices())
-        paths = Paths(tournament.instance, self.choice, part.usable)
-        if (part.usable & ~part.needed).sum() < 0.7 * was_free:
-            heapq.heappush(self.parts, part)
+        rest = Part(part.bound, part.usable & ~useless, part.needed | needed, relaxation.prices())
+        paths = Paths(self._tournament.instance, self.choice, rest.usable)
+        if rest.free.sum() < _FAR_FEWER * part.free.sum():
+            heapq.heappush(self.parts, rest)
         elif paths.estimate_legs() <= self._mip_legs:
-            self._solve(run, part, paths)
+            self._solve(run, rest, paths, cutoff)
         else:
-            self._branch(part, relaxation)
+            self._branch(rest, relaxation.usage())
 
     def step(self, run: Run, stop: Bools) -> None:
         """Work on the part with the least bound."""

@@ -31,7 +31,7 @@ def auto(instance: Instance, run: Run) -> None:
         search(instance, timed if bounding else run)
     if not bounding:
         run.notice(_TOO_LARGE)
-    elif not run.budget.expired:
+    elif not (run.budget.expired or run.findings.infeasible):
         rule_out(tournament, run.part(0.95))
         sharpen_ranking(tournament, run.part(0.15))
         if run.iterations is not None:

@@ -47,8 +47,10 @@ class Prices(NamedTuple):
 
     def plus(self, other: "Prices") -> "Prices":
         """Add prices on other arcs, such as those of a screening."""
-        row, slot, flow, price = (np.concatenate(pair) for pair in zip(self[:4], other[:4], strict=True))
-        return Prices(row, slot, flow, price, self.value, self.capped)
+        listed = ("row", "slot", "flow", "price")
+        return self._replace(
+            **{name: np.append(getattr(self, name), getattr(other, name)) for name in listed}
+        )
 
     def spokes(self, graph: Graph) -> Floats:
         """Return the prices of first and last arcs, by flow, side and slot."""

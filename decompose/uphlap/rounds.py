@@ -60,8 +60,6 @@ def _relax_base(tournament: Tournament, run: Run) -> None:
     cooling = _hurried(_BASE, run, 0.15)
     with run.stage("bound without new hubs"), stop_flag(lambda: run.budget.expired) as stop:
         tournament.relax(run, (), cooling, stop, fully=True)
-    assert tournament.archive.base
-    tournament.paid = tournament.archive.base.spokes(tournament.graphs.graph(()))
 
 
 def _relax_jointly(tournament: Tournament, run: Run) -> None:

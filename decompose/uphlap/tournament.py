@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from hubroute.instances import Run
 from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.limits import OPTIMALITY_GAP
 from hubroute.instances.uphlap import Instance
-from hubroute.instances.uphlap.checker import flow_name
 from hubroute.instances.uphlap.graph import Choice, graphs_of
 
 _SCREENING = Cooling(0.3, 0.03, 5, 2)
@@ -31,13 +31,11 @@ class Tournament:
 
     def __init__(self, instance: Instance, standings: Standings) -> None:
         self.instance, self.graphs, self.standings = instance, graphs_of(instance), standings
-        self.archive = Archive(instance)
+        self.archive, self._streams = Archive(instance), count()
         #: The choices that are bounded one by one, and a bound on all the others.
         self.choices: list[Choice] = []
         self.rest = -math.inf
         self.scales: Floats = np.zeros(0)
-        #: What the flows pay for spokes at existing hubs, once the base has been relaxed.
-        self.paid: Floats = np.zeros((0, 2, 0))
 
     def target(self, choice: Choice) -> float:
         """Return the bound that settles a choice: it is worse than the leader, or its own cost is proven."""
@@ -81,7 +79,7 @@ class Tournament:
     ) -> None:
         """Make a plan from the arcs that a relaxation favours, from another choice's plan, or anew."""
         standings = self.standings
-        shop = Workshop(self.graphs, choice, new_random(run.seed, len(standings.plans)), stop)
+        shop = Workshop(self.graphs, choice, new_random(run.seed, next(self._streams)), stop)
         if isinstance(start, np.ndarray):
             shop.begin(start)
         else:
@@ -108,7 +106,7 @@ class Tournament:
         """Bound a choice at the prices of the network without new hubs, which takes a moment."""
         assert self.archive.base
         graph = self.graphs.graph(choice)
-        relaxation = Relaxation.screening(graph, self.scales, self.archive.base, self.paid, stop)
+        relaxation = Relaxation.screening(graph, self.scales, self.archive.base, self.archive.paid, stop)
         self._cool(choice, relaxation, _SCREENING, fully=fully)
         return relaxation
 
@@ -129,13 +127,8 @@ class Tournament:
         least = min([self.rest, *map(self.standings.bound, self.choices)])
         if least < math.inf:
             run.raise_bound(min(least, run.objective))
-            return
-        reason = "No choice of new hubs can carry every flow."
-        if choice := next(filter(self.standings.stranded.__contains__, self.choices), None):
-            hubs = ", ".join(repr(self.instance.ids[hub]) for hub in choice)
-            flow = flow_name(self.instance, self.standings.stranded[choice])
-            reason += f" {flow} has no path in time with {hubs}."
-        run.prove_infeasible(reason)
+        else:
+            run.prove_infeasible(self.standings.why_hopeless())
 
     def publish(self, run: Run) -> None:
         """Bound each candidate by the choices that hold it, and put the tables in the result."""

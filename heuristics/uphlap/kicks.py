@@ -24,7 +24,7 @@ class Kick:
         return int(among[below(self._random, len(among))])
 
     def _in_use(self, side: int) -> Ints:
-        return self.arcs[self._sides[side]].any(axis=0).nonzero()[0]
+        return np.flatnonzero(self.arcs[self._sides[side]].any(axis=0))
 
     def _nearby(self, row: int) -> int:
         """Draw a slot, mostly among those that are cheap to reach in this row."""

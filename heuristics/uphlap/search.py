@@ -20,6 +20,9 @@ _KICKS = 20
 # The number of choices in the race falls from the first of these to the second.
 _WIDEST, _NARROWEST = 40, 3
 
+#: A piece of the search, which yields after each visit so that the driver can stop it there.
+Steps = Iterator[None]
+
 
 class _Racer:
     """One worker. A step is one visit to one choice of hubs."""
@@ -30,34 +33,34 @@ class _Racer:
         self._promising = by_promise(self._graphs, instance.forced)
         self._steps = self._race()
 
-    def _visit(self, choice: Choice, start: Plan | None, kicks: int, *, inherit: bool = False) -> None:
-        if choice in self.standings.stranded:
-            return
-        shop = Workshop(self._graphs, choice, self._random, self._stop)
-        if begin_from(shop, self._graphs, start, inherit=inherit):
-            shop.improve(kicks)
-            self.standings.post(shop.plan())
-        else:
-            self.standings.strand(choice, shop.stranded)
+    def _visit(self, choice: Choice, start: Plan | None, kicks: int, *, inherit: bool = False) -> Steps:
+        if choice not in self.standings.stranded:
+            shop = Workshop(self._graphs, choice, self._random, self._stop)
+            if begin_from(shop, self._graphs, start, inherit=inherit):
+                shop.improve(kicks)
+                self.standings.post(shop.plan())
+            else:
+                self.standings.strand(choice, shop.stranded)
+        yield
 
-    def _base(self) -> Iterator[None]:
+    def _base(self) -> Steps:
         """The network without new hubs is what the saving is measured against, and where candidates start."""
         for _ in range(_BASE_ROUNDS):
-            yield self._visit((), self.standings.plans.get((), self.standings.leader), _KICKS)
+            yield from self._visit((), self.standings.plans.get((), self.standings.leader), _KICKS)
             if self._progress > _BASE_UNTIL or () in self.standings.stranded:
                 return
 
-    def _heats(self) -> Iterator[None]:
+    def _heats(self) -> Steps:
         """Add the new hubs one at a time, trying each candidate for each."""
         instance, standings = self._instance, self.standings
         given, free = instance.forced, instance.new_hubs - len(instance.forced)
         if given:
-            yield self._visit(given, standings.plans.get(()), _KICKS)
+            yield from self._visit(given, standings.plans.get(()), _KICKS)
         for number in range(1, free + 1):
             choices = [joined(given, hub) for hub in by_promise(self._graphs, given)]
             for choice in choices:
                 if choice not in standings.plans and not standings.beaten(choice):
-                    yield self._visit(choice, standings.plans.get(given, standings.leader), 0)
+                    yield from self._visit(choice, standings.plans.get(given, standings.leader), 0)
                 if self._progress > _HEATS_UNTIL * number / free and standings.leader:
                     break
             given = min(choices, key=standings.cost)
@@ -74,40 +77,43 @@ class _Racer:
         old = movable[below(self._random, len(movable))]
         return joined(tuple(hub for hub in choice if hub != old), others[below(self._random, len(others))])
 
-    def _round(self, plans: list[Plan]) -> None:
+    def _round(self, plans: list[Plan]) -> Steps:
         """Work on a favourite: from its own plan, from a rival's, or with one of its hubs swapped."""
         plan, draw = self._favourite(plans), uniform(self._random)
         if draw < 0.45:
-            self._visit(plan.choice, plan, _KICKS)
+            yield from self._visit(plan.choice, plan, _KICKS)
         elif draw < 0.75:
             rival = plans[0] if uniform(self._random) < 0.5 else self._favourite(plans)
-            self._visit(plan.choice, rival, _KICKS // 4, inherit=uniform(self._random) < 0.7)
+            yield from self._visit(plan.choice, rival, _KICKS // 4, inherit=uniform(self._random) < 0.7)
         elif draw < 0.77:
-            self._visit(plan.choice, None, 2 * _KICKS)
+            yield from self._visit(plan.choice, None, 2 * _KICKS)
         elif draw < 0.80:
-            self._visit((), self.standings.plans.get(()) if uniform(self._random) < 0.5 else plan, _KICKS)
+            yield from self._visit(
+                (), self.standings.plans.get(()) if uniform(self._random) < 0.5 else plan, _KICKS
+            )
         elif not self.standings.beaten(choice := self._with_a_swap(plan.choice)):
-            self._visit(choice, plan, _KICKS // 4, inherit=uniform(self._random) < 0.5)
+            yield from self._visit(choice, plan, _KICKS // 4, inherit=uniform(self._random) < 0.5)
 
-    def _race(self) -> Iterator[None]:
+    def _race(self) -> Steps:
         instance, standings = self._instance, self.standings
         choice = joined(instance.forced, *self._promising[: instance.new_hubs - len(instance.forced)])
         if standings.leader is None:
-            yield self._visit(choice, None, 0)
+            yield from self._visit(choice, None, 0)
         yield from self._base()
         yield from self._heats()
         while True:
             if plans := standings.contenders():
-                yield self._round(plans)
+                yield from self._round(plans)
             else:
-                yield self._visit(choice := self._with_a_swap(choice), None, 0)
+                yield from self._visit(choice := self._with_a_swap(choice), None, 0)
 
-    def advance(self, steps: int, progress: float) -> None:
+    def advance(self, steps: int, progress: float) -> bool:
         self._progress = progress
         for _ in range(steps):
             if self._stop[0] and self.standings.leader:
-                return
+                break
             next(self._steps)
+        return self.standings.hopeless
 
     @property
     def best_cost(self) -> float:
@@ -132,6 +138,8 @@ def race(instance: Instance, run: Run, standings: Standings) -> None:
         drive(run, racers.__getitem__, longest_slice=1)
     for found in own:
         standings.merge(found)
+    if standings.hopeless:
+        run.prove_infeasible(standings.why_hopeless())
 
 
 def search(instance: Instance, run: Run) -> None:

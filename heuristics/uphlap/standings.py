@@ -16,6 +16,8 @@ from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.checker import flow_name
 from hubroute.instances.uphlap.graph import Choice
 
+_MOST_NAMED = 3
+
 
 class Plan(NamedTuple):
     """Open arcs that carry every flow through the existing hubs and a ``choice`` of new ones."""
@@ -104,6 +106,26 @@ class Standings:
 
     def contenders(self) -> list[Plan]:
         return [plan for plan in self.ranked() if not self.beaten(plan.choice)]
+
+    def _stranded_choices(self) -> list[Choice]:
+        return [choice for choice in list(self.stranded) if len(choice) == self._instance.new_hubs]
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether every choice has been seen to strand a flow."""
+        choices = math.comb(
+            len(self._instance.optional), self._instance.new_hubs - len(self._instance.forced)
+        )
+        return len(self.stranded) >= choices and len(self._stranded_choices()) == choices
+
+    def why_hopeless(self) -> str:
+        reasons = ["No choice of new hubs can carry every flow."]
+        for choice in sorted(self._stranded_choices())[:_MOST_NAMED]:
+            hubs = ", ".join(repr(self._instance.ids[hub]) for hub in choice) or "no new hub"
+            reasons.append(
+                f"{flow_name(self._instance, self.stranded[choice])} has no path in time with {hubs}."
+            )
+        return " ".join(reasons)
 
     def _row(self, hub: int, plan: Plan | None, run: Run) -> dict[str, Cell]:
         instance, winners = self._instance, run.best.new_hubs

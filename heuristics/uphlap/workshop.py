@@ -59,9 +59,9 @@ class Workshop:
         design.toll[banned], design.stale[:] = np.inf, kick.invited
         carried = repair(graph, design, self._pulse, self._order) < 0
         if carried:
-            settle_spokes(graph, design, self._bench)
-        if carried and uniform(self._random) < 0.5:
-            descend(graph, design, self._bench)
+            # Half the time trunks may move while the ban holds, too. That goes further, at twice the cost.
+            thorough = banned.any() and uniform(self._random) < 0.5
+            (descend if thorough else settle_spokes)(graph, design, self._bench)
         design.toll[banned] = graph.fixed[banned]
         if not carried:
             return math.inf

@@ -1,7 +1,7 @@
 """The path model. De Best (2023) gives no model of the whole problem; numbers are those of its Appendix A."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -91,7 +91,7 @@ def _group(m: ConcreteModel, keys: Any) -> dict[tuple[int, ...], list[int]]:
     return groups
 
 
-def _link_arcs(m: ConcreteModel, sure: Iterable[tuple[int, int]] = ()) -> None:
+def _link_arcs(m: ConcreteModel, sure: Container[tuple[int, ...]] = ()) -> None:
     over = _group(m, pairwise)
 
     @m.Constraint([key for key in over if key[1:] not in sure])

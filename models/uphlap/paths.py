@@ -64,7 +64,7 @@ class Paths:
         """Estimate the arcs on all paths of all flows, by random dives into the tree of paths (Knuth)."""
         graph, rng, legs = self._graph, np.random.default_rng(0), 0.0
         flows = rng.permutation(len(graph.volume))[:_SAMPLED_FLOWS]
-        for k in np.repeat(flows, _PROBES):
+        for k in np.repeat(flows, _PROBES).tolist():
             slots, row, time, width = list[int](), graph.leave[k], 0.0, 1.0
             while len(slots) < graph.touches and (onward := list(self._onward(k, slots, row, time))):
                 width *= len(onward)

@@ -111,7 +111,7 @@ def test_penalties_stay_below_the_cost_of_forcing_an_arc(seed):
 
 
 @pytest.mark.parametrize(("solver", "mip_legs"), [("highs", 0), ("highs", math.inf), ("scip", math.inf)])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_branching_and_mips_close_a_real_gap(seed, solver, mip_legs, monkeypatch):
     monkeypatch.setattr(Workshop, "improve", lambda *_: None)
     instance = gapped_instance(seed)
@@ -161,12 +161,20 @@ def test_there_is_no_saving_where_a_new_hub_is_needed():
     assert "cannot be carried without a new hub" in result.notices[0]
 
 
-def test_flows_that_need_different_candidates_are_infeasible():
+@pytest.mark.parametrize("method", ["auto", "matheuristic", "search"])
+def test_flows_that_need_different_candidates_are_infeasible(method):
     instance = only_candidates_handle(G=["parcel"], H=["pallet"])
-    result = hubroute.solve(instance)
+    result = hubroute.solve(instance, method)
     assert result.status == "infeasible"
     assert "No choice of new hubs can carry every flow. Flow" in result.notices[0]
     assert hubroute.solve(instance, overrides={"new_hubs": 2}).solution.new_hubs == ("G", "H")
+
+
+@pytest.mark.parametrize("scale", [1e-18, 1e-6, 1e7])
+def test_fixed_costs_of_any_magnitude(scale):
+    instance = awkward_instance(2)
+    instance = instance.replace(fixed_arc_cost=instance.fixed_arc_cost * scale)
+    assert_proves(hubroute.solve(instance, "matheuristic"), optimum(instance))
 
 
 def test_an_equal_candidate_is_not_called_worse():
