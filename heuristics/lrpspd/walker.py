@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random
+from hubroute.heuristics.kernels import Random, uniform
 from hubroute.heuristics.lrpspd.depots import Depots
 from hubroute.heuristics.lrpspd.plan import Plan, write_string
 from hubroute.heuristics.lrpspd.roads import Roads, as_string, routes_in
@@ -19,8 +19,9 @@ from hubroute.instances.lrpspd import Instance, Solution
 _HOT, _COLD = 0.5, 0.01
 _FIRST_WEIGHT = 4.0
 _STRICT_VEHICLE_PRICE = 50.0
-# How far the logarithm of a weight could move in a whole walk.
-_WEIGHT_RANGE = 100.0
+# How far the logarithm of a weight could move in a whole walk. Slow weights suit some instances and fast
+# ones others, so each walk draws its own.
+_SLOWEST, _FASTEST = 25.0, 110.0
 
 #: Routes that a walk passed through, and their lengths.
 Sightings = dict[tuple[int, ...], float]
@@ -131,7 +132,8 @@ class Walker:
             roads.vehicle_cost + self._order.strict * _STRICT_VEHICLE_PRICE * self._leg
         )
         walk["lightest"], walk["heaviest"] = weight / 50, 20 * roads.blocked / roads.mean_amount
-        walk["pace"] = min(_WEIGHT_RANGE / max(self._order.steps, 1), 0.1)
+        reach = _SLOWEST * (_FASTEST / _SLOWEST) ** uniform(self._random)
+        walk["pace"] = min(reach / max(self._order.steps, 1), 0.1)
 
     def advance(self, steps: int, progress: float) -> None:
         self._walk["temperature"] = self._leg * _COLD * (_HOT / _COLD) ** (self._order.heat * (1 - progress))
