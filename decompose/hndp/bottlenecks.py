@@ -40,7 +40,9 @@ def _find_reached(stops: Ints, size: Ints, blocked: Ints, allowed: int, sent: Fl
 
 
 @kernel
-def _ridden(stops: Ints, size: int, first: int, laps: int, allowed: int, sent: Floats, reached: Ints) -> float:
+def _ridden(
+    stops: Ints, size: int, first: int, laps: int, allowed: int, sent: Floats, reached: Ints
+) -> float:
     """Return the freight that has such a ride within some ``laps`` of a service, from its stop ``first``."""
     volume = 0.0
     for origin in range(len(reached)):
@@ -89,7 +91,10 @@ def bottlenecks(used: Columns, counts: Floats, allowed: int, traffic: Traffic) -
         blocked, held = np.full(len(main), -1), sum(room[route] for route in routes)
         for legs in product(*(range(size[route]) for route in routes)):
             blocked[routes[0]], blocked[routes[-1]] = legs[0], legs[-1]
-            if (excess := _find_reached(stops, size, blocked, allowed, traffic.sent, reached) / held - 1) > 1e-5:
+            if (
+                excess := _find_reached(stops, size, blocked, allowed, traffic.sent, reached) / held - 1
+            ) > 1e-5:
                 found[Bottleneck(tuple(reached.tolist()), max(capacity[route] for route in routes))] = excess
     ranked = sorted(found, key=found.__getitem__, reverse=True)[: 2 * _ROWS_PER_ROUND]
-    return [row for row in ranked if row.on(used, allowed, traffic)[0] @ counts < 0.99][:_ROWS_PER_ROUND]
+    violated: list[Row] = [row for row in ranked if row.on(used, allowed, traffic)[0] @ counts < 0.99]
+    return violated[:_ROWS_PER_ROUND]

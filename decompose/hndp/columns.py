@@ -28,7 +28,7 @@ class Columns(NamedTuple):
     capacity: Floats
 
     def part(self, which: Ints) -> "Columns":
-        return Columns(*(field[which] for field in self))
+        return Columns._make(field[which] for field in self)
 
     def service(self, column: int) -> Service:
         stops = self.stops[column, : self.size[column]]
@@ -112,7 +112,11 @@ class CutSet:
     def on(self, columns: Columns, allowed: int, traffic: Traffic) -> tuple[Floats, float]:
         within = traffic.sets[self.inside][columns.stops]
         exits = (within[:, :-1] & ~within[:, 1:]).sum(axis=1)
-        amounts = np.minimum(exits * columns.capacity, traffic.ferried(self.inside, columns.nodes, allowed))
+        if len(columns.nodes) > traffic.everyone:
+            ferried = traffic.ferried(self.inside, np.arange(traffic.everyone + 1), allowed)[columns.nodes]
+        else:
+            ferried = traffic.ferried(self.inside, columns.nodes, allowed)
+        amounts = np.minimum(exits * columns.capacity, ferried)
         weights, side = rounded(
             amounts, traffic.between(self.inside, traffic.everyone ^ self.inside), self.divisor
         )

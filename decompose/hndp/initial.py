@@ -138,7 +138,7 @@ def _cluster_tour(instance: Instance, run: Run, nodes: list[int]) -> Sequence[in
 
 def _tours(instance: Instance, run: Run, clusters: int) -> list[tuple[int, ...]]:
     """Return a tour of each cluster, split where it is too long, and a shuttle for each pair of centres."""
-    model, members, tours = p_median_model(instance, clusters), defaultdict(list), []
+    model, members, tours = p_median_model(instance, clusters), defaultdict[int, list[int]](list), []
     if solve_stage(run.part(0.3), f"p-median, p = {clusters}", model).objective is None:
         return []
     for node, centre in chosen(model.allocate):

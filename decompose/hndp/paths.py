@@ -51,7 +51,8 @@ class PathFinder:
         usable = np.isfinite(prices)
         graph = csr_array((prices[usable], (self._tails[usable], self._heads[usable])), shape=(count, count))
         labels, parents = dijkstra(graph, indices=self._start + np.array(origins), return_predecessors=True)
-        row_of, known = {origin: row for row, origin in enumerate(origins)}, {}
+        row_of = {origin: row for row, origin in enumerate(origins)}
+        known: dict[int, tuple[list[int], dict[int, Way]]] = {}
 
         def way(origin: int, destination: int) -> Way:
             if origin not in known:

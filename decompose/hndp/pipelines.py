@@ -25,7 +25,7 @@ from hubroute.models.hndp import relaxed_model
 Share = Annotated[float, Field(gt=0, le=1)]
 Scores = tuple[Amount, Amount, Amount]
 
-_MOST_CYCLES = 150_000
+_MOST_SERVICES = 450_000
 _RELAXED_UP_TO_NODES = 120
 _ISOLATE_ABOVE_NODES = 25
 _START_SHARE = 0.3
@@ -42,7 +42,8 @@ def _relaxation(instance: Instance, run: Run) -> None:
 
 
 def _bound(instance: Instance, run: Run) -> None:
-    if instance.size <= proof.MOST_NODES and (cycles := all_cycles(instance, _MOST_CYCLES)):
+    most_cycles = _MOST_SERVICES // len(instance.vehicles)
+    if instance.size <= proof.MOST_NODES and (cycles := all_cycles(instance, most_cycles)):
         proof.branch_and_cut(instance, run, cycles)
     elif instance.size <= _ISOLATE_ABOVE_NODES:
         _relaxation(instance, run)
@@ -51,7 +52,7 @@ def _bound(instance: Instance, run: Run) -> None:
 
 
 def auto(instance: Instance, run: Run) -> None:
-    """Search, then prove by branch-and-cut where the routes can be listed, or else bound by the relaxation."""
+    """Search, then prove by branch-and-cut where routes can be listed, or else bound by the relaxation."""
     if instance.size > _RELAXED_UP_TO_NODES:
         search(instance, run)
     else:

@@ -84,13 +84,13 @@ class _Tree:
         program.enter(np.flatnonzero(np.isin(columns.number, node.warm)))
         rows: list[Row] = [*node.decisions, *node.cuts]
         for _ in range(_CUT_ROUNDS):
-            program.add_rows(rows)
+            program.add_rows(rows, self._run.budget)
             if not program.solve(self._run.budget, self.cutoff - paid):
                 raise _UnsolvedError
             if paid + program.bound >= self.cutoff:
                 return None
             used, counts = program.solution()
-            if not (rows := self._separator.violated(used, counts, node.allowed)):
+            if program.full or not (rows := self._separator.violated(used, counts, node.allowed)):
                 break
         room, first_cut = self.cutoff - paid - program.bound, len(node.decisions)
         alive = np.zeros(len(self._columns.cost), dtype=bool)
@@ -135,7 +135,7 @@ class _Tree:
                 raise _UnsolvedError
             if fits := not routing.overflow(self._instance, services):
                 self._run.offer(as_solution(self._instance, services, routing.in_use()))
-        return fits
+        return bool(fits)
 
     def _by_hub(self, node: _Node, used: Columns, counts: Floats) -> list[_Node]:
         visits = counts @ self._traffic.sets[used.nodes]

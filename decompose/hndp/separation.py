@@ -39,9 +39,8 @@ class Separator:
         self._divisors = sorted(set(columns.capacity.tolist()))
         self._partners = [mask_of(row) for row in instance.volumes + instance.volumes.T]
         remember = lru_cache(_CACHED_CELLS >> instance.size)
-        self._room, self._ferried, self._within = map(
-            remember, (self._room_of, self._ferried_by, self._subsets_of)
-        )
+        self._room, self._ferried = remember(self._room_of), remember(self._ferried_by)
+        self._within = remember(self._subsets_of)
 
     def _room_of(self, column: int) -> Floats:
         within = self._traffic.sets[:, self._columns.stops[column]]

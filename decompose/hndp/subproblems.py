@@ -1,4 +1,4 @@
-"""The CVP and the hub activation problem (HAP) of Real et al., as Pyomo models over given routes and paths."""
+"""The CVP and the hub activation problem (HAP) of Real et al., as Pyomo models over given paths."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -124,7 +124,7 @@ def cvp_model(instance: Instance, routes: Iterable[Route], paths: Iterable[Path]
 
 
 def hap_model(instance: Instance, routes: Iterable[Route], paths: Iterable[Path]) -> ConcreteModel:
-    """Build (37)–(42) over ``paths``. ``hub[k]`` is y_k, for the forced hubs and the paths' transfer nodes."""
+    """Build (37)–(42) over ``paths``. ``hub[k]`` is y_k, for forced hubs and the paths' transfer nodes."""
     services = valid_services(instance, routes)
     room = [[instance.vehicles[vehicle].capacity] * len(stops) for vehicle, stops in services]
     pairs, forced = (

@@ -29,31 +29,24 @@ from hubroute.heuristics.hndp.overflow import LOWER, STRANDED, UPPER, Master, le
 from hubroute.heuristics.kernels import Random, as_int, below, kernel, tolerated_increase, uniform
 from hubroute.instances.distance import Floats
 
-#: The chain's numbers. The current layout has a cost, and three faults, of which two have a price.
-STATE = np.dtype(
+# The current layout's cost and its three faults, the prices of two of them, and the state of the round.
+_STATE = np.dtype(
     [
         (name, float)
         for name in (
             *("cost", "excess", "overflow", "stranded", "excess_price", "overflow_price"),
-            *(
-                "best",
-                "temperature",
-                "cooling",
-                "negligible",
-                "rounds",
-                "structural",
-                "step",
-                "kicks",
-                "solves",
-            ),
+            *("best", "temperature", "cooling", "step", "kicks", "negligible"),
         )
     ]
 )
+_CACHE_SLOTS = 2**15
+_PRICING_ROUNDS = 25
+_STRUCTURAL_SHARE = 0.3
 _DEARER, _CHEAPER = 1.06, 0.97
 
 
 class Chain(NamedTuple):
-    """``known`` holds, for the layout with each of the ``keys``, a bound on its overflow and if it is exact."""
+    """``known`` holds, for each of the ``keys``, an overflow, the stranded volume, and if they are exact."""
 
     state: NDArray[np.void]
     random: Random
@@ -62,6 +55,18 @@ class Chain(NamedTuple):
     known: Floats
     prices: Floats
     spare: Floats
+
+
+def new_chain(terrain: Terrain, graph: Graph, slots: int, random: Random, rng: np.random.Generator) -> Chain:
+    return Chain(
+        state=np.zeros(1, dtype=_STATE),
+        random=random,
+        salts=rng.integers(0, 2**64, (4, len(terrain.nodes) + len(terrain.fleet)), dtype=np.uint64),
+        keys=np.zeros(_CACHE_SLOTS, dtype=np.uint64),
+        known=np.zeros((_CACHE_SLOTS, 3)),
+        prices=np.zeros(len(graph.room)),
+        spare=np.zeros((slots + 2, 2)),
+    )
 
 
 @kernel
@@ -156,10 +161,9 @@ def _overflow(
     overflow, stranded, exact = build_graph(terrain, layout, graph), 0.0, False
     if overflow <= allowed and overflow < np.inf:
         gather_demand(terrain, layout, graph)
-        least_overflow(graph, master, chain.prices, allowed, int(state.rounds))
+        least_overflow(graph, master, chain.prices, allowed, as_int(_PRICING_ROUNDS))
         stranded, exact = master.result[STRANDED], master.result[LOWER] <= allowed
         overflow = master.result[UPPER if exact else LOWER]
-        state.solves += 1
     overflow = overflow if overflow > state.negligible else 0.0
     chain.keys[slot], known[0], known[1], known[2] = key, overflow, stranded, exact
     return overflow, stranded
@@ -168,7 +172,7 @@ def _overflow(
 @kernel
 def _propose(terrain: Terrain, layout: Layout, chain: Chain) -> None:
     state, random = chain.state[0], chain.random
-    structural = state.kicks > 0 or uniform(random) < state.structural
+    structural = state.kicks > 0 or uniform(random) < _STRUCTURAL_SHARE
     while True:
         if structural or layout.routes[0] == 0:
             move_structure(terrain, layout, random)
@@ -182,7 +186,7 @@ def _propose(terrain: Terrain, layout: Layout, chain: Chain) -> None:
 
 @kernel
 def _adapt(chain: Chain) -> None:
-    """Cool, and every n or so steps make each fault dearer if the current layout has it and cheaper if not."""
+    """Cool, and every n or so steps make each fault dearer if the layout has it and cheaper if not."""
     state = chain.state[0]
     state.step += 1
     state.temperature *= state.cooling

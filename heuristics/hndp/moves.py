@@ -190,7 +190,7 @@ def _split(terrain: Terrain, layout: Layout, random: Random, route: int, junctio
         junction = layout.stops[route, 0]
     put_in(terrain.distance, layout, route, junction)
     put_in(terrain.distance, layout, second, junction)
-    layout.hub[junction] = True
+    layout.hub[junction] |= uniform(random) < 0.85
     if uniform(random) < 0.4:
         _change_vehicle(terrain, layout, random, route)
 
@@ -215,6 +215,25 @@ def _add_route(terrain: Terrain, layout: Layout, random: Random, junction: int) 
 
 
 @kernel
+def _double(terrain: Terrain, layout: Layout, random: Random, route: int) -> None:
+    """Send a second vehicle past most of a route's stops, either way round. They need no hub between them."""
+    second = _new_route(terrain, layout, random)
+    if second < 0:
+        return
+    share, size = 0.5 + uniform(random), 0
+    for node in layout.stops[route, : layout.size[route]]:
+        if uniform(random) < share:
+            layout.stops[second, size] = node
+            layout.visits[node] += 1
+            size += 1
+    layout.size[second] = size
+    if uniform(random) < 0.6:
+        reverse(layout, second, as_int(0), layout.size[second])
+    if uniform(random) < 0.6:
+        _change_vehicle(terrain, layout, random, route)
+
+
+@kernel
 def _merge(terrain: Terrain, layout: Layout, random: Random, route: int, junction: int) -> None:
     """Remove a route. One that it meets takes over all of its stops, or its junctions."""
     second, everything = _route_through(layout, random, junction), uniform(random) < 0.6
@@ -235,8 +254,10 @@ def move_structure(terrain: Terrain, layout: Layout, random: Random) -> None:
         _add_route(terrain, layout, random, junction)
     elif draw < 0.2:
         _move_hub(terrain, layout, random, junction)
-    elif draw < 0.55:
+    elif draw < 0.52:
         _relink(terrain, layout, random, route, junction)
+    elif draw < 0.55:
+        _double(terrain, layout, random, route)
     elif draw < 0.6:
         layout.hub[junction] = not layout.hub[junction] and terrain.nodes[junction, MAY_OPEN] > 0
     elif draw < 0.65:

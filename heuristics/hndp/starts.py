@@ -10,7 +10,7 @@ from hubroute.instances.hndp.tour_tree import copies_needed, tour_tree
 
 
 def tree_network(instance: Instance) -> tuple[list[Service], list[int]]:
-    """Return a tree of tours with its hubs, each tour driven as often as its load needs and the fleet lets."""
+    """Return a tree of tours and its hubs, each tour driven as often as is needed and the fleet allows."""
     tours, fleet, services = tour_tree(instance), instance.fleet, []
     left, needed = fleet.available.copy(), copies_needed(instance, tours)
     for number in np.argsort(-needed.sum(axis=1), kind="stable"):

@@ -39,7 +39,7 @@ def shortest_tour(distance: Floats, nodes: Sequence[int]) -> list[int]:
 
 
 def split_tour(distance: Floats, tour: Sequence[int], reach: float) -> list[tuple[int, ...]]:
-    """Cut a tour into cycles of at most ``reach`` that share its first stop. A stop out of reach is dropped."""
+    """Cut a tour into cycles of at most ``reach`` from its first stop. A stop out of reach is dropped."""
     if len(tour) > 1 and cycle_length(distance, tour) <= reach:
         return [tuple(tour)]
     cycles: list[tuple[int, ...]] = []

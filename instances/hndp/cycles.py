@@ -8,7 +8,7 @@ from hubroute.instances.distance import Floats, Ints
 from hubroute.instances.hndp.bounds import shortest_ways
 from hubroute.instances.hndp.instance import Instance
 
-_MOST_CELLS = 20_000_000
+_MOST_CELLS = 40_000_000
 
 
 class Cycles(NamedTuple):

@@ -109,7 +109,7 @@ def _random(name: str, size: int, seed: int, economies: float, clusters: int | N
     growth = max(1.0, size / 50) ** 2
     small = round(growth * dict(zip(_RANDOM_ECONOMIES, smalls, strict=True)).get(economies, 0))
     vehicles = _vehicles(size, _RANDOM_COSTS, round(growth * large), small, economies)
-    instance = _instance(name, points, rng.integers(20_000, 30_001, size), volumes, vehicles)
+    instance = _instance(name, points, rng.integers(20_000, 30_001, size).astype(float), volumes, vehicles)
     tours = [[0, centre] for centre in range(1, count)]
     for centre in range(count):
         tours += tours_from(instance, centre, np.flatnonzero(cluster == centre)[1:])

@@ -23,7 +23,7 @@ def tours_from(instance: Instance, hub: int, nodes: Ints) -> list[Tour]:
         while row >= 0:
             tour.insert(place, int(nodes[row]))
             nodes, after, row = np.delete(nodes, row), np.roll(tour, -1), -1
-            detour = distance[np.ix_(tour, nodes)].T + distance[np.ix_(nodes, after)] - distance[tour, after]
+            detour = distance[tour, nodes[:, None]] + distance[nodes[:, None], after] - distance[tour, after]
             detour[instance.throughput[nodes] + instance.throughput[tour[1:]].sum() > capacity] = np.inf
             if detour.min(initial=np.inf) <= instance.reach * (1 - 1e-12) - cycle_length(distance, tour):
                 row, place = divmod(int(np.argmin(detour)), len(tour))

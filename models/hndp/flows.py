@@ -103,7 +103,9 @@ def load_flows(m: ConcreteModel, instance: Instance, solution: Solution, lane_of
             m.board[call].value = max(0.0, volume)
 
 
-def _flow_graph(origin: int, lanes: Mapping[int, Sequence[Service]], hubs: set[int], carried: Carried) -> _Graph:
+def _flow_graph(
+    origin: int, lanes: Mapping[int, Sequence[Service]], hubs: set[int], carried: Carried
+) -> _Graph:
     """Return one origin's freight between the stops (lane, node) and the docks (``_DOCK``, node)."""
     graph: _Graph = defaultdict(dict)
     for lane, services in lanes.items():

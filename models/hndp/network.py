@@ -21,7 +21,7 @@ def drivable_arcs(instance: Instance) -> list[list[Arc]]:
 
 
 def new_model(instance: Instance, name: str) -> ConcreteModel:
-    """Start a model with its ``nodes``, vehicle ``types`` and hub ``candidates``, and ``hub[k]``, which is y_k."""
+    """Start a model with its ``nodes``, vehicle ``types``, hub ``candidates`` and ``hub[k]``, or y_k."""
     m = ConcreteModel(name)
     m.nodes = Set(initialize=range(instance.size))
     m.types = Set(initialize=range(len(instance.vehicles)))

@@ -1,4 +1,4 @@
-"""A bound for instances past the exact methods: count vehicles on arcs, without telling their routes apart."""
+"""A bound for instances past the exact methods: count vehicles on arcs, and ignore their routes."""
 
 from collections import defaultdict
 from typing import Any
@@ -70,7 +70,7 @@ def relaxed_model(instance: Instance) -> ConcreteModel:
         return quicksum(m.trips.values()) >= int(groups[0].sum()) + quicksum(m.routes.values()) - 1
 
     return attach(
-        m, Hooks(instance, _load, _read, cuts=violated_cut_sets, priorities={"routes": 1}, solver="scip")
+        m, Hooks(instance, _load, _read, lazy=violated_cut_sets, priorities={"routes": 1}, solver="scip")
     )
 
 

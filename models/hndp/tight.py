@@ -38,7 +38,7 @@ def nonzeros(instance: Instance) -> float:
 
 
 def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> ConcreteModel:
-    """Build the model over all cycles if there are at most ``max_cycles``, and else over each vehicle's arcs."""
+    """Build the model over all cycles if there are at most ``max_cycles``, and else over arcs."""
     cycles = all_cycles(instance, max_cycles)
     cuts = violated_cut_sets if instance.size > LISTED_UP_TO_NODES else None
     if cycles is None:

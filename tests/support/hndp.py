@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from hubroute.instances.hndp import Instance
+from hubroute.instances.hndp.design import Service
 
 from support import awkward_distances
 
@@ -63,7 +64,7 @@ def _paths(routes, hubs, at, goal, seen):
 
 
 def least_overflow(instance, routes, hubs):
-    """Solve the CVP over all paths. ``routes`` are pairs of a type and stops; a flow with no path gives inf."""
+    """Solve the CVP over all paths. A route is a type and its stops. A flow with no path gives inf."""
     pairs = np.argwhere(instance.volumes > 0).tolist()
     legs = [(number, place) for number, (_, stops) in enumerate(routes) for place in range(len(stops))]
     ways = [(row, way) for row, (i, j) in enumerate(pairs) for way in _paths(routes, hubs, i, j, {i})]
@@ -123,3 +124,21 @@ def optimum(seed):
             )
             best = min(best, next(fitting))
     return best
+
+
+def random_network(seed, size=6):
+    """Return an instance with random services and hubs, which may or may not hold its flows."""
+    rng = np.random.default_rng(seed)
+    instance = awkward_instance(seed, size, fleet=(9, 9))
+    instance = instance.replace(
+        nodes=[{"id": node, "hub_cost": 1 + k} for k, node in enumerate(instance.ids)],
+        distance=awkward_distances(rng, size),
+        max_route_time=1000,
+        open=(),
+        closed=(),
+    )
+    services = [
+        Service(int(rng.integers(2)), tuple(rng.permutation(size)[: rng.integers(2, size + 1)].tolist()))
+        for _ in range(rng.integers(2, 6))
+    ]
+    return instance, services, set(np.flatnonzero(rng.random(size) < 0.5).tolist())

@@ -1,0 +1,92 @@
+import math
+from functools import partial
+
+import pytest
+
+import hubroute
+from hubroute.instances.hndp import Instance
+from hubroute.models import load_solution, read_solution, solve_model
+from hubroute.models.hndp import paper_model, relaxed_model, tight_model
+from hubroute.models.hndp.cut_sets import violated_cut_sets
+
+from support import SOLVERS, assert_proves, case
+from support.hndp import awkward_instance, optimum
+
+MODELS = {"paper": paper_model, "cycles": tight_model, "arcs": partial(tight_model, max_cycles=0)}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("formulation", ["tight", "paper"])
+@pytest.mark.parametrize("number", range(1, 7))
+def test_mip_proves_each_numbered_case(number, formulation, solver):
+    instance, known = case(f"hndp-{number}")
+    result = hubroute.solve(instance, "mip", formulation=formulation, solver=solver, time_limit=600)
+    assert_proves(result, known.objective)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("seed", range(14))
+def test_model_agrees_with_enumeration(seed, name):
+    instance, best = awkward_instance(seed), optimum(seed)
+    model = MODELS[name](instance)
+    outcome = solve_model(model, SOLVERS[seed // 2 % 2], time_limit=600)
+    if best == math.inf:
+        assert outcome.status == "infeasible"
+    else:
+        assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-4)
+        verdict = hubroute.check(instance, read_solution(model))
+        assert (verdict.violations, verdict.objective) == ((), pytest.approx(best))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_relaxation_stays_below_the_enumerated_optimum(seed):
+    outcome = solve_model(relaxed_model(awkward_instance(seed)), SOLVERS[seed // 2 % 2], time_limit=600)
+    assert (math.inf if outcome.status == "infeasible" else outcome.bound) <= optimum(seed) + 1e-6
+
+
+@pytest.mark.parametrize("nodes", [10, 16])
+def test_separated_cut_sets_raise_the_bound_and_spare_a_solution(nodes):
+    instance = hubroute.generate("hndp", nodes)
+    found, model = hubroute.solve(instance, "search", iterations=20_000, workers=1), relaxed_model(instance)
+    assert found.bound < solve_model(model, "highs", relax=True, time_limit=600).bound < found.objective
+    load_solution(model, found.solution)
+    assert not list(violated_cut_sets(model, instance))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_without_subtour_cuts_one_vehicle_drives_two_cycles(solver):
+    instance = Instance(
+        nodes=[{"id": name, "x": x, "y": 0} for name, x in zip("ABCD", (0, 1, 10, 11), strict=True)],
+        distance="euclidean",
+        flows=[{"from": "A", "to": "B", "volume": 1}, {"from": "C", "to": "D", "volume": 1}],
+        max_route_time=5,
+        vehicles=[{"id": "van", "capacity": 1, "fixed_cost": 100, "cost_per_distance": 1, "available": 2}],
+    )
+    assert solve_model(paper_model(instance), solver).objective == pytest.approx(204)
+    assert solve_model(paper_model(instance, subtour_cuts=False), solver).objective == pytest.approx(104)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("number", [1, 4, 5])
+def test_a_solution_loads_reads_back_and_is_taken_as_a_start(number, name):
+    instance, known = case(f"hndp-{number}")
+    model = MODELS[name](instance)
+    load_solution(model, known.solution)
+    verdict = hubroute.check(instance, read_solution(model))
+    assert (verdict.violations, verdict.objective) == ((), pytest.approx(known.objective))
+    assert solve_model(model, SOLVERS[number % 2], warm_start=True, gap=10, time_limit=600).warm_start
+
+
+def test_vehicles_that_share_a_cycle_share_its_load():
+    instance = Instance(
+        nodes=[{"id": "A"}, {"id": "B"}],
+        distance=[[0, 1], [2, 0]],
+        flows=[{"from": "A", "to": "B", "volume": 7}],
+        max_route_time=3,
+        vehicles=[
+            {"id": f"t{size}", "capacity": size, "cost_per_distance": 1, "available": 1} for size in (2, 5)
+        ],
+    )
+    result = hubroute.solve(instance, "mip")
+    assert_proves(result, 6)
+    assert sorted(path.volume for path in result.solution.paths) == pytest.approx([2, 5])
