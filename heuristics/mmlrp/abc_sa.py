@@ -14,15 +14,8 @@ from pydantic import Field
 from hubroute.heuristics.kernels import Random, below, kernel, new_random, tolerated_increase, uniform
 from hubroute.heuristics.mmlrp.annealing import cost_scale
 from hubroute.heuristics.mmlrp.colony import KINDS, Colony, Sources, forage, new_sources
-from hubroute.heuristics.mmlrp.plan import (
-    Country,
-    Plan,
-    copy_plan,
-    country_of,
-    load_plan,
-    most_hubs,
-    plan_cost,
-)
+from hubroute.heuristics.mmlrp.country import Country, country_of
+from hubroute.heuristics.mmlrp.plan import Plan, copy_plan, load_plan, most_hubs, plan_cost
 from hubroute.heuristics.mmlrp.routing import local_searches, reallocate, reroute, route_regions
 from hubroute.heuristics.mmlrp.walker import PlanWalker, Work, drive_plans
 from hubroute.instances import InputError, Run

@@ -7,19 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, kernel, tolerated_increase, uniform
+from hubroute.heuristics.kernels import Random, as_int, below, kernel, tolerated_increase, uniform
+from hubroute.heuristics.mmlrp.country import Country
 from hubroute.heuristics.mmlrp.insertion import Taste, insert, sort_by
-from hubroute.heuristics.mmlrp.plan import (
-    HUBS,
-    NONE,
-    ROUTES,
-    Country,
-    Plan,
-    copy_plan,
-    leave,
-    open_hubs,
-    plan_cost,
-)
+from hubroute.heuristics.mmlrp.plan import HUBS, NONE, ROUTES, Plan, copy_plan, leave, open_hubs, plan_cost
 from hubroute.instances.distance import Floats, Ints
 from hubroute.instances.mmlrp import Instance
 
@@ -98,7 +89,7 @@ def _recreate(
 def construct(country: Country, plan: Plan, shop: Workshop, hubs: Ints, count: int) -> float:
     """Route all cities from the first ``count`` of ``hubs``, and return the cost."""
     open_hubs(country, plan, hubs, count)
-    waiting = np.int64(0)
+    waiting = as_int(0)
     for city in range(len(plan.stops)):
         if plan.stops[city].slot == NONE:
             shop.waiting[waiting] = city

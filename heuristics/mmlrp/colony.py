@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, copy_into, kernel, uniform
-from hubroute.heuristics.mmlrp.plan import Country, Plan
+from hubroute.heuristics.kernels import Random, as_int, below, copy_into, kernel, uniform
+from hubroute.heuristics.mmlrp.country import Country
+from hubroute.heuristics.mmlrp.plan import Plan
 from hubroute.heuristics.mmlrp.routing import route_regions
 from hubroute.instances.distance import Bools, Floats, Ints
 
@@ -72,7 +73,7 @@ def _allocate_nearest(country: Country, colony: Colony) -> None:
 
 @kernel
 def _random_hubs(country: Country, colony: Colony, random: Random) -> bool:
-    forced = np.int64(0)
+    forced = as_int(0)
     for city in colony.candidates:
         if country.cities[city].forced:
             colony.hubs[forced] = city
@@ -143,7 +144,7 @@ def _evaluate(
     cost = route_regions(country, plan, colony.allocation, colony.hubs, forward)
     if cost < limit:
         _store(colony.food, source, colony.allocation, forward, cost)
-    worst = np.int64(0)
+    worst = as_int(0)
     for row in range(len(colony.elite.costs)):
         if colony.elite.costs[row] == cost:
             return

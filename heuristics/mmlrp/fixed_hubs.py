@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.mmlrp.annealing import nearest_neighbours
-from hubroute.heuristics.mmlrp.plan import country_of, paths_of
+from hubroute.heuristics.mmlrp.country import country_of
+from hubroute.heuristics.mmlrp.plan import paths_of
 from hubroute.heuristics.mmlrp.search import Racer
 from hubroute.heuristics.mmlrp.walker import Work, drive_plans
 from hubroute.instances import Run

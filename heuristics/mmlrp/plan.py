@@ -4,57 +4,26 @@ A hub has a slot, and each city the slot of its hub. A route that is too long is
 above that of any feasible network, so that every city can always be placed.
 """
 
-import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.distance import Bools, Floats, Ints
+from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.heuristics.mmlrp.country import Country, Records, fleet_cost, length_cost, record_of
+from hubroute.instances.distance import Floats, Ints
 from hubroute.instances.mmlrp import Instance, Solution
-from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.instance import solution_from
-from hubroute.instances.mmlrp.reach import allowing, reach_of
-from hubroute.instances.mmlrp.tariff import FORGIVEN, tariff_of
 
-Records = NDArray[Any]
-
-NONE = np.int64(-1)
+NONE = as_int(-1)
 HUBS, ROUTES = 0, 1
 _MOST_FREE_SLOTS = 200
 
 
-def _record(whole: str = "", real: str = "") -> np.dtype[Any]:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.dtype(fields, align=True)
-
-
-# A city's flows are ``partners[first:end]``.
-_CITY = _record("first end forced candidate", "outgoing incoming hub_cost carrying")
-_PARTNER = _record("city", "sent received")
-_STEP = _record(real="load cost")
-_TERMS = _record(
-    real="regular extended route_cost late_penalty linehaul_factor repeat_load repeat_cost blocked"
-)
-_STOP = _record("slot route before after")
-_ROUTE = _record("slot first", "length outgoing incoming fleet cost")
+_STOP = record_of("slot route before after")
+_ROUTE = record_of("slot first", "length outgoing incoming fleet cost")
 # ``sent`` and ``received`` hold the flows of the city in hand, and ``linehaul`` what they would add.
-_SLOT = _record("hub", "sent received linehaul")
-
-
-class Country(NamedTuple):
-    """The instance. ``distance[a, b]`` is also ``inward[b, a]``, and a missing road is just too long."""
-
-    distance: Floats
-    inward: Floats
-    ways: Floats
-    compatible: Bools
-    cities: Records
-    partners: Records
-    steps: Records
-    terms: Records
+_SLOT = record_of("hub", "sent received linehaul")
 
 
 class Plan(NamedTuple):
@@ -66,71 +35,6 @@ class Plan(NamedTuple):
     #: The volume from one slot's region to another's. The diagonal means nothing.
     hauled: Floats
     counts: Ints
-
-
-def _records(kind: np.dtype[Any], size: int, **columns: Any) -> Records:
-    table = np.zeros(size, kind)
-    for name, column in columns.items():
-        table[name] = column
-    return table
-
-
-def _partners(instance: Instance) -> tuple[Ints, Records]:
-    """Return each city's flows, rounded to one binary grid so that adding and removing them is exact."""
-    volumes = instance.volumes
-    grid = 2.0 ** (math.frexp(float(instance.outgoing.sum()))[1] - 51)
-    trades = volumes > 0
-    owners, others = np.nonzero(trades | trades.T)
-    sent, received = (np.ceil(volumes[ends] / grid) * grid for ends in ((owners, others), (others, owners)))
-    starts = np.searchsorted(owners, np.arange(instance.size + 1))
-    return starts, _records(_PARTNER, len(others), city=others, sent=sent, received=received)
-
-
-def _terms(instance: Instance) -> tuple[Records, Records]:
-    tariff, size = tariff_of(instance), instance.size
-    dearest_rate = max(vehicle.cost / vehicle.capacity for vehicle in instance.vehicles)
-    fleet = dearest_rate * instance.outgoing.sum() + size**2 * max(v.cost for v in instance.vehicles)
-    fixed = instance.hub_costs.sum() + size * instance.route_cost + instance.lateness.sum()
-    terms = _records(
-        _TERMS,
-        1,
-        regular=allowing(instance.regular_limit),
-        extended=allowing(instance.extended_limit),
-        route_cost=instance.route_cost,
-        late_penalty=instance.late_penalty,
-        linehaul_factor=instance.linehaul_factor,
-        repeat_load=tariff.repeat_load,
-        repeat_cost=tariff.repeat_cost,
-        blocked=1.0 + fixed + (2 + instance.linehaul_factor) * fleet,
-    )
-    return _records(_STEP, len(tariff.loads), load=tariff.loads, cost=tariff.costs), terms
-
-
-def _read_only(matrix: Floats) -> Floats:
-    """Numba compiles a kernel again for a writeable array, so all matrices are made alike."""
-    matrix = np.ascontiguousarray(matrix).view()
-    matrix.flags.writeable = False
-    return matrix
-
-
-def country_of(instance: Instance) -> Country:
-    reach, (starts, partners), distance = reach_of(instance), _partners(instance), instance.matrix
-    if distance.max() > (too_long := 3 * instance.extended_limit + 1):
-        distance = np.minimum(distance, too_long)
-    cities = _records(
-        _CITY,
-        instance.size,
-        first=starts[:-1],
-        end=starts[1:],
-        forced=instance.must_open,
-        candidate=reach.candidates,
-        outgoing=instance.outgoing,
-        incoming=instance.incoming,
-        hub_cost=instance.hub_costs,
-        carrying=carrying_costs(instance),
-    )
-    matrices = map(_read_only, (distance, distance if instance.symmetric else distance.T, reach.ways))
-    return Country(*matrices, reach.compatible, cities, partners, *_terms(instance))  # type: ignore[call-arg]
 
 
 def most_hubs(instance: Instance, start: Solution | None = None) -> int:
@@ -155,33 +59,6 @@ def copy_plan(target: Plan, source: Plan) -> None:
         for other in range(source.counts[HUBS]):
             target.hauled[slot, other] = source.hauled[slot, other]
     target.counts[HUBS], target.counts[ROUTES] = source.counts[HUBS], source.counts[ROUTES]
-
-
-@inline_kernel
-def fleet_cost(country: Country, load: float) -> float:
-    steps, terms = country.steps, country.terms[0]
-    load *= FORGIVEN
-    repeats = max(0.0, np.ceil((load - steps[len(steps) - 1].load) / terms.repeat_load))
-    load -= repeats * terms.repeat_load
-    # A binary search without branches: which way it goes cannot be predicted.
-    low, span = 0, len(steps)
-    while span > 1:
-        half = span >> 1
-        low += half * (steps[low + half - 1].load < load)
-        span -= half
-    return float(repeats * terms.repeat_cost + steps[low].cost)
-
-
-@inline_kernel
-def length_cost(country: Country, length: float, volume: float) -> float:
-    """Return what a route pays for its length: nothing, the late penalty, or the price of being too long."""
-    terms = country.terms[0]
-    if length <= terms.regular:
-        return 0.0
-    penalty: float = terms.late_penalty * volume
-    return (
-        penalty if length <= terms.extended else penalty + terms.blocked * (1 + length / (terms.extended + 1))
-    )
 
 
 @kernel

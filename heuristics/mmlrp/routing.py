@@ -6,13 +6,13 @@ fill regular routes, and only the others share extended ones.
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, kernel
+from hubroute.heuristics.kernels import Random, as_int, below, kernel
+from hubroute.heuristics.mmlrp.country import Country
 from hubroute.heuristics.mmlrp.insertion import shortest_detour
 from hubroute.heuristics.mmlrp.plan import (
     HUBS,
     NONE,
     ROUTES,
-    Country,
     Plan,
     copy_plan,
     gather_flows,
@@ -88,7 +88,7 @@ def _backward_route(country: Country, plan: Plan, allocation: Ints, slot: int) -
 @kernel
 def route_regions(country: Country, plan: Plan, allocation: Ints, hubs: Ints, forward: bool) -> float:
     """Route an ``allocation`` of each city to a hub, and return the cost. ``hubs`` is scratch."""
-    count = np.int64(0)
+    count = as_int(0)
     for city in range(len(allocation)):
         if allocation[city] == city:
             hubs[count] = city
@@ -110,7 +110,7 @@ def _draw_stop(plan: Plan, random: Random) -> int:
         city = below(random, len(plan.stops))
         if plan.stops[city].route != NONE:
             return city
-    return int(NONE)
+    return NONE
 
 
 @kernel
@@ -156,7 +156,7 @@ def _nearest_other_slot(country: Country, plan: Plan, city: int) -> int:
     for slot in range(plan.counts[HUBS]):
         if slot != plan.stops[city].slot and country.ways[plan.slots[slot].hub, city] < way:
             nearest, way = slot, country.ways[plan.slots[slot].hub, city]
-    return int(nearest)
+    return nearest
 
 
 @kernel

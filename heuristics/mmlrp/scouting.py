@@ -6,8 +6,9 @@ import numpy as np
 
 from hubroute.heuristics.kernels import Random, below, copy_into, kernel, tolerated_increase, uniform
 from hubroute.heuristics.mmlrp.annealing import Workshop, construct
+from hubroute.heuristics.mmlrp.country import Country, length_cost
 from hubroute.heuristics.mmlrp.insertion import way_from_hubs
-from hubroute.heuristics.mmlrp.plan import NONE, Country, Plan, length_cost
+from hubroute.heuristics.mmlrp.plan import NONE, Plan
 from hubroute.instances.distance import Floats, Ints
 
 #: A construction counts as one iteration for every so many cities, which is about what it takes.

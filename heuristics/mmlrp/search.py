@@ -18,16 +18,8 @@ from hubroute.heuristics.mmlrp.annealing import (
     nearest_neighbours,
     new_workshop,
 )
-from hubroute.heuristics.mmlrp.plan import (
-    Country,
-    Plan,
-    copy_plan,
-    country_of,
-    hubs_of,
-    load_plan,
-    most_hubs,
-    plan_cost,
-)
+from hubroute.heuristics.mmlrp.country import Country, country_of
+from hubroute.heuristics.mmlrp.plan import Plan, copy_plan, hubs_of, load_plan, most_hubs, plan_cost
 from hubroute.heuristics.mmlrp.scouting import CITIES_PER_ITERATION, explore, found_sets, new_scout, survey
 from hubroute.heuristics.mmlrp.starts import covering_hubs
 from hubroute.heuristics.mmlrp.walker import PlanWalker, Work, drive_plans

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from hubroute.heuristics.driver import drive
-from hubroute.heuristics.mmlrp.plan import Country, Plan, as_solution, copy_plan, new_plan, paths_of
+from hubroute.heuristics.mmlrp.country import Country
+from hubroute.heuristics.mmlrp.plan import Plan, as_solution, copy_plan, new_plan, paths_of
 from hubroute.instances import Run
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.verdict import exceeds, path_length

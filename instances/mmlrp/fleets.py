@@ -44,7 +44,8 @@ def _useful_mixes(vehicles: tuple[Vehicle, ...], best: Vehicle, up_to: float) ->
     A mix is useless if it wastes the price of a whole ``best``, or if a smaller mix and some of ``best``
     give the same capacity for no more.
     """
-    mixes, queue = [], [_Mix(0.0, 0.0, (0,) * len(vehicles))]
+    mixes: list[_Mix] = []
+    queue = [_Mix(0.0, 0.0, (0,) * len(vehicles))]
     least_waste: dict[float, float] = {}
     while queue:
         mix = heapq.heappop(queue)

@@ -35,6 +35,14 @@ def rewards_padding(instance: Instance) -> bool:
     return instance.fleet_rule == "paper" and any(small.cost > large.cost for small, large in pairwise(types))
 
 
+def _most_useful(types: Sequence[Vehicle], v: int, most: float) -> float:
+    """Bound the count of one type in a cheapest fleet, which wastes less than a vehicle of the best rate."""
+    best = min(types, key=lambda vehicle: (vehicle.cost / vehicle.capacity, -vehicle.capacity))
+    waste = types[v].cost - best.cost * types[v].capacity / best.capacity
+    by_waste = best.cost / waste if waste > 1e-9 * types[v].cost else math.inf
+    return float(np.ceil(min(most / types[v].capacity, by_waste)))
+
+
 def fleet_block(
     block: Any,
     load: Any,
@@ -58,14 +66,13 @@ def fleet_block(
     # Rows count in largest vehicles, so that their numbers are near 1 in any unit of volume.
     capacity = [vehicle.capacity / unit for vehicle in types]
 
-    def enough(v: int) -> int | None:
-        return None if most == math.inf else math.ceil(most / types[v].capacity)
-
     block.types = Set(initialize=range(len(types)))
     if rule == "cheapest":
-        block.hired = Var(block.types, domain=NonNegativeIntegers, bounds=lambda _, v: (0, enough(v)))
+        block.hired = Var(
+            block.types, domain=NonNegativeIntegers, bounds=lambda _, v: (0, _most_useful(types, v, most))
+        )
     else:
-        block.full = Var(domain=NonNegativeIntegers, bounds=(0, enough(top)))
+        block.full = Var(domain=NonNegativeIntegers, bounds=(0, np.ceil(most / unit)))
         block.last = Var(block.types, domain=Binary)
         block.hired = Expression(  # (37)
             block.types, rule=lambda b, v: b.last[v] + b.full if v == top else b.last[v]

@@ -122,7 +122,7 @@ def _add_allocation(m: ConcreteModel) -> None:
 
     @m.Constraint(m.nodes, m.routes)
     def stop_is_no_hub(m: Any, i: int, k: int) -> Any:  # (9)
-        return stops_at(i, k) <= quicksum(m.allocate[i, j] for j in m.nodes if j != i)
+        return row(stops_at(i, k) <= quicksum(m.allocate[i, j] for j in m.nodes if j != i))
 
     @m.Constraint(m.pairs, m.routes)
     def stop_belongs_to_hub(m: Any, i: int, j: int, k: int) -> Any:  # (10), corrected

@@ -1,8 +1,9 @@
 """List the paths from each hub: for each set of stops, the shortest order."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from functools import cache
+from itertools import count, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,43 +40,74 @@ def path_costs(instance: Instance, paths: Sequence[Path]) -> Floats:
     return np.where(length > allowing(instance.extended_limit), np.inf, costs)
 
 
+class _GiveUpError(Exception):
+    """There are too many paths, or the time is up."""
+
+
+class _Label(NamedTuple):
+    """A partial path, with what its stops would lose and add if it ended up extended."""
+
+    length: float
+    loss: float
+    surcharge: float
+    path: Path
+
+
 def _labels(
-    instance: Instance, options: Options, hub: int, gains: Floats
-) -> Iterator[tuple[int, float, Path]]:
-    """Yield the stops (as bits), length and order of partial paths, by dynamic programming.
+    instance: Instance, options: Options, hub: int, gains: Floats, count_label: Callable[[], None]
+) -> Iterator[tuple[int, _Label]]:
+    """Yield the shortest partial path for each set of stops (as bits) and last stop, by their number.
 
     An extended path is dropped once it costs more than a known solution allows, or once the ``gains`` of
-    its stops can no longer pay for the route.
+    its stops over their direct routes can no longer pay for a route.
     """
     regular, extended = allowing(instance.regular_limit), allowing(instance.extended_limit)
     cities = np.flatnonzero(options.allowed[hub])
     cities = cities[cities != hub]
-    most_loss = np.maximum(gains[cities], 0).sum() - instance.route_cost * (1 - 1e-9) + 1e-9
+    most_loss = float(np.maximum(gains[cities], 0).sum()) - instance.route_cost * (1 - 1e-9) + 1e-9
     losses, surcharges = np.maximum(-gains, 0).tolist(), options.surcharge[hub].tolist()
-    room, roads = float(options.room[hub]), {}
-    level = {(0, hub): (0.0, 0.0, 0.0, (hub,))}
+    room, level = float(options.room[hub]), {(0, hub): _Label(0.0, 0.0, 0.0, (hub,))}
+
+    @cache
+    def roads_from(last: int) -> list[tuple[float, int]]:
+        near = cities[instance.matrix[last, cities] <= extended]
+        return sorted(zip(instance.matrix[last, near].tolist(), near.tolist(), strict=True))
+
     while level:
         previous, level = level, {}
         for (stops, last), (length, loss, surcharge, path) in previous.items():
-            if last not in roads:
-                near = cities[instance.matrix[last, cities] <= extended]
-                roads[last] = sorted(zip(instance.matrix[last, near].tolist(), near.tolist(), strict=True))
-            if stops:
-                yield stops, length, path
-            may_be_late = loss <= most_loss and surcharge <= room
-            for road, city in roads[last]:
-                if (longer := length + road) > (extended if may_be_late else regular):
+            limit = extended if not stops or (loss <= most_loss and surcharge <= room) else regular
+            for road, city in roads_from(last):
+                if (longer := length + road) > limit:
                     break
-                if stops >> city & 1:
-                    continue
                 more_loss, more_surcharge = loss + losses[city], surcharge + surcharges[city]
-                if longer > regular and ((stops and more_loss > most_loss) or more_surcharge > room):
+                too_dear = (stops and more_loss > most_loss) or more_surcharge > room
+                if stops >> city & 1 or (longer > regular and too_dear):
                     continue
-                known = level.get(key := (stops | 1 << city, city))
-                if known is None or longer < known[0]:
-                    level[key] = longer, more_loss, more_surcharge, (*path, city)
-                if known is None:
-                    yield 0, 0.0, ()
+                if (known := level.get(key := (stops | 1 << city, city))) is None:
+                    count_label()
+                if known is None or longer < known.length:
+                    level[key] = _Label(longer, more_loss, more_surcharge, (*path, city))
+        yield from ((stops, label) for (stops, _), label in level.items())
+
+
+def _paths_from(
+    instance: Instance, options: Options, hub: int, dominated: bool, count_label: Callable[[], None]
+) -> list[Path]:
+    direct = path_costs(instance, [(hub, city) for city in range(instance.size)])
+    if dominated:
+        direct[:] = np.inf
+    shortest: dict[int, _Label] = {}
+    gains = direct - carrying_costs(instance) - instance.lateness
+    for stops, label in _labels(instance, options, hub, gains, count_label):
+        if stops not in shortest or label.length < shortest[stops].length:
+            shortest[stops] = label
+    paths, singly = [label.path for label in shortest.values()], direct.tolist()
+    return [
+        path
+        for path, cost in zip(paths, path_costs(instance, paths).tolist(), strict=True)
+        if cost <= sum(singly[city] for city in path[1:]) * (1 + 1e-9)
+    ]
 
 
 def list_paths(
@@ -91,24 +123,17 @@ def list_paths(
     Unless ``dominated``, a path is left out if a direct route to each of its stops costs less in all.
     """
     paths: list[Path] = []
-    labels = 0
-    for hub in np.flatnonzero(options.allowed.diagonal()).tolist():
-        alone = path_costs(instance, [(hub, city) for city in range(instance.size)])
-        alone = np.full(instance.size, np.inf) if dominated else alone
-        shortest: dict[int, tuple[float, Path]] = {}
-        gains = alone - carrying_costs(instance) - instance.lateness
-        for stops, length, path in _labels(instance, options, hub, gains):
-            labels += not stops
-            if labels > _LABELS_PER_PATH * most or (labels % 4096 == 0 and stop()):
+    labels = count(1)
+
+    def count_label() -> None:
+        if (made := next(labels)) > _LABELS_PER_PATH * most or (made % 4096 == 0 and stop()):
+            raise _GiveUpError
+
+    try:
+        for hub in np.flatnonzero(options.allowed.diagonal()).tolist():
+            paths += _paths_from(instance, options, hub, dominated, count_label)
+            if len(paths) > most:
                 return None
-            if stops and length < shortest.get(stops, (math.inf,))[0]:
-                shortest[stops] = length, path
-        found, singly = [path for _, path in shortest.values()], alone.tolist()
-        paths += [
-            path
-            for path, cost in zip(found, path_costs(instance, found).tolist(), strict=True)
-            if cost <= sum(singly[city] for city in path[1:]) * (1 + 1e-9)
-        ]
-        if len(paths) > most:
-            return None
+    except _GiveUpError:
+        return None
     return paths

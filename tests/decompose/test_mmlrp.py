@@ -4,7 +4,8 @@ import pytest
 
 import hubroute
 from hubroute.decompose.mmlrp import bounding, pipelines
-from hubroute.models.mmlrp import tight
+from hubroute.models import solve_model
+from hubroute.models.mmlrp import FORMULATIONS, tight
 
 from support import SOLVERS, assert_proves, case, case_names
 from support.mmlrp import awkward_instance, optimum
@@ -69,3 +70,18 @@ def test_matheuristic_in_its_own_process_improves_on_the_construction():
     start = hubroute.solve(instance, "search", iterations=1, workers=1)
     result = hubroute.solve(instance, "matheuristic", overrides={"hub_sets": 1}, time_limit=600)
     assert result.bound <= result.objective < start.objective
+
+
+@pytest.mark.parametrize("formulation", ["tight", "paper"])
+def test_a_single_city_is_its_own_hub(formulation):
+    instance = case("mmlrp-2")[0]
+    instance = instance.replace(nodes=instance.nodes[:1], flows=[])
+    model = FORMULATIONS[formulation].build(instance)
+    assert solve_model(model).objective == hubroute.solve(instance).objective == 290
+
+
+def test_thousands_of_vehicles_do_not_stall_the_proof():
+    instance = case("mmlrp-6")[0]
+    flows = [flow.model_copy(update={"volume": 1234.5 * flow.volume}) for flow in instance.flows]
+    instance = instance.replace(flows=flows)
+    assert hubroute.solve(instance, iterations=500, time_limit=600).status == "optimal"

@@ -6,15 +6,8 @@ import pytest
 import hubroute
 from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.mmlrp import routing
-from hubroute.heuristics.mmlrp.plan import (
-    as_solution,
-    country_of,
-    fleet_cost,
-    load_plan,
-    new_plan,
-    paths_of,
-    plan_cost,
-)
+from hubroute.heuristics.mmlrp.country import country_of, fleet_cost
+from hubroute.heuristics.mmlrp.plan import as_solution, load_plan, new_plan, paths_of, plan_cost
 from hubroute.instances.mmlrp import Solution
 
 from support import case, case_names
