@@ -146,7 +146,7 @@ def bound_by_arcs(ledger: Ledger, node: Node) -> Master:
         bounds.append(bound)
         point = master.point()
         master.keep_cheapest(12 * network.size)
-        patience = (1, 0.05) if depots_in_doubt(network, point) else (4, 0.03)
+        patience = (2, 0.06) if depots_in_doubt(network, point) else (4, 0.03)
         cuts = []
         whole = is_whole(network, point)
         if whole:

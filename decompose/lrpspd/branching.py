@@ -37,6 +37,11 @@ def is_split(network: Network, point: Floats) -> bool:
     return bool(_doubt(np.r_[network.opened(point), _value(_fleet(network), point)]).max() > 0.1)
 
 
+def shares_vehicles(network: Network, point: Floats) -> bool:
+    """Whether two depots share a vehicle. Cuts on customers seldom mend that."""
+    return bool(_doubt(network.flow(point)[network.customers :].sum(axis=1) / 2).max() > 0.15)
+
+
 def is_whole(network: Network, point: Floats) -> bool:
     return bool(_doubt(network.flow(point)).max() <= _WHOLE)
 

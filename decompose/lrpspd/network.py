@@ -40,8 +40,9 @@ class Network:
         self.possible = np.ones(self.feature_count, dtype=bool)
         usable = self.arcs(self.possible)
         usable[:] = usable_arcs(instance, loads, upper_bound)[grid]
-        lengths, fixed = np.where(usable, instance.matrix[grid], 0.0), instance.depot_cost[instance.depots]
-        vehicle = instance.vehicle.fixed_cost
+        # With symmetric distances an arc also stands for its reverse, which the loads may allow on its own.
+        lengths = np.where(usable | (usable.T & self.symmetric), instance.matrix[grid], 0.0)
+        fixed, vehicle = instance.depot_cost[instance.depots], instance.vehicle.fixed_cost
         #: Whether every solution costs a whole number.
         self.whole = all((part == np.round(part)).all() for part in (lengths, fixed, np.array(vehicle)))
         #: More than any solution costs.

@@ -11,8 +11,8 @@ from hubroute.instances.lrpspd import Instance
 
 # Up to this many customers the flow model is proved in less time than the pricing kernels take to compile.
 _MOST_FOR_FLOWS = 8
-# Above this many, one LP of the tree can take seconds, and cannot be interrupted.
-_MOST_IN_PROCESS = 150
+# Above this many nodes, one LP of the tree can take seconds, and cannot be interrupted.
+_MOST_IN_PROCESS = 165
 _MOST_NODES_FOR_TREE = 1000
 
 
@@ -28,7 +28,7 @@ def _location(instance: Instance, run: Run) -> None:
 def _tree(instance: Instance, run: Run) -> None:
     if run.done:
         return
-    if len(instance.customers) <= _MOST_IN_PROCESS:
+    if instance.size <= _MOST_IN_PROCESS:
         branch_and_price(instance, run)
     else:
         isolated(branch_and_price, instance, run)

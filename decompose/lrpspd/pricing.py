@@ -199,14 +199,14 @@ class Pricer:
             labelling.price(graph, routes.nodes, np.flatnonzero(routes.depot == depot), costs)
         return costs
 
-    def forbid_cycles(self, routes: Walks, longest: int) -> bool:
-        """Widen the neighbourhoods against the routes' cycles of up to ``longest`` arcs. Say if any grew."""
+    def forbid_cycles(self, routes: Walks) -> bool:
+        """Widen the neighbourhoods so that the routes' cycles cannot recur. Return whether any grew."""
         before = self.remembers.sum()
         for tour in routes.nodes.tolist():
             last_seen: dict[int, int] = {}
-            for position, stop in enumerate(stop for stop in tour if stop < self.network.customers):
-                if position - last_seen.get(stop, -longest - 1) <= longest:
-                    self.remembers[tour[last_seen[stop] + 2 : position + 1], stop] = True
+            for position, stop in enumerate(tour):
+                if stop in last_seen and stop < self.network.customers:
+                    self.remembers[tour[last_seen[stop] + 1 : position], stop] = True
                 last_seen[stop] = position
         return bool(self.remembers.sum() > before)
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hubroute.decompose.lrpspd.branching import is_split, is_whole
+from hubroute.decompose.lrpspd.branching import is_split, is_whole, shares_vehicles
 from hubroute.decompose.lrpspd.labels import BY_COST, BY_LOAD, BY_MEMORY, MOST_SUBSET_ROWS
 from hubroute.decompose.lrpspd.master import Master, UnsolvedError
 from hubroute.decompose.lrpspd.network import Network, Walks
@@ -16,16 +16,18 @@ from hubroute.decompose.lrpspd.rows import Row, Rows, SubsetRow
 from hubroute.instances.distance import Floats
 from hubroute.models.lrpspd.separation import violated_triples
 
-#: The box around a customer's dual, as a share of the distance between neighbours.
-_BOX = 0.15
-_GROW = 1.5
+# Both are multiples of the distance between neighbours: the box around a customer's dual, and the gap above
+# which hardly any arc can be eliminated.
+_BOX, _ELIMINATION_GAP = 0.15, 12.0
+_BOX_GROWTH = 1.5
 _NEW_ROUTES = 100
 _ENUMERATION_LABELS = 400_000
 # Subset rows slow the pricing down. Past this much work for one exact pricing, branching is cheaper.
 _MOST_PRICING_WORK = 6e7
-_ELIMINATION_GAP = 12.0
+# Elimination and enumeration may each take this much work for a depot, and that of 20 pricings.
 _LEAST_EFFORT = 10**8
-_STALL = 0.04
+# Two rounds of cuts must close this share of the gap.
+_STALL, _STALL_WITH_SHARED_VEHICLES = 0.04, 0.3
 
 
 def _subset_rows(network: Network, routes: Walks, weights: Floats, most: int, full_memory: bool) -> list[Row]:
@@ -116,7 +118,7 @@ class RouteBound:
             if not added and not pressed:
                 return bound, costs
             if pressed and added <= _NEW_ROUTES // 10:
-                master.move_box(_GROW)
+                master.move_box(_BOX_GROWTH)
                 level, moves = BY_COST, moves + 1
 
     def _offer(self, routes: Walks, weights: Floats) -> None:
@@ -175,6 +177,30 @@ class RouteBound:
             )
         return cuts
 
+    def _is_slow(self, node: Node, bounds: list[float], point: Floats) -> bool:
+        impatient = node.pool is None and shares_vehicles(self._network, point)
+        share = _STALL_WITH_SHARED_VEHICLES if impatient else _STALL
+        return is_split(self._network, point) or stalled(bounds, self._ledger.cutoff, 2, share)
+
+    def _tighten(self, node: Node, master: Master, bounds: list[float], work: int) -> bool:
+        """Add cuts and forbid cycles, and return whether there were any worth it."""
+        point, used = master.point(), master.walks[master.weights > 1e-6]
+        # Whole flows leave nothing to branch on, so their cuts and cycles are dealt with at any price.
+        whole = is_whole(self._network, point)
+        slow = not whole and self._is_slow(node, bounds, point)
+        cuts = [] if slow or self._ledger.overtaken(node) else self._cuts(node, master, work)
+        affordable = whole or (not slow and work < _MOST_PRICING_WORK)
+        widened = affordable and self._pricer.forbid_cycles(used)
+        master.move_box(widths=self._widths(node, master.rows.all))
+        if not cuts and not widened:
+            return False
+        self._set_duals(node, master.rows, master.duals)
+        limit = np.inf if node.pool is None else self._ledger.gap(bounds[-1]) + 1e-5
+        master.keep_walks(self._pricer.reduced_costs(master.walks) < limit)
+        if cuts:
+            master.add_rows(cuts, 0.0, 4 * self._box)
+        return True
+
     def __call__(self, node: Node) -> Master:
         """Raise a node's bound until it closes or it is better to branch."""
         ledger, master, bounds = self._ledger, self._new_master(node), []
@@ -188,21 +214,6 @@ class RouteBound:
             master.drop_slack_cuts()
             if listed := self._shrink(node, master, costs, ledger.gap(bound), work):
                 master, bounds = listed, []
-                continue
-            cuts, widened = [], False
-            slow = stalled(bounds, ledger.cutoff, 2, _STALL) or is_split(self._network, master.point())
-            if not slow and not ledger.overtaken(node):
-                cuts = self._cuts(node, master, work)
-            if (not slow and work < _MOST_PRICING_WORK) or is_whole(self._network, master.point()):
-                widened = self._pricer.forbid_cycles(master.walks[used], self._network.customers)
-            master.move_box(widths=self._widths(node, master.rows.all))
-            if not cuts and not widened:
+            elif not self._tighten(node, master, bounds, work):
                 node.remember(master)
                 return master
-            self._set_duals(node, master.rows, master.duals)
-            master.keep_walks(
-                self._pricer.reduced_costs(master.walks)
-                < (np.inf if node.pool is None else ledger.gap(bound))
-            )
-            if cuts:
-                master.add_rows(cuts, 0.0, 4 * self._box)

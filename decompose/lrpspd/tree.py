@@ -24,7 +24,7 @@ _MOST_GAIN = 0.7
 _MOST_DEPOT_BRANCHES = 60
 # Up to this many stops, routes are quick to price and far stronger than arcs.
 _SHORT_ROUTE = 7
-_MOST_CUSTOMERS_FOR_QUICK_ARCS = 120
+_MOST_CUSTOMERS_FOR_QUICK_ARCS = 160
 # With more stops than this on a route, pricing is slow and gains little. A tree on arcs gets the first try.
 _LONG_ROUTE = 14
 _FIRST_TRY_BRANCHES = 400

@@ -128,6 +128,17 @@ def test_enumeration_lists_the_shortest_order_of_every_set_of_stops(seed):
     )
 
 
+def test_an_edge_that_loads_allow_one_way_only_keeps_its_cost():
+    nodes = [
+        {"id": "depot", "role": "depot", "x": 0, "y": 0},
+        {"id": "collects", "role": "customer", "x": 3, "y": 0, "pickup": 8},
+        {"id": "receives", "role": "customer", "x": 3, "y": 4, "delivery": 8},
+    ]
+    network = Network(Instance(nodes=nodes, distance="euclidean", vehicle={"capacity": 10}), math.inf)
+    assert network.arcs(network.possible)[[0, 1], [1, 0]].tolist() == [False, True]
+    assert network.arcs(network.cost)[0, 1] == pytest.approx(4 * network.scale)
+
+
 def test_master_equals_the_set_partitioning_model_in_pyomo():
     instance = case("lrpspd-1")[0]
     network, routes = Network(instance, 600), list(feasible_routes(instance))
