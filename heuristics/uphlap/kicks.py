@@ -104,12 +104,8 @@ class Kick:
         spokes[moving, new], spokes[moving, old] = True, False
         self.banned[rows][moving, old] = True
 
-    def at_random(self) -> None:
-        kinds = [
-            self._open,
-            self._close,
-            self._move,
-            self._add_trunk,
-            *[self._drop_trunk, self._move_depots] * 2,
-        ]
+    def at_random(self, coarse: bool) -> None:
+        """Make one change. A ``coarse`` one is to a whole hub, which gains most while a network is poor."""
+        kinds = [self._open, self._close, self._move]
+        kinds += [self._open] if coarse else [self._add_trunk, *[self._drop_trunk, self._move_depots] * 2]
         kinds[below(self._random, len(kinds))]()

@@ -1,6 +1,7 @@
 """Our search for ``uphlap``: give each candidate a network, then race the best with ever fewer left."""
 
 from collections.abc import Iterator
+from itertools import count
 
 from hubroute.heuristics.driver import drive
 from hubroute.heuristics.kernels import Random, below, new_random, uniform
@@ -14,7 +15,8 @@ from hubroute.instances.uphlap import Instance, Solution
 from hubroute.instances.uphlap.graph import Choice, graphs_of
 
 # Shares of the budget: the network without new hubs, and then a first look at the candidates.
-_BASE_UNTIL, _HEATS_UNTIL = 0.04, 0.45
+_BASE_UNTIL, _FAST_UNTIL, _HEATS_SHARE = 0.04, 0.6, 0.45
+_FAST_GAIN = 0.002
 _BASE_ROUNDS = 12
 _KICKS = 20
 # The number of choices in the race falls from the first of these to the second.
@@ -33,26 +35,38 @@ class _Racer:
         self._promising = by_promise(self._graphs, instance.forced)
         self._steps = self._race()
 
-    def _visit(self, choice: Choice, start: Plan | None, kicks: int, *, inherit: bool = False) -> Steps:
+    def _visit(
+        self, choice: Choice, start: Plan | None, kicks: int, *, inherit: bool = False, coarse: bool = False
+    ) -> Steps:
         if choice not in self.standings.stranded:
             shop = Workshop(self._graphs, choice, self._random, self._stop)
             if begin_from(shop, self._graphs, start, inherit=inherit):
-                shop.improve(kicks)
+                shop.improve(kicks, coarse)
                 self.standings.post(shop.plan())
             else:
                 self.standings.strand(choice, shop.stranded)
         yield
 
     def _base(self) -> Steps:
-        """The network without new hubs is what the saving is measured against, and where candidates start."""
-        for _ in range(_BASE_ROUNDS):
-            yield from self._visit((), self.standings.plans.get((), self.standings.leader), _KICKS)
-            if self._progress > _BASE_UNTIL or () in self.standings.stranded:
+        """The network without new hubs is what the saving is measured against, and where candidates start.
+
+        While it still improves fast it matters more than the choice of a hub, and may take more of the time.
+        """
+        standings, fast = self.standings, () not in self.standings.plans
+        for number in count(1):
+            before = standings.cost(())
+            yield from self._visit((), standings.plans.get((), standings.leader), _KICKS, coarse=fast)
+            fast = standings.cost(()) < (1 - _FAST_GAIN) * before
+            if fast and standings.leader:
+                yield from self._visit(standings.leader.choice, standings.plans[()], 0)
+            if self._progress > (_FAST_UNTIL if fast else _BASE_UNTIL) or (
+                number >= _BASE_ROUNDS and not fast
+            ):
                 return
 
     def _heats(self) -> Steps:
         """Add the new hubs one at a time, trying each candidate for each."""
-        instance, standings = self._instance, self.standings
+        instance, standings, began = self._instance, self.standings, self._progress
         given, free = instance.forced, instance.new_hubs - len(instance.forced)
         if given:
             yield from self._visit(given, standings.plans.get(()), _KICKS)
@@ -61,7 +75,7 @@ class _Racer:
             for choice in choices:
                 if choice not in standings.plans and not standings.beaten(choice):
                     yield from self._visit(choice, standings.plans.get(given, standings.leader), 0)
-                if self._progress > _HEATS_UNTIL * number / free and standings.leader:
+                if self._progress > began + (1 - began) * _HEATS_SHARE * number / free and standings.leader:
                     break
             given = min(choices, key=standings.cost)
 

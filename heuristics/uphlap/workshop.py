@@ -69,7 +69,7 @@ class Workshop:
         descend(graph, design, self._bench)
         return total_cost(graph, design)
 
-    def improve(self, kicks: int) -> None:
+    def improve(self, kicks: int, coarse: bool = False) -> None:
         """Kick the network and let it settle, and keep the outcome as annealing would."""
         graph, design = self.graph, self._design
         if not len(self._order):
@@ -80,7 +80,7 @@ class Workshop:
                 return
             arcs, costs = design.open.copy(), design.cost.copy()
             kick = Kick(graph, arcs, self._random)
-            kick.at_random()
+            kick.at_random(coarse)
             cost = self._settle(kick)
             if cost < self._cost + tolerated_increase(self._random, temperature):
                 self._accept(cost)

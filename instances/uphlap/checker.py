@@ -1,12 +1,13 @@
 """The rules of ``uphlap`` in plain Python."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from itertools import chain, pairwise
 from math import inf
 from typing import NamedTuple
 
-from hubroute.instances.uphlap.instance import Commodity, Instance, Site, Solution
+from hubroute.instances.uphlap.instance import Instance, Site, Solution
 from hubroute.instances.verdict import Verdict, exceeds, forced_sites_broken, priced, unknown_nodes, unpriced
 from hubroute.instances.wording import number
 
@@ -53,17 +54,22 @@ def arc_loads(instance: Instance, solution: Solution) -> dict[tuple[str, str], f
     return loads
 
 
-def time_and_handling(
-    flow: Commodity, path: Sequence[str], nodes: dict[str, Site], arcs: dict[tuple[str, str], Arc]
-) -> tuple[float, float]:
-    """Return a path's service time and the flow's handling cost on it. Both ends count."""
-    time = handling = 0.0
-    for stop in path:
-        time += nodes[stop].processing_time
-        handling += nodes[stop].handling_cost.get(flow.product, 0.0)
-    for leg in pairwise(path):
-        time += arcs[leg].time
-    return time, handling * flow.volume
+def service_times(instance: Instance, solution: Solution, arcs: dict[tuple[str, str], Arc]) -> list[float]:
+    """Return each path's time. Processing counts at both ends too."""
+    processing = {node.id: node.processing_time for node in instance.nodes}
+    legs = {leg: used.time + processing[leg[1]] for leg, used in arcs.items()}
+    return [
+        sum(map(legs.__getitem__, pairwise(path)), processing[path[0]]) if path else 0.0
+        for path in solution.paths
+    ]
+
+
+def _handling_cost(instance: Instance, solution: Solution) -> float:
+    products, total = {flow.product for flow in instance.flows}, 0.0
+    costs = {p: {node.id: node.handling_cost.get(p, 0.0) for node in instance.nodes} for p in products}
+    for flow, path in zip(instance.flows, solution.paths, strict=True):
+        total += flow.volume * sum(map(costs[flow.product].__getitem__, path))
+    return total
 
 
 def _choice_faults(instance: Instance, solution: Solution, nodes: dict[str, Site]) -> list[str]:
@@ -78,10 +84,8 @@ def _choice_faults(instance: Instance, solution: Solution, nodes: dict[str, Site
     return broken + forced_sites_broken(instance, open_hubs(instance, solution))
 
 
-def _path_faults(flow: Commodity, path: Sequence[str], hubs: dict[str, Site], most: int) -> list[str]:
-    broken, via = [], path[1:-1]
-    if not path or path[0] != flow.origin or path[-1] != flow.destination:
-        broken.append("has a path that does not run from its origin to its destination.")
+def _hub_faults(via: Sequence[str], product: str, hubs: dict[str, Site], most: int) -> list[str]:
+    broken = []
     if not 1 <= len(via) <= most:
         broken.append(f"touches {len(via)} hubs; it must touch from 1 to {most}.")
     if len(set(via)) < len(via):
@@ -89,9 +93,25 @@ def _path_faults(flow: Commodity, path: Sequence[str], hubs: dict[str, Site], mo
     for hub in via:
         if hub not in hubs:
             broken.append(f"passes through {hub!r}, which is not an open hub.")
-        elif not hubs[hub].handles(flow.product):
+        elif not hubs[hub].handles(product):
             broken.append(f"passes through hub {hub!r}, which does not handle its product.")
     return broken
+
+
+def _path_faults(instance: Instance, solution: Solution, hubs: dict[str, Site]) -> Iterator[str]:
+    # Thousands of flows share a few sequences of hubs.
+    hub_faults = cache(partial(_hub_faults, hubs=hubs, most=instance.max_hub_touches))
+    for row, (flow, path) in enumerate(zip(instance.flows, solution.paths, strict=True)):
+        if not path or path[0] != flow.origin or path[-1] != flow.destination:
+            yield f"{flow_name(instance, row)} does not run from its origin to its destination."
+        for fault in hub_faults(path[1:-1], flow.product):
+            yield f"{flow_name(instance, row)} {fault}"
+
+
+def _late_flows(instance: Instance, times: list[float]) -> Iterator[str]:
+    for row, (flow, time) in enumerate(zip(instance.flows, times, strict=True)):
+        if flow.max_time is not None and time > flow.max_time and exceeds(time, flow.max_time):
+            yield f"{flow_name(instance, row)} takes {number(time)}; its max_time is {number(flow.max_time)}."
 
 
 def check(instance: Instance, solution: Solution) -> Verdict:
@@ -103,26 +123,18 @@ def check(instance: Instance, solution: Solution) -> Verdict:
     if len(solution.paths) != len(instance.flows):
         counts = f"{len(solution.paths)} paths for {len(instance.flows)} flows"
         return unpriced([*broken, f"There are {counts}; give one for each flow, in their order."])
-    for row, (flow, path) in enumerate(zip(instance.flows, solution.paths, strict=True)):
-        for fault in _path_faults(flow, path, hubs, instance.max_hub_touches):
-            broken.append(f"{flow_name(instance, row)} {fault}")
+    broken += _path_faults(instance, solution, hubs)
     loads = arc_loads(instance, solution)
     arcs = {leg: found for leg in loads if (found := arc(instance, *leg))}
     if missing := [leg for leg in loads if leg not in arcs]:
         return unpriced(
             broken + [f"A path runs from {a!r} to {b!r}, where there is no road." for a, b in missing]
         )
-    handling = 0.0
-    for row, (flow, path) in enumerate(zip(instance.flows, solution.paths, strict=True)):
-        time, cost = time_and_handling(flow, path, nodes, arcs)
-        handling += cost
-        if flow.max_time is not None and exceeds(time, flow.max_time):
-            late = f"takes {number(time)}; its max_time is {number(flow.max_time)}."
-            broken.append(f"{flow_name(instance, row)} {late}")
+    broken += _late_flows(instance, service_times(instance, solution, arcs))
     breakdown = {
         "hubs": sum(hub.fixed_cost for hub in hubs.values()),
         "fixed_arcs": sum(used.fixed_cost for used in arcs.values()),
         "transport": sum(arcs[leg].unit_cost * load for leg, load in loads.items()),
-        "handling": handling,
+        "handling": _handling_cost(instance, solution),
     }
     return priced(breakdown, broken)

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 from hubroute.instances.network import Line, Network, Table
-from hubroute.instances.uphlap.checker import arc, arc_loads, open_hubs, time_and_handling
+from hubroute.instances.uphlap.checker import arc, arc_loads, open_hubs, service_times
 from hubroute.instances.uphlap.instance import Instance, Solution
 
 
@@ -27,7 +27,6 @@ def _hub_table(instance: Instance, solution: Solution) -> Table:
 
 def describe(instance: Instance, solution: Solution) -> Network:
     hubs, loads = open_hubs(instance, solution), arc_loads(instance, solution)
-    nodes = {node.id: node for node in instance.nodes}
     arcs = {
         leg: found for leg in sorted(loads, key=lambda leg: -loads[leg]) if (found := arc(instance, *leg))
     }
@@ -52,10 +51,12 @@ def describe(instance: Instance, solution: Solution) -> Network:
             "path": list(path),
             "product": flow.product,
             "volume": flow.volume,
-            "time": time_and_handling(flow, path, nodes, arcs)[0],
+            "time": time,
             "max_time": flow.max_time,
         }
-        for flow, path in zip(instance.flows, solution.paths, strict=True)
+        for flow, path, time in zip(
+            instance.flows, solution.paths, service_times(instance, solution, arcs), strict=True
+        )
     ]
     tables = {"hubs": _hub_table(instance, solution), "arcs": arc_table, "paths": path_table}
     return Network(tuple(hubs), tuple(lines), tables)
