@@ -7,7 +7,7 @@ is linear in three kinds of features: an arc is driven, a customer is served fro
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,9 @@ class Network:
         self.customers, self.depots = len(instance.customers), len(instance.depots)
         self.size, self.symmetric = len(self.positions), instance.symmetric
         loads, grid = Loads.of(instance), np.ix_(self.positions, self.positions)
-        self.loads = Loads(loads.amounts[:, self.positions], loads.vehicle, loads.depot[:, self.positions])
+        self.loads = replace(
+            loads, amounts=loads.amounts[:, self.positions], depot=loads.depot[:, self.positions]
+        )
         self.forced = instance.must_open[instance.depots]
         self.first_visit = self.size**2
         self.first_depot = self.first_visit + self.customers * self.depots

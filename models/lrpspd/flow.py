@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -33,7 +34,8 @@ def paper_model(instance: Instance) -> ConcreteModel:
     """
     require_memory(paper_nonzeros(instance), instance)
     loads = Loads.of(instance)
-    m = flow_model(instance, loads, roads(instance), room=np.ones_like(instance.matrix))
+    as_stated = replace(loads, depot=np.tile(instance.depot_capacity / loads.unit, (2, 1)))
+    m = flow_model(instance, as_stated, roads(instance), room=np.ones_like(instance.matrix))
 
     @m.Constraint(m.links, m.depots)
     def same_depot(m: Any, i: int, j: int, k: int) -> Any:  # (20)

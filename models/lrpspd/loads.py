@@ -47,6 +47,8 @@ class Loads:
     #: The most that one vehicle delivers, and picks up. The two together never exceed 1 on any leg.
     vehicle: Floats
     depot: Floats
+    #: A full vehicle in the instance's unit: its capacity, or all there is to carry if that is less.
+    unit: float
 
     @classmethod
     def of(cls, instance: Instance) -> "Loads":
@@ -56,7 +58,7 @@ class Loads:
         fullest = np.array([_fullest(kind, stated) for kind in amounts]) / unit
         depot = np.zeros_like(amounts)
         depot[:, instance.depots] = fullest[:, 1:]
-        return cls(amounts / unit, np.where(fullest[:, 0] > 0, fullest[:, 0], 1.0), depot)
+        return cls(amounts / unit, np.where(fullest[:, 0] > 0, fullest[:, 0], 1.0), depot, unit)
 
     @property
     def shares(self) -> Floats:

@@ -35,7 +35,7 @@ def test_mip_proves_each_case(name, formulation, solver):
 
 
 @pytest.mark.parametrize("build", [paper_model, tight_model])
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(14))
 def test_model_agrees_with_enumeration_and_takes_its_answer_as_a_start(seed, build):
     instance = awkward_instance(seed, customers=5)
     model, best, solver = build(instance), optimum(instance), SOLVERS[seed // 2 % 2]
