@@ -1,8 +1,9 @@
 """Bounds for ``mmlrp``: the path model where its paths can be listed, and relaxations where not."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from pyomo.core import ConcreteModel
 
@@ -17,10 +18,10 @@ from hubroute.models.formulation import Formulation, chosen, require_memory
 from hubroute.models.mmlrp import tight
 from hubroute.models.mmlrp.allocation import options_within
 from hubroute.models.mmlrp.paths import Path, list_paths
-from hubroute.models.mmlrp.relaxed import covering_model, region_model, region_nonzeros
+from hubroute.models.mmlrp.relaxed import SOLVER_OPTIONS, covering_model, region_model, region_nonzeros
 
-#: Beyond these sizes a model would give nothing in the time that people wait.
-COVERING_UP_TO_NODES = 1_000
+# Beyond these sizes a model would give nothing in the time that people wait.
+_COVERING_UP_TO_NODES = 1_000
 _REGIONS_UP_TO_NONZEROS = 1_500_000
 _PATHS_UP_TO_NONZEROS = 1_500_000
 _MOST_PATHS = 60_000
@@ -29,31 +30,40 @@ _SMALL_PATH_MODEL = 100_000
 _COVERING_SHARE, _ROUTING_SHARE = 0.25, 0.1
 
 
-def _solve_relaxation(run: Run, name: str, build: Callable[[], ConcreteModel]) -> list[int]:
-    """Solve a relaxation of all networks that cost no more than the run's best. Return its hubs, if any."""
+def solve_relaxation(run: Run, name: str, model: ConcreteModel, *, whole: bool, **settings: Any) -> list[int]:
+    """Return a relaxation's hubs, if it finds some that could beat the run's best.
+
+    If it relaxes the ``whole`` problem, its bounds and its infeasibility are the run's.
+    """
     if run.done:
         return []
     cutoff = run.objective if run.best is not None else None
-    with run.stage(f"build {name}"):
-        model = build()
-    outcome = exact.solve_stage(run, name, model, cutoff=cutoff, on_bound=run.raise_bound)
-    if outcome.status == "infeasible" and cutoff is None:
+    settings |= {"options": SOLVER_OPTIONS[run.solver or "highs"], "cutoff": cutoff}
+    outcome = exact.solve_stage(run, name, model, on_bound=run.raise_bound if whole else None, **settings)
+    if outcome.status == "infeasible" and whole and cutoff is None:
         run.prove_infeasible(f"The {name} proves that no hubs within the line-haul limit reach every city.")
     return chosen(model.open) if outcome.objective is not None else []
+
+
+def _bound_and_route(instance: Instance, run: Run, name: str, model: ConcreteModel) -> None:
+    hubs = solve_relaxation(run.part(1 - _ROUTING_SHARE), name, model, whole=True)
+    if hubs and (run.best is None or set(hubs) != {instance.index[hub] for hub in run.best.hubs}):
+        with run.stage("routes"):
+            route_hubs(instance, run, hubs)
 
 
 def _relax(instance: Instance, run: Run) -> None:
     """Bound by the covering model and then the region model, and route the hubs that each chooses."""
     allowed = options_within(instance, run.objective).allowed
-    models = {"covering model": partial(covering_model, instance, allowed.diagonal())}
-    if region_nonzeros(instance, allowed) <= _REGIONS_UP_TO_NONZEROS:
-        models["region model"] = partial(region_model, instance, allowed)
-    for number, (name, build) in enumerate(models.items(), 1):
-        turn = run.part(1.0 if number == len(models) else _COVERING_SHARE)
-        hubs = _solve_relaxation(turn.part(1 - _ROUTING_SHARE), name, build)
-        if hubs and (run.best is None or set(hubs) != {instance.index[hub] for hub in run.best.hubs}):
-            with run.stage("routes"):
-                route_hubs(instance, turn, hubs)
+    with run.stage("build covering model"):
+        model = covering_model(instance, allowed.diagonal())
+    # On a large network nearly all of this bound comes from the LP, which is quick on its own.
+    solve_relaxation(run, "covering LP", model, whole=True, relax=True)
+    _bound_and_route(instance, run.part(_COVERING_SHARE), "covering model", model)
+    if region_nonzeros(instance, allowed) <= _REGIONS_UP_TO_NONZEROS and not run.done:
+        with run.stage("build region model"):
+            model = region_model(instance, allowed)
+        _bound_and_route(instance, run, "region model", model)
 
 
 def _paths_nonzeros(allowed: Bools, paths: Sequence[Path], instance: Instance) -> float:
@@ -61,8 +71,10 @@ def _paths_nonzeros(allowed: Bools, paths: Sequence[Path], instance: Instance) -
 
 
 def _path_formulation(instance: Instance, run: Run, most: int) -> Formulation | None:
+    options = options_within(instance, run.objective)
+    if options.allowed.sum() > most + instance.size:
+        return None
     with run.stage("list paths"):
-        options = options_within(instance, run.objective)
         paths = list_paths(instance, options, most, stop=lambda: run.done)
     if paths is None:
         return None
@@ -72,7 +84,7 @@ def _path_formulation(instance: Instance, run: Run, most: int) -> Formulation | 
 
 def bound(instance: Instance, run: Run) -> None:
     """Use the strongest models that help at this size."""
-    if instance.size > COVERING_UP_TO_NODES:
+    if instance.size > _COVERING_UP_TO_NODES:
         return
     paths = _path_formulation(instance, run.part(0.2), _MOST_PATHS)
     size = paths.nonzeros(instance) if paths else math.inf
@@ -87,7 +99,7 @@ def mip(instance: Instance, run: Run) -> None:
     if run.formulation == "paper":
         exact.mip(instance, run)
         return
-    if instance.size > COVERING_UP_TO_NODES:
+    if instance.size > _COVERING_UP_TO_NODES:
         require_memory(tight.nonzeros(instance), instance)
     if paths := _path_formulation(instance, run.part(0.3), tight.MOST_PATHS):
         exact.solve_formulation(instance, run, paths, "tight model")

@@ -9,7 +9,7 @@ from pyomo.core import ConcreteModel, ConstraintList, quicksum
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.exact import solve_stage
 from hubroute.decompose.isolation import isolated
-from hubroute.decompose.mmlrp.bounding import bound
+from hubroute.decompose.mmlrp.bounding import bound, solve_relaxation
 from hubroute.heuristics.mmlrp.fixed_hubs import route_hubs
 from hubroute.heuristics.mmlrp.search import search
 from hubroute.heuristics.mmlrp.starts import covering_hubs, greedy
@@ -19,14 +19,14 @@ from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.reach import reach_of
 from hubroute.instances.records import Count
 from hubroute.models import load_solution, read_solution
-from hubroute.models.formulation import chosen, fits_memory
+from hubroute.models.formulation import fits_memory
 from hubroute.models.mmlrp.allocation import Options, options_within
 from hubroute.models.mmlrp.paths import Path, list_paths, path_costs
 from hubroute.models.mmlrp.relaxed import covering_model, region_model
 from hubroute.models.mmlrp.tight import path_model, path_nonzeros
 
 _REGIONS_UP_TO_NODES = 35
-_MOST_CANDIDATES = 300
+_MOST_CANDIDATES = 120
 _MOST_PATHS = 10_000
 _ISOLATE_ABOVE_NODES = 20
 
@@ -80,16 +80,10 @@ def _three_stages(hub_sets: int, instance: Instance, run: Run) -> None:
     model.tried = ConstraintList()
     for number in range(hub_sets):
         turn = run.part(max(0.5, 1 / (hub_sets - number)))
-        cutoff = run.objective if run.best is not None else None
-        on_bound = run.raise_bound if whole and not number else None
-        outcome = solve_stage(turn.part(0.5), "hub model", model, cutoff=cutoff, on_bound=on_bound)
-        if outcome.status == "infeasible" and on_bound and cutoff is None:
-            run.prove_infeasible(
-                "The hub model proves that no hubs within the line-haul limit reach every city."
-            )
-        if run.done or (outcome.objective is None and number):
+        hubs = solve_relaxation(turn.part(0.5), "hub model", model, whole=whole and not number)
+        if run.done or (number and not hubs):
             return
-        hubs = list(covering_hubs(instance)) if outcome.objective is None else chosen(model.open)
+        hubs = hubs or list(covering_hubs(instance))
         _route_and_hire(instance, turn, hubs)
         model.tried.add(quicksum(1 - y if k in hubs else y for k, y in model.open.items()) >= 1)
 

@@ -15,7 +15,7 @@ from hubroute.models.rows import row
 
 HUBS_FIRST = {"open": 2, "joins": 1}
 #: Cuts do little against a fleet's rounding, and cost SCIP ten times the time that branching does.
-BRANCH_EARLY = {
+BRANCH_EARLY: dict[str, dict[str, Any]] = {
     "scip": {
         "separating/maxroundsroot": 3,
         "separating/maxrounds": 0,

@@ -14,8 +14,17 @@ from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.instances.mmlrp.tariff import unit_rate
 from hubroute.models.formulation import require_memory
-from hubroute.models.mmlrp.allocation import allocation_model, grow_clique, in_region, rival_hubs
+from hubroute.models.mmlrp.allocation import (
+    BRANCH_EARLY,
+    allocation_model,
+    grow_clique,
+    in_region,
+    rival_hubs,
+)
 from hubroute.models.rows import row
+
+#: These rows are dense, and HiGHS takes longer to presolve them than to reach a bound without.
+SOLVER_OPTIONS = BRANCH_EARLY | {"highs": {"presolve": "off", "mip_heuristic_run_feasibility_jump": False}}
 
 _COST_LEVELS = (0.1, 0.3, 0.6, 1.0)
 
