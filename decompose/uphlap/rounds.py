@@ -31,7 +31,8 @@ def _screening_seconds(instance: Instance, candidates: int) -> float:
     """Estimate the time to screen all choices among so many optional candidates."""
     count = math.comb(candidates, instance.new_hubs - len(instance.forced))
     hubs = len(instance.existing) + instance.new_hubs
-    paths = min(1000, instance.new_hubs * hubs ** (min(instance.max_hub_touches, 9) - 1))
+    # Pruning leaves about a quarter of the hubs for each touch after the second.
+    paths = min(1000, instance.new_hubs * hubs * (1 + hubs / 4) ** (min(instance.max_hub_touches, 9) - 2))
     return math.inf if count > _MOST_CHOICES else count * (5e-4 + 6e-8 * len(instance.flows) * (10 + paths))
 
 
