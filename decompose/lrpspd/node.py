@@ -77,7 +77,8 @@ class Ledger:
     def _rounded(self, bound: float) -> float:
         if not self.network.whole or not math.isfinite(bound):
             return bound
-        return max(bound, self.network.scale * math.ceil(bound * (1 - _ROUNDING_SLACK) / self.network.scale))
+        safely_below = bound - _ROUNDING_SLACK * self.cutoff
+        return max(bound, self.network.scale * math.ceil(safely_below / self.network.scale))
 
     def closes(self, bound: float) -> bool:
         return self._rounded(bound) >= self.cutoff * (1 - _CLOSING_GAP)

@@ -11,6 +11,8 @@ from hubroute.instances.lrpspd import Instance
 
 # Up to this many customers the flow model is proved in less time than the pricing kernels take to compile.
 _MOST_FOR_FLOWS = 8
+# Smaller costs drown in a MIP solver's absolute tolerances. The tree scales them.
+_LEAST_COST_FOR_FLOWS = 1e-2
 # Above this many nodes, one LP of the tree can take seconds, and cannot be interrupted.
 _MOST_IN_PROCESS = 165
 _MOST_NODES_FOR_TREE = 1000
@@ -35,7 +37,7 @@ def _tree(instance: Instance, run: Run) -> None:
 
 
 def _bound(instance: Instance, run: Run) -> None:
-    if len(instance.customers) <= _MOST_FOR_FLOWS:
+    if len(instance.customers) <= _MOST_FOR_FLOWS and run.objective > _LEAST_COST_FOR_FLOWS:
         mip(instance, run)
         return
     _location(instance, run)

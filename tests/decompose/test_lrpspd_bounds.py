@@ -222,6 +222,18 @@ def test_auto_proves_that_amounts_cannot_be_shared_out():
     assert hubroute.solve(instance, iterations=10).status == "infeasible"
 
 
+@pytest.mark.parametrize("unit", [1e-10, 1e8])
+def test_auto_is_right_in_any_unit_of_cost(unit):
+    instance = awkward_instance(4, customers=5)
+    scaled = instance.replace(
+        distance=instance.matrix * unit,
+        nodes=[node.model_copy(update={"fixed_cost": node.fixed_cost * unit}) for node in instance.nodes],
+        vehicle={"capacity": instance.vehicle.capacity, "fixed_cost": instance.vehicle.fixed_cost * unit},
+    )
+    result = hubroute.solve(scaled, iterations=1)
+    assert (result.status, result.objective / unit) == ("optimal", pytest.approx(optimum(instance)))
+
+
 def test_auto_repeats_under_an_iteration_limit():
     instance = hubroute.generate("lrpspd", 20, 2)
     first, second = (hubroute.solve(instance, iterations=20, workers=1, time_limit=600) for _ in range(2))
