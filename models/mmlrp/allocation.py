@@ -14,11 +14,11 @@ from hubroute.instances.mmlrp.reach import reach_of, share_a_row
 from hubroute.models.rows import row
 
 HUBS_FIRST = {"open": 2, "joins": 1}
-#: Cuts do little against a fleet's rounding, and cost SCIP ten times the time that branching does.
+#: Many rounds of cuts do little against a fleet's rounding, and cost SCIP ten times what branching does.
 BRANCH_EARLY: dict[str, dict[str, Any]] = {
     "scip": {
         "separating/maxroundsroot": 3,
-        "separating/maxrounds": 0,
+        "separating/maxrounds": 1,
         "presolving/maxrestarts": 0,
         "propagating/probing/maxprerounds": 0,
     },

@@ -81,7 +81,7 @@ def test_a_single_city_is_its_own_hub(formulation):
 
 
 def test_thousands_of_vehicles_do_not_stall_the_proof():
-    instance = case("mmlrp-6")[0]
-    flows = [flow.model_copy(update={"volume": 1234.5 * flow.volume}) for flow in instance.flows]
+    instance = case("mmlrp-2")[0].replace(fleet_rule="cheapest")
+    flows = [flow.model_copy(update={"volume": 1234.567 * flow.volume}) for flow in instance.flows]
     instance = instance.replace(flows=flows)
     assert hubroute.solve(instance, iterations=500, time_limit=600).status == "optimal"
