@@ -42,6 +42,7 @@ _STATE = np.dtype(
 _CACHE_SLOTS = 2**15
 _PRICING_ROUNDS = 25
 _STRUCTURAL_SHARE = 0.3
+_LONGEST_PRICE_PERIOD = 64
 _DEARER, _CHEAPER = 1.06, 0.97
 
 
@@ -186,11 +187,11 @@ def _propose(terrain: Terrain, layout: Layout, chain: Chain) -> None:
 
 @kernel
 def _adapt(chain: Chain) -> None:
-    """Cool, and every n or so steps make each fault dearer if the layout has it and cheaper if not."""
+    """Cool, and every few steps make each fault dearer if the layout has it and cheaper if not."""
     state = chain.state[0]
     state.step += 1
     state.temperature *= state.cooling
-    if int(state.step) % len(chain.salts[0]) == 0:
+    if int(state.step) % min(len(chain.salts[0]), _LONGEST_PRICE_PERIOD) == 0:
         state.excess_price = min(1e200, state.excess_price * (_DEARER if state.excess else _CHEAPER))
         state.overflow_price = min(1e200, state.overflow_price * (_DEARER if state.overflow else _CHEAPER))
 

@@ -124,7 +124,7 @@ def search(instance: Instance, run: Run) -> None:
         return
     terrain = terrain_of(instance)
     if run.best is None:
-        start = _Member(math.inf, *tree_network(instance))
+        start = _Member(math.inf, *tree_network(instance, run))
     else:
         hubs = [instance.index[hub] for hub in run.best.hubs]
         start = _Member(run.objective, services_of(instance, run.best.routes), hubs)

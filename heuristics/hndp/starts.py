@@ -6,28 +6,63 @@ from hubroute.heuristics.hndp.router import Router
 from hubroute.instances import Run
 from hubroute.instances.hndp import Instance, Solution
 from hubroute.instances.hndp.design import Service, cycle_length
-from hubroute.instances.hndp.tour_tree import copies_needed, tour_tree
+from hubroute.instances.hndp.tour_tree import Tour, copies_needed, star_of_tours, tour_tree
+
+_MOST_CLUSTERS = 6
+_CLUSTERING_ROUNDS = 4
 
 
-def tree_network(instance: Instance) -> tuple[list[Service], list[int]]:
-    """Return a tree of tours and its hubs, each tour driven as often as is needed and the fleet allows."""
-    tours, fleet, services = tour_tree(instance), instance.fleet, []
+def _clustered_tours(instance: Instance, count: int) -> list[Tour]:
+    """Return a star of tours around k-medoids of the nodes with flows, or none if a node is out of reach."""
+    round_trips = np.minimum(instance.matrix + instance.matrix.T, 2 * instance.reach)
+    active, sites = instance.throughput > 0, np.flatnonzero(instance.may_open)
+    if len(sites) < count:
+        return []
+    trips = round_trips[sites]
+    chosen = [int(np.argmin(trips @ active))]
+    while len(chosen) < count:
+        chosen.append(int(np.argmax(trips[np.ix_(chosen, sites.tolist())].min(axis=0))))
+    for _ in range(_CLUSTERING_ROUNDS):
+        cluster = np.where(active, trips[chosen].argmin(axis=0), -1)
+        chosen = list(dict.fromkeys(int(np.argmin(trips @ (cluster == c))) for c in range(len(chosen))))
+    centres = sorted(sites[chosen].tolist(), key=lambda centre: round_trips[centre, sites[chosen]].max())
+    if (
+        max(round_trips[centres].min(axis=0)[active].max(), *round_trips[centres[0], centres])
+        > instance.reach
+    ):
+        return []
+    return star_of_tours(instance, centres, np.where(active, round_trips[centres].argmin(axis=0), -1))
+
+
+def _with_vehicles(instance: Instance, tours: list[Tour]) -> tuple[int, list[Service]]:
+    """Drive each tour as often as its load needs and the fleet allows, and count the vehicles lacking."""
+    fleet, services, lacking = instance.fleet, [], 0
     left, needed = fleet.available.copy(), copies_needed(instance, tours)
     for number in np.argsort(-needed.sum(axis=1), kind="stable"):
         length, copies = cycle_length(instance.matrix, tours[number]), needed[number]
         cost = copies * (fleet.fixed_cost + fleet.cost_per_distance * length)
-        vehicle = int(np.lexsort((cost, copies > left, length > fleet.reach, left == 0))[0])
+        vehicle = int(np.lexsort((cost, np.maximum(copies - left, 0), length > fleet.reach, left == 0))[0])
         count = min(copies[vehicle], left[vehicle])
         services += [Service(vehicle, tuple(tours[number]))] * count
-        left[vehicle] -= count
+        left[vehicle], lacking = left[vehicle] - count, lacking + copies[vehicle] - count
+    return lacking, services
+
+
+def tree_network(instance: Instance, run: Run) -> tuple[list[Service], list[int]]:
+    """Return the services and hubs of a tree of tours. While the fleet is too small, try more clusters."""
+    tours = tour_tree(instance)
+    lacking, services = _with_vehicles(instance, tours)
+    for count in range(2, _MOST_CLUSTERS + 1):
+        if lacking and not run.done and (star := _clustered_tours(instance, count)):
+            short, others = _with_vehicles(instance, star)
+            if short < lacking:
+                tours, lacking, services = star, short, others
     return services, [tour[0] for tour in tours if instance.may_open[tour[0]]]
 
 
 def greedy(instance: Instance, run: Run) -> Solution | None:
     """Hang tours from central hubs. This fails where the fleet is too small for so plain a network."""
-    services, hubs = tree_network(instance)
-    if any(
-        cycle_length(instance.matrix, stops) > instance.fleet.reach[vehicle] for vehicle, stops in services
-    ):
+    services, hubs = tree_network(instance, run)
+    if any(cycle_length(instance.matrix, stops) > instance.fleet.reach[kind] for kind, stops in services):
         return None
     return Router(instance).solution(services, hubs)

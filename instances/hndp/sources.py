@@ -12,7 +12,7 @@ from hubroute.instances.definition import Family
 from hubroute.instances.distance import Floats
 from hubroute.instances.errors import InputError
 from hubroute.instances.hndp.instance import Instance
-from hubroute.instances.hndp.tour_tree import Tour, copies_needed, tour_tree, tours_from
+from hubroute.instances.hndp.tour_tree import Tour, copies_needed, star_of_tours, tour_tree
 from hubroute.instances.hub_networks import AP_FILES, australia_post, example_network, read_numbers
 from hubroute.instances.limits import MAX_FLOWS
 from hubroute.instances.validation import validate
@@ -110,10 +110,7 @@ def _random(name: str, size: int, seed: int, economies: float, clusters: int | N
     small = round(growth * dict(zip(_RANDOM_ECONOMIES, smalls, strict=True)).get(economies, 0))
     vehicles = _vehicles(size, _RANDOM_COSTS, round(growth * large), small, economies)
     instance = _instance(name, points, rng.integers(20_000, 30_001, size).astype(float), volumes, vehicles)
-    tours = [[0, centre] for centre in range(1, count)]
-    for centre in range(count):
-        tours += tours_from(instance, centre, np.flatnonzero(cluster == centre)[1:])
-    return _with_enough_vehicles(instance, tours)
+    return _with_enough_vehicles(instance, star_of_tours(instance, range(count), cluster))
 
 
 def _australia_post(name: str, size: int, economies: float) -> Instance:

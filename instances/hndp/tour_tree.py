@@ -49,17 +49,29 @@ def tour_tree(instance: Instance) -> list[Tour]:
     return tours
 
 
+def star_of_tours(instance: Instance, centres: Sequence[int], cluster: Ints) -> list[Tour]:
+    """Return shuttles from the first centre to the others, and tours from centre c through cluster c."""
+    tours, others = (
+        [[centres[0], centre] for centre in centres[1:]],
+        ~np.isin(np.arange(instance.size), centres),
+    )
+    for number, centre in enumerate(centres):
+        tours += tours_from(instance, centre, np.flatnonzero((cluster == number) & others))
+    return tours
+
+
 def peak_loads(volumes: Floats, tours: Sequence[Tour]) -> Floats:
     """Return each tour's largest load. Every tour but the first starts at a stop of an earlier one."""
-    peaks = np.zeros(len(tours))
+    peaks, (origins, destinations) = np.zeros(len(tours)), np.nonzero(volumes)
+    amounts = volumes[origins, destinations]
     for number, tour in enumerate(tours):
         # Each node's freight boards and alights at one stop of this tour.
         gate = np.zeros(len(volumes), dtype=int)
         gate[tour] = np.arange(len(tour))
         for later in tours[number + 1 :]:
             gate[later] = gate[later[0]]
-        member = np.eye(len(tour))[gate]
-        between = member.T @ volumes @ member
+        pairs = gate[origins] * len(tour) + gate[destinations]
+        between = np.bincount(pairs, amounts, len(tour) ** 2).reshape(len(tour), len(tour))
         loads = np.tril(between, -1).sum() + np.cumsum(between.sum(axis=1) - between.sum(axis=0))
         peaks[number] = loads.max()
     return peaks

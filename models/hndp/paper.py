@@ -68,7 +68,7 @@ def paper_model(instance: Instance, *, subtour_cuts: bool = True) -> ConcreteMod
         return quicksum(loads[p, k, h]) <= instance.vehicles[kinds[p]].capacity * m.drive[p, k, h]
 
     lazy = vehicles.subtour_cuts if subtour_cuts else None
-    return attach(m, Hooks(instance, _load, _read, lazy=lazy, priorities=vehicles.PRIORITIES, solver="scip"))
+    return attach(m, Hooks(instance, _load, _read, lazy, None, vehicles.PRIORITIES, "scip", vehicles.OPTIONS))
 
 
 def _load(m: ConcreteModel, instance: Instance, solution: Solution) -> None:

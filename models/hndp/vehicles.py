@@ -15,6 +15,32 @@ from hubroute.models.rows import row
 
 #: The paper's order of branching.
 PRIORITIES = {"hub": 4, "use": 3, "visit": 2, "drive": 1}
+#: The relaxation is weak and the solvers' own cuts barely move it, so many quick nodes serve best.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {
+        "mip_pscost_minreliable": 0,
+        "mip_allow_restart": False,
+        "mip_allow_cut_separation_at_nodes": False,
+        **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
+    },
+    "scip": {
+        "branching/pscost/priority": 20_000,
+        **{
+            f"separating/{name}/freq": -1
+            for name in (
+                "aggregation",
+                "clique",
+                "flower",
+                "gomory",
+                "impliedbounds",
+                "mcf",
+                "mixing",
+                "rlt",
+                "zerohalf",
+            )
+        },
+    },
+}
 _DEPOT = -1
 
 

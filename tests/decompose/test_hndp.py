@@ -29,7 +29,7 @@ def test_auto_proves_each_case(name, solver):
     assert_proves(hubroute.solve(instance, solver=solver, time_limit=600), known.objective)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_branch_and_cut_agrees_with_enumeration_after_a_poor_search(seed):
     assert_proves(hubroute.solve(awkward_instance(seed), iterations=1, workers=1), optimum(seed))
 

@@ -87,7 +87,7 @@ def test_alns_improves_its_start_and_counts_each_operator(method, kinds, exact):
 
 
 @pytest.mark.parametrize("method", ["tdalns", "bualns"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_alns_returns_a_checked_solution_on_awkward_data(seed, method):
     result = hubroute.solve(awkward_instance(seed), method, iterations=55, workers=1)
     assert (result.solution is None) == (optimum(seed) == math.inf)

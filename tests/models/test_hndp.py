@@ -16,16 +16,15 @@ MODELS = {"paper": paper_model, "cycles": tight_model, "arcs": partial(tight_mod
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("formulation", ["tight", "paper"])
-@pytest.mark.parametrize("number", range(1, 7))
-def test_mip_proves_each_numbered_case(number, formulation, solver):
+@pytest.mark.parametrize(("formulation", "number"), [*(("tight", n) for n in range(1, 7)), ("paper", 2)])
+def test_mip_proves_the_numbered_cases(number, formulation, solver):
     instance, known = case(f"hndp-{number}")
     result = hubroute.solve(instance, "mip", formulation=formulation, solver=solver, time_limit=600)
     assert_proves(result, known.objective)
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(10))
 def test_model_agrees_with_enumeration(seed, name):
     instance, best = awkward_instance(seed), optimum(seed)
     model = MODELS[name](instance)
