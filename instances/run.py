@@ -186,7 +186,7 @@ class Run:
     def _distrust_contradiction(self) -> None:
         found = self.findings
         claimed = math.inf if found.infeasible is not None else found.bound
-        if claimed > found.objective + 10 * OPTIMALITY_GAP * max(1.0, found.objective):
+        if claimed > found.objective * (1 + 10 * OPTIMALITY_GAP) + 1e-9:
             found.bound, found.infeasible, found.distrusted = -math.inf, None, True
             found.history[:] = [point.model_copy(update={"bound": None}) for point in found.history]
             self.fault(

@@ -32,7 +32,9 @@ class Regions:
     """A binary tree of sets of candidate hubs. Region 0 holds them all."""
 
     def __init__(self, instance: Instance) -> None:
-        self._linehaul, self._paths = instance.linehaul, shortest_paths(instance.matrix)
+        self._paths = shortest_paths(instance.matrix)
+        # A hub's only route cannot be paired with another at that hub.
+        self._lone_routes = instance.vehicles_per_hub == 1 and instance.hubs > 1
         self.members: list[list[int]] = [np.flatnonzero(instance.may_open).tolist()]
         self.halves: dict[int, tuple[int, int]] = {}
         self.width: list[float] = []
@@ -68,6 +70,10 @@ class Regions:
     def mean_linehaul(self, slots: list[int]) -> float:
         """Any pairing of each route with another gives a bound, so take the longest line-hauls."""
         lengths = self.linehauls(slots)
+        if np.isinf(lengths).any():
+            return math.inf
+        if self._lone_routes:
+            np.fill_diagonal(lengths, -np.inf)
         return float(lengths[linear_sum_assignment(lengths, maximize=True)].mean())
 
     def split(self, slots: list[int]) -> Iterator[list[int]]:
@@ -88,6 +94,8 @@ class _Branch:
     #: A bound on the sum of all M, and how often this branch has been worked on.
     length: float = field(compare=False, default=0.0)
     visits: int = field(compare=False, default=0)
+    #: The whole model has been solved, so the bound is final even if it is below the checker's price.
+    settled: bool = field(compare=False, default=False)
 
 
 class _Tree:
@@ -111,6 +119,8 @@ class _Tree:
 
     def relaxed(self, branch: _Branch, thorough: bool) -> _Branch:
         linehaul = self.regions.mean_linehaul(branch.slots)
+        if linehaul == math.inf:
+            return replace(branch, bound=math.inf)
         enough = (self.cutoff - linehaul) / self.share
         length = self.relaxation.least_length(
             Counter(branch.slots), enough, self.run.budget, thorough=thorough
@@ -136,12 +146,8 @@ class _Tree:
             on_solution=lambda found: run.offer(read_solution(found)),
             stop=lambda: run.proven,
         )
-        bound = (
-            math.inf
-            if outcome.status in ("optimal", "infeasible")
-            else max(branch.bound, outcome.bound or 0.0)
-        )
-        return replace(branch, bound=bound, visits=branch.visits + 1)
+        bound = math.inf if outcome.status == "infeasible" else max(branch.bound, outcome.bound or 0.0)
+        return replace(branch, bound=bound, visits=branch.visits + 1, settled=outcome.status == "optimal")
 
 
 def branch_on_hubs(instance: Instance, run: Run) -> None:
@@ -159,7 +165,7 @@ def branch_on_hubs(instance: Instance, run: Run) -> None:
                 successors = [tree.relaxed(branch, thorough=branch.visits == 1)]
             elif not placed:
                 successors = list(tree.children(branch))
-            elif nonzeros(instance) < 3e4 * run.budget.remaining:
+            elif not branch.settled and nonzeros(instance) < 3e4 * run.budget.remaining:
                 successors = [tree.solved(branch)]
             else:
                 return

@@ -11,6 +11,7 @@ from hubroute.instances.distance import Bools, Floats, shortest_paths
 from hubroute.instances.phc import Instance, Solution
 from hubroute.instances.phc.bounds import allocation_bounds
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
+from hubroute.models.phc.units import in_solver_units
 from hubroute.models.rows import row
 
 _PRUNING_ROUNDS = 10
@@ -43,6 +44,7 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf, min_spokes
         if np.array_equal(allowed, before):
             break
     m = _radius_model(instance, allowed, min_spokes)
+    bounds = allocation_bounds(m.hooks.instance, allowed)
 
     @m.Constraint(m.nodes)
     def allocation_bound(m: Any, i: int) -> Any:
@@ -52,6 +54,7 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf, min_spokes
 
 
 def _radius_model(instance: Instance, allowed: Bools, min_spokes: int) -> ConcreteModel:
+    instance, unit = in_solver_units(instance)
     distance, allowed = instance.matrix, allowed & allowed.diagonal()
     allowed &= ~instance.must_open[:, None] | np.eye(instance.size, dtype=bool)
     hubs_of, nodes_of = defaultdict(list), defaultdict(list)
@@ -68,7 +71,7 @@ def _radius_model(instance: Instance, allowed: Bools, min_spokes: int) -> Concre
     if not instance.symmetric:
         m.way_out = Var(m.hubs, domain=NonNegativeReals)
     m.longest = Var(domain=NonNegativeReals)
-    m.cost = Objective(expr=m.longest)  # (1)
+    m.cost = Objective(expr=unit * m.longest)  # (1)
     _add_trips(m, instance)
 
     @m.Constraint()

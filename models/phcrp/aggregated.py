@@ -12,6 +12,7 @@ from hubroute.instances.distance import Floats
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import undirected
 from hubroute.models.graphs import dense_sets, weakly_tied_sets
+from hubroute.models.phc.units import in_solver_units
 from hubroute.models.solvers.lp import Entries, LinearProgram
 
 _VIOLATION = 0.02
@@ -61,6 +62,7 @@ class Relaxation:
     """That model kept in the solver, to be re-solved for thousands of placements of the hubs."""
 
     def __init__(self, instance: Instance, regions: Sequence[Sequence[int]]) -> None:
+        instance, self._unit = in_solver_units(instance)
         m = aggregated_model(instance, regions)
         self._program, matrix = LinearProgram.from_model(m)
         column = {id(variable): j for j, variable in enumerate(matrix.variables)}
@@ -86,8 +88,12 @@ class Relaxation:
         self._close_hubs_outside([k for region in counts for k in self._regions[region]])
         bound = 0.0
         while (status := self._program.solve(budget)) == "optimal":
-            gain, bound = self._program.objective - bound, self._program.objective
-            if bound >= enough or (gain < 1e-3 * bound and not thorough) or not self._separate(thorough):
+            previous, bound = bound, self._unit * self._program.objective
+            if (
+                bound >= enough
+                or (bound - previous < 1e-3 * bound and not thorough)
+                or not self._separate(thorough)
+            ):
                 return bound
         return np.inf if status == "infeasible" else bound
 

@@ -12,6 +12,7 @@ from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.phcrp.instance import from_positions, to_positions
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.graphs import adjacency, follow, weakly_tied_sets
+from hubroute.models.phc.units import in_solver_units
 from hubroute.models.rows import row
 
 
@@ -79,6 +80,7 @@ def mtsp_model(instance: Instance) -> ConcreteModel:
     ``drive[v, i, j]`` is x and ``longest`` is β.
     With one hub, (18), (19), (21) and (22) make cv and dw copies of x, so x stands in for them.
     """
+    instance, unit = in_solver_units(instance)
     m, hub, distance = _graph("mtsp", instance), _hub(instance), instance.matrix
     successors, predecessors = adjacency(m.nodes, m.arcs)
     most_stops = max(2, len(m.stops) - instance.vehicles_per_hub + 1)  # L
@@ -88,7 +90,7 @@ def mtsp_model(instance: Instance) -> ConcreteModel:
     m.order = Var(m.stops, bounds=(1, most_stops))
     m.collect, m.deliver, m.length = (Var(m.vehicles, domain=NonNegativeReals) for _ in range(3))
     m.longest = Var(domain=NonNegativeReals)
-    m.cost = Objective(expr=m.longest)  # (10)
+    m.cost = Objective(expr=unit * m.longest)  # (10)
 
     def driven(i: int, j: int) -> Any:
         return quicksum(m.drive[v, i, j] for v in m.vehicles) if (i, j) in m.arcs else 0

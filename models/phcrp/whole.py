@@ -27,6 +27,7 @@ from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.phcrp.instance import from_positions, to_positions
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.graphs import adjacency, dense_sets, follow
+from hubroute.models.phc.units import in_solver_units
 from hubroute.models.rows import row
 
 
@@ -87,7 +88,8 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> Concret
     ``first[r, k, i]``, ``last[r, k, i]``: it leaves hub k for i, or returns to k from i. Nodes count from 0.
     """
     require_memory(nonzeros(instance), instance)
-    layout = _Layout(instance, upper_bound)
+    instance, unit = in_solver_units(instance)
+    layout = _Layout(instance, upper_bound / unit)
     m = ConcreteModel("phcrp")
     m.slots = Set(initialize=range(instance.hubs))
     m.routes = Set(initialize=range(instance.route_count))
@@ -98,7 +100,7 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> Concret
     m.first = Var(layout.spokes(instance.matrix), domain=Binary)
     m.last = Var(layout.spokes(instance.matrix.T), domain=Binary)
     m.longest = Var(domain=NonNegativeReals)
-    m.cost = Objective(expr=m.longest)
+    m.cost = Objective(expr=unit * m.longest)
     _add_hubs(m, instance, layout)
     _add_routes(m, layout)
     _add_lengths(m, instance, layout)

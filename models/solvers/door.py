@@ -113,9 +113,9 @@ def _outcome(job: Job, solver: str, refusal: str | None) -> Outcome:
         status: Status = "infeasible" if job.finished else "unknown"
         objective = None
     else:
-        status, objective = "optimal" if job.finished else "feasible", job.matrix.sign * job.objective
+        status, objective = "optimal" if job.finished else "feasible", job.objective / job.matrix.sign
         job.matrix.store(job.best)
-    bound = job.matrix.sign * min(job.bound, job.objective) if math.isfinite(job.bound) else None
+    bound = min(job.bound, job.objective) / job.matrix.sign if math.isfinite(job.bound) else None
     outcome = Outcome(status, objective, bound, solver, job.budget.elapsed)
     if job.start is not None and (job.start_accepted or job.finished):
         return replace(outcome, warm_start=True)
@@ -167,6 +167,7 @@ def solve_model(
             matrix = Matrix(model, lambda: budget.expired or stop())
         except StoppedError:
             return Outcome("unknown", None, None, solver, budget.elapsed)
+        matrix.rescale_objective()
         if relax:
             matrix.integer[:] = False
 
@@ -187,7 +188,7 @@ def solve_model(
             lazy=_separator(model, matrix, hooks and hooks.lazy, lazy),
             cuts=_separator(model, matrix, hooks and hooks.cuts, cuts),
             on_solution=announce if on_solution else None,
-            on_bound=(lambda bound: on_bound(matrix.sign * bound)) if on_bound else None,
+            on_bound=(lambda bound: on_bound(bound / matrix.sign)) if on_bound else None,
         )
         refusal = None
         with suppress(StoppedError):

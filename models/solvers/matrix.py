@@ -49,7 +49,7 @@ class Rows:
 
 
 class Matrix:
-    """Minimise ``cost · x + offset``. A model that maximises has ``sign`` −1 and its objective negated."""
+    """Minimise ``cost · x + offset``. That is the model's objective times ``sign``, −1 if it maximises."""
 
     def __init__(self, model: ConcreteModel, stop: Callable[[], bool] = lambda: False) -> None:
         self.variables = list(model.component_data_objects(Var))
@@ -74,6 +74,13 @@ class Matrix:
         self.cost = np.zeros(len(self.variables))
         self.cost[columns] = self.sign * np.array(values, dtype=float)
         self.offset = self.sign * constant
+
+    def rescale_objective(self) -> None:
+        """Bring very small or large costs into the range of the solvers' tolerances. ``sign`` keeps the factor."""
+        largest = float(np.abs(self.cost).max(initial=0.0))
+        if 0 < largest < 1 or largest > 1e9:
+            factor = 2.0 ** (10 - round(math.log2(largest)))
+            self.cost, self.offset, self.sign = factor * self.cost, factor * self.offset, factor * self.sign
 
     def _linear(self, expression: Any) -> tuple[list[int], Any, float]:
         terms = generate_standard_repn(expression, quadratic=False)

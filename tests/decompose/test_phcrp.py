@@ -5,7 +5,7 @@ import pytest
 import hubroute
 from hubroute.decompose.phcrp.enumeration import enumerate_networks
 from hubroute.decompose.phcrp.forest import price_forest
-from hubroute.decompose.phcrp.hub_tree import branch_on_hubs
+from hubroute.decompose.phcrp.hub_tree import Regions, branch_on_hubs
 
 from support import SOLVERS, assert_proves, case, case_names
 from support.phcrp import awkward_instance, optimum
@@ -58,3 +58,14 @@ def test_matheuristic_chains_warm_started_models(name, routing, solver):
 )
 def test_turkish_optima(name, alpha, known):
     assert_proves(hubroute.solve(name, overrides={"alpha": alpha}), known)
+
+
+def test_a_hubs_only_route_is_not_paired_with_itself():
+    """Two hubs far apart and a third beside both: only a true pairing of all three routes is a bound."""
+    distance = [[0, 90, 1], [90, 0, 1], [1, 1, 0]]
+    instance = hubroute.load(
+        {"problem": "phcrp", "nodes": [{"id": i} for i in "ABC"], "distance": distance, "hubs": 3}
+    )
+    regions = Regions(instance)
+    slots = [region for region, nodes in enumerate(regions.members) if len(nodes) == 1]
+    assert regions.mean_linehaul(slots) == pytest.approx(92 / 3)
