@@ -44,7 +44,8 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf, min_spokes
         if np.array_equal(allowed, before):
             break
     m = _radius_model(instance, allowed, min_spokes)
-    bounds = allocation_bounds(m.hooks.instance, allowed)
+    # Once more in the model's units. If the rounds ran out, some allocation may only now prove impossible.
+    bounds = np.nan_to_num(allocation_bounds(m.hooks.instance, allowed), posinf=0.0)
 
     @m.Constraint(m.nodes)
     def allocation_bound(m: Any, i: int) -> Any:

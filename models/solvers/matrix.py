@@ -76,7 +76,7 @@ class Matrix:
         self.offset = self.sign * constant
 
     def rescale_objective(self) -> None:
-        """Bring very small or large costs into the range of the solvers' tolerances. ``sign`` keeps the factor."""
+        """Bring extreme costs within reach of the solvers' tolerances. ``sign`` keeps the factor."""
         largest = float(np.abs(self.cost).max(initial=0.0))
         if 0 < largest < 1 or largest > 1e9:
             factor = 2.0 ** (10 - round(math.log2(largest)))
