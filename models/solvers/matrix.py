@@ -76,10 +76,13 @@ class Matrix:
         self.offset = self.sign * constant
 
     def rescale_objective(self) -> None:
-        """Bring extreme costs within reach of the solvers' tolerances. ``sign`` keeps the factor."""
-        largest = float(np.abs(self.cost).max(initial=0.0))
-        if 0 < largest < 1 or largest > 1e9:
-            factor = 2.0 ** (10 - round(math.log2(largest)))
+        """Bring costs that are all tiny, or all huge, to where the solvers' absolute tolerances suit them.
+
+        One prohibitive cost among ordinary ones changes nothing. ``sign`` keeps the factor.
+        """
+        sizes = np.abs(self.cost[self.cost != 0])
+        if len(sizes) and (sizes.max() < 1 or sizes.min() > 1e6):
+            factor = 2.0 ** (10 - round(math.log2(sizes.max() if sizes.max() < 1 else sizes.min())))
             self.cost, self.offset, self.sign = factor * self.cost, factor * self.offset, factor * self.sign
 
     def _linear(self, expression: Any) -> tuple[list[int], Any, float]:

@@ -27,3 +27,10 @@ def test_a_huge_number_for_no_road_changes_nothing(seed, solver):
     result, best = hubroute.solve(typed, "mip", solver=solver), optimum(typed)
     assert result.bound <= best * (1 + 1e-6)
     assert best > 1e6 or (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_one_prohibitive_cost_does_not_drown_the_others(solver):
+    instance, known = case("mmlrp-1")
+    result = hubroute.solve(instance, "mip", solver=solver, overrides={"nodes.B.hub_cost": 1e12})
+    assert (result.status, result.objective) == ("optimal", pytest.approx(known.objective))
