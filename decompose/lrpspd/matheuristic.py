@@ -4,6 +4,7 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from hubroute.decompose.exact import solve_stage
+from hubroute.decompose.lrpspd.recombination import NODE_LIMITS
 from hubroute.heuristics.lrpspd.depots import Depots
 from hubroute.heuristics.lrpspd.pool import Pool, Tour
 from hubroute.heuristics.lrpspd.race import Race, open_race
@@ -64,7 +65,8 @@ def _partition(instance: Instance, run: Run, tours: list[Tour], favoured: int, c
         if check(instance, solution := read_solution(solved)).feasible:
             run.offer(solution)
 
-    solve_stage(run, "set partitioning", model, warm_start=True, on_solution=offer)
+    options = NODE_LIMITS[run.solver or "scip"] if run.iterations else None
+    solve_stage(run, "set partitioning", model, warm_start=True, on_solution=offer, options=options)
 
 
 def matheuristic(

@@ -5,8 +5,8 @@ from hubroute.heuristics.lrpspd.search import search_with
 from hubroute.instances import Run
 from hubroute.instances.lrpspd import Instance, Solution
 
-# A limit on nodes, unlike one on time, lets a seed repeat.
-_NODE_LIMITS = {"scip": {"limits/nodes": 100}, "highs": {"mip_max_nodes": 100}}
+#: A limit on nodes, unlike one on time, lets a seed repeat.
+NODE_LIMITS = {"scip": {"limits/nodes": 100}, "highs": {"mip_max_nodes": 100}}
 
 
 class Recombiner:
@@ -39,7 +39,7 @@ class Recombiner:
             warm_start=True,
             time_limit=run.budget,
             seed=run.seed,
-            options=_NODE_LIMITS[solver],
+            options=NODE_LIMITS[solver],
             stop=lambda: run.proven,
         )
         run.add_statistic("recombinations", self._calls)

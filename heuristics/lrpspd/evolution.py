@@ -20,6 +20,8 @@ _SPACING = 0.15
 _SMALLEST_REGION, _LARGEST_REGION = 25, 150
 _TRANSPLANT_CHANCE, _STRICT_CHANCE = 0.6, 0.3
 _STRANGER_CHANCE, _SQUEEZE_CHANCE, _RELOCATION_CHANCE = 0.05, 0.1, 0.08
+# A good relocation may have failed by chance, so all become untried again now and then.
+_FORGETTING_CHANCE = 0.01
 
 
 class Evolution:
@@ -106,6 +108,8 @@ class Evolution:
             return self._stranger()
         if draw() < _RELOCATION_CHANCE and (order := self._race.relocation(self._population.draw())):
             return order
+        if draw() < _FORGETTING_CHANCE:
+            self._race.forget_relocations()
         if draw() < _SQUEEZE_CHANCE * rarity and (order := self._squeeze()):
             return order
         return self._child()

@@ -22,6 +22,7 @@ REWORK_STEPS = 300
 
 _HEATS = 3
 _MOST_RACERS = 120
+_FAVOURITES = 3
 _ESTIMATING_SHARE = 0.06
 _ESTIMATES_PER_PAIR = 30
 _STEPS_PER_ESTIMATE = 200
@@ -37,8 +38,9 @@ class Race:
         self._tried: set[tuple[Depots, Depots]] = set()
 
     def order(self, depots: Depots, steps: float) -> Order:
-        """Order a walk from nothing."""
-        return Order(depots, self.estimator.least_vehicles(depots), math.ceil(steps))
+        """Order a walk from nothing. Some start hotter, which suits customers in far-flung clusters."""
+        heat = self.rng.uniform(1.0, 1.25)
+        return Order(depots, self.estimator.least_vehicles(depots), math.ceil(steps), heat=heat)
 
     def hold(self, orders: Iterable[Order]) -> None:
         for _, design in self.crew.work(orders):
@@ -102,7 +104,9 @@ class Race:
             leaders = standings.leaders(0.1 / heat)[: max(count // 3**heat, crew.workers)]
             # The cheapest sets are often the tightest, and may need a longer walk to be packed at all.
             unpacked = islice(standings.promising(sorted(self._failed, key=self.estimator.estimate)), 2)
-            racers = dict.fromkeys([*map(standings.depots_of, leaders), *unpacked])
+            # One short walk is a noisy verdict, so it does not put the favourites out.
+            favourites = islice(standings.promising(ranking), _FAVOURITES)
+            racers = dict.fromkeys([*map(standings.depots_of, leaders), *unpacked, *favourites])
             if crew.spent < end:
                 self.hold(self.order(depots, steps * 3**heat) for depots in racers)
 
@@ -120,6 +124,9 @@ class Race:
         return Order(
             depots, estimator.least_vehicles(depots), REWORK_STEPS * len(centres), start, 1.0, centres
         )
+
+    def forget_relocations(self) -> None:
+        self._tried.clear()
 
     def climb(self, share: float) -> None:
         """Change the best design's depots up to three at a time, and rework only the region concerned."""

@@ -81,7 +81,7 @@ class Order:
     prepaid: int
     steps: int
     start: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    #: From 1 for a walk that forgets its start, to 0 for one that only polishes it.
+    #: From 1 or more for a walk that forgets its start, to 0 for one that only polishes it.
     heat: float = 1.0
     #: The customers around which the walk makes changes; by default all.
     centres: Ints | None = None
