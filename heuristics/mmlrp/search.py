@@ -30,6 +30,7 @@ from hubroute.instances.mmlrp import Instance, Solution
 # Temperatures for routes, as shares of the cost of a route, and for hubs, as shares of the whole cost.
 _HOT, _COLD = 0.2, 0.02
 _HOT_HUBS, _COLD_HUBS = 0.015, 0.001
+_HOTTER = -0.6
 _POLISH_FROM = 0.75
 _FIRST_FIELD, _LARGEST_FIELD, _VETERANS = 4, 48, 8
 _GROWTH, _LAST_GROWING_ROUND = 1.5, 14
@@ -78,12 +79,15 @@ class Racer(PlanWalker):
         self.entrants[hubs_of(plan)] = Entrant(plan, plan_cost(self.country, plan))
         self.keep(plan, plan_cost(self.country, plan))
 
+    def _constructed(self, hubs: tuple[int, ...]) -> Entrant:
+        plan = self.new_plan()
+        cost = construct(self.country, plan, self.shop, np.array(hubs, dtype=np.int64), len(hubs))
+        self.keep(plan, cost)
+        return Entrant(plan, cost)
+
     def enter(self, hubs: tuple[int, ...]) -> Work:
         if hubs not in self.entrants:
-            plan = self.new_plan()
-            cost = construct(self.country, plan, self.shop, np.array(hubs, dtype=np.int64), len(hubs))
-            self.entrants[hubs] = Entrant(plan, cost)
-            self.keep(plan, cost)
+            self.entrants[hubs] = self._constructed(hubs)
             yield self.instance.size // CITIES_PER_ITERATION
 
     def _survey(self, kept: int, steps: int) -> Work:
@@ -117,11 +121,19 @@ class Racer(PlanWalker):
             for entrant in racing:
                 yield from self.cool(entrant, 1 + effort // len(racing))
             racing = sorted(racing, key=lambda entrant: entrant.cost)[: len(racing) // 2]
+        yield from self._challenge(effort)
         ranked = sorted(self.entrants.items(), key=lambda item: item[1].cost)
         self.entrants = dict(ranked[: min(_VETERANS, field // 2)])
 
+    def _challenge(self, steps: int) -> Work:
+        """Route the best hubs from scratch and hotter: a whole route may be better off at another hub."""
+        hubs, holder = min(self.entrants.items(), key=lambda item: item[1].cost)
+        challenger = self._constructed(hubs)
+        yield from self.cool(challenger, steps, _HOTTER)
+        self.entrants[hubs] = min(holder, challenger, key=lambda entrant: entrant.cost)
+
     def _anneal(self, entrant: Entrant, steps: int, begin: float, end: float) -> int:
-        """Anneal over the stretch of the cooling schedule from ``begin`` to ``end``, both within 0 to 1."""
+        """Anneal over the stretch of the cooling schedule from ``begin`` to ``end``: 0 is hot, 1 cold."""
         hot, cold = (self.scale * _HOT * (_COLD / _HOT) ** share for share in (begin, end))
         entrant.cost = anneal(
             self.country, self.current, self.trial, entrant.plan, self.shop, steps, hot, cold
@@ -129,11 +141,12 @@ class Racer(PlanWalker):
         self.keep(entrant.plan, entrant.cost)
         return steps
 
-    def cool(self, entrant: Entrant, steps: int) -> Work:
+    def cool(self, entrant: Entrant, steps: int, begin: float = 0.0) -> Work:
         copy_plan(self.current, entrant.plan)
+        pace = (1 - begin) / steps
         for made in range(0, steps, self.chunk):
             chunk = min(self.chunk, steps - made)
-            yield self._anneal(entrant, chunk, made / steps, (made + chunk) / steps)
+            yield self._anneal(entrant, chunk, begin + made * pace, begin + (made + chunk) * pace)
 
     def _polish(self) -> Work:
         winner = min(self.entrants.values(), key=lambda entrant: entrant.cost)
