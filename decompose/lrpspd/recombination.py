@@ -1,7 +1,7 @@
 """The ``search`` method: our heuristic, with set partitioning to recombine the routes that it has seen."""
 
 from hubroute.heuristics.lrpspd.pool import Tour
-from hubroute.heuristics.lrpspd.search import search_with
+from hubroute.heuristics.lrpspd.search import search as search_with
 from hubroute.instances import Run
 from hubroute.instances.lrpspd import Instance, Solution
 

@@ -17,12 +17,7 @@ _CLIMB_SHARE = 0.15
 _RECOMBINE_FROM_STEPS = 1_200_000
 
 
-def search(instance: Instance, run: Run) -> None:
-    """Search without a solver."""
-    search_with(instance, run, None)
-
-
-def search_with(instance: Instance, run: Run, partition: Partition | None) -> None:
+def search(instance: Instance, run: Run, partition: Partition | None = None) -> None:
     """Search, and now and then let ``partition`` recombine the routes seen so far."""
     with open_race(instance, run) as race:
         recombination = None
