@@ -116,9 +116,9 @@ def _rfp(instance: Instance, tours: Sequence[tuple[int, ...]]) -> ConcreteModel:
     cycles = list(dict.fromkeys(map(from_lowest, tours)))
     require_memory(22.0 * instance.size * sum(map(len, cycles)), instance)
     m, largest = cycle_model(instance, cycles), max(instance.vehicles, key=lambda vehicle: vehicle.capacity)
-    # A full largest vehicle spreads its cost over each unit of volume and distance.
+    # Freight counts in largest vehicles, so it pays what one of those costs for each unit of distance.
     rates = [
-        (largest.fixed_cost / length + largest.cost_per_distance) / largest.capacity if length else 0.0
+        largest.fixed_cost / length + largest.cost_per_distance if length else 0.0
         for length in (cycle_length(instance.matrix, cycle) for cycle in cycles)
     ]
     distance = instance.matrix.tolist()

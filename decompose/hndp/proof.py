@@ -22,7 +22,7 @@ from hubroute.instances import Run
 from hubroute.instances.distance import Floats
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.cycles import Cycles
-from hubroute.instances.hndp.design import Service, as_solution
+from hubroute.instances.hndp.design import Service, as_solution, service_cost
 
 #: The separation looks at every subset of the nodes.
 MOST_NODES = 15
@@ -135,6 +135,10 @@ class _Tree:
                 raise _UnsolvedError
             if fits := not routing.overflow(self._instance, services):
                 self._run.offer(as_solution(self._instance, services, routing.in_use()))
+        cost = self._hub_cost(hubs) + sum(service_cost(self._instance, service) for service in services)
+        # Were the checker to refuse the solution, pruning its network would prove something false.
+        if fits and self._run.objective > cost * (1 + 1e-9):
+            raise _UnsolvedError
         return bool(fits)
 
     def _by_hub(self, node: _Node, used: Columns, counts: Floats) -> list[_Node]:

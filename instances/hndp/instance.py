@@ -34,7 +34,10 @@ class Vehicle(Record):
 
 
 class Fleet(NamedTuple):
-    """The vehicle types as arrays. ``reach`` is the longest route, with the checker's allowance."""
+    """The vehicle types as arrays. ``reach`` is the longest route, with the checker's allowance.
+
+    Solvers count volume in largest vehicles, so a capacity far beyond all freight is cut to twice its total.
+    """
 
     capacity: Floats
     fixed_cost: Floats
@@ -87,7 +90,8 @@ class Instance(BaseInstance):
 
         time = self.max_route_time + 0.999e-9 * max(1.0, self.max_route_time)
         costs = column("fixed_cost"), column("cost_per_distance")
-        return Fleet(column("capacity"), *costs, time * column("speed"), column("available").astype(np.int64))
+        capacity = np.minimum(column("capacity"), 2 * self.volumes.sum() or np.inf)
+        return Fleet(capacity, *costs, time * column("speed"), column("available").astype(np.int64))
 
     @cached_property
     def reach(self) -> float:

@@ -34,14 +34,21 @@ _Graph = dict[_Place, dict[_Place, float]]
 _DOCK = -1
 
 
+def volume_unit(instance: Instance) -> float:
+    """Return the largest capacity. In a user's own unit, flows could fall foul of the solvers' tolerances."""
+    return float(instance.fleet.capacity.max())
+
+
 def add_flows(
     m: ConcreteModel, instance: Instance, lanes: Sequence[Sequence[Arc]], room: Callable[..., Any]
 ) -> None:
     """Add ``carry[o, lane, k, m]``, the freight from o on an arc, and ``board[o, lane, k]``, its transfers.
 
-    ``room(lane, k, m, most)`` is an arc's capacity if no vehicle counts for more than ``most``.
+    Both count in largest vehicles. ``room(lane, k, m, most)`` is an arc's capacity in that unit, if no
+    vehicle counts for more than ``most``.
     """
-    volumes, sent = instance.volumes.tolist(), instance.volumes.sum(axis=1).tolist()
+    scaled = instance.volumes / volume_unit(instance)
+    volumes, sent = scaled.tolist(), scaled.sum(axis=1).tolist()
     m.origins = Set(initialize=[o for o in m.nodes if sent[o] > 0])
     m.lane_arcs = Set(initialize=[(lane, *arc) for lane, arcs in enumerate(lanes) for arc in arcs], dimen=3)
     m.carry = Var(
@@ -77,8 +84,7 @@ def add_flows(
 
     @m.Constraint(list(m.carry))
     def needs_a_vehicle(m: Any, o: int, lane: int, k: int, h: int) -> Any:
-        small = sent[o] < instance.fleet.capacity.max()
-        return row(not small or m.carry[o, lane, k, h] <= room(lane, k, h, sent[o]))
+        return row(sent[o] >= 1 or m.carry[o, lane, k, h] <= room(lane, k, h, sent[o]))
 
 
 def hops(instance: Instance, solution: Solution) -> Iterator[tuple[Shipment, int, int, int]]:
@@ -95,9 +101,10 @@ def load_flows(m: ConcreteModel, instance: Instance, solution: Solution, lane_of
     growth: dict[tuple[int, int, int], float] = defaultdict(float)
     for shipment, route, k, h in hops(instance, solution):
         origin, lane = shipment.pair[0], lane_of[route]
-        m.carry[origin, lane, k, h].value += shipment.volume
-        growth[origin, lane, k] += shipment.volume
-        growth[origin, lane, h] -= shipment.volume
+        volume = shipment.volume / volume_unit(instance)
+        m.carry[origin, lane, k, h].value += volume
+        growth[origin, lane, k] += volume
+        growth[origin, lane, h] -= volume
     for call, volume in growth.items():
         if call in m.board:
             m.board[call].value = max(0.0, volume)
@@ -171,7 +178,8 @@ def read_flows(
 ) -> Solution:
     """Return the solution in which the services of each lane carry the model's freight, or ``carried``."""
     if carried is None:
-        carried = {index: freight.value for index, freight in m.carry.items() if index[1] in lanes}
+        unit = volume_unit(instance)
+        carried = {index: unit * freight.value for index, freight in m.carry.items() if index[1] in lanes}
     services: list[Service] = []
     shares = {}
     for lane, own in lanes.items():

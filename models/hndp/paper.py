@@ -9,7 +9,7 @@ from pyomo.core import ConcreteModel, NonNegativeReals, Set, Var, quicksum
 from hubroute.instances.hndp import Instance, Solution
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.hndp import vehicles
-from hubroute.models.hndp.flows import hops, read_flows
+from hubroute.models.hndp.flows import hops, read_flows, volume_unit
 from hubroute.models.hndp.network import new_model
 from hubroute.models.rows import row
 
@@ -27,7 +27,8 @@ def paper_model(instance: Instance, *, subtour_cuts: bool = True) -> ConcreteMod
     require_memory(nonzeros(instance), instance)
     m = new_model(instance, "hndp")
     vehicles.add_vehicles(m, instance)
-    volumes, kinds = instance.volumes.tolist(), vehicles.vehicle_types(instance)
+    volumes = (instance.volumes / volume_unit(instance)).tolist()
+    capacity = (instance.fleet.capacity[vehicles.vehicle_types(instance)] / volume_unit(instance)).tolist()
     m.pairs = Set(initialize=[(i, j) for i, j in np.argwhere(instance.volumes > 0).tolist()], dimen=2)
     m.rides = Set(
         initialize=[(i, j, p, k, h) for i, j in m.pairs for p, k, h in m.legs if k != j and h != i], dimen=5
@@ -64,8 +65,8 @@ def paper_model(instance: Instance, *, subtour_cuts: bool = True) -> ConcreteMod
         return row(k in (i, j) or alighting <= (m.hub[k] if k in m.candidates else 0))
 
     @m.Constraint(m.legs)
-    def within_capacity(m: Any, p: int, k: int, h: int) -> Any:  # (15)
-        return quicksum(loads[p, k, h]) <= instance.vehicles[kinds[p]].capacity * m.drive[p, k, h]
+    def within_capacity(m: Any, p: int, k: int, h: int) -> Any:  # (15), in largest vehicles
+        return quicksum(loads[p, k, h]) <= capacity[p] * m.drive[p, k, h]
 
     lazy = vehicles.subtour_cuts if subtour_cuts else None
     return attach(m, Hooks(instance, _load, _read, lazy, None, vehicles.PRIORITIES, "scip", vehicles.OPTIONS))

@@ -59,7 +59,8 @@ def relaxed_model(instance: Instance) -> ConcreteModel:
         needed = float(instance.volumes[wanted] @ shortest_ways(instance)[wanted]) / (1 + VOLUME_TOLERANCE)
         return row(
             needed < np.inf
-            and quicksum(fleet[t].capacity / unit * length[t] for t in m.types) >= needed / unit
+            and quicksum(float(instance.fleet.capacity[t]) / unit * length[t] for t in m.types)
+            >= needed / unit
         )
 
     @m.Constraint()

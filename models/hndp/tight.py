@@ -24,7 +24,7 @@ from hubroute.instances.hndp.design import (
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.hndp import vehicles
 from hubroute.models.hndp.cut_sets import LISTED_UP_TO_NODES, add_trips, load_trips, violated_cut_sets
-from hubroute.models.hndp.flows import add_flows, load_flows, read_flows
+from hubroute.models.hndp.flows import add_flows, load_flows, read_flows, volume_unit
 from hubroute.models.hndp.network import hub_cost, load_hubs, new_model
 from hubroute.models.rows import row
 
@@ -86,8 +86,10 @@ def cycle_model(instance: Instance, cycles: Sequence[tuple[int, ...]]) -> Concre
             quicksum(m.run[c, t] for c, types in enumerate(able) if t in types) <= int(fleet.available[t])
         )
 
+    capacity = (fleet.capacity / volume_unit(instance)).tolist()
+
     def room(c: int, k: int, h: int, most: float) -> Any:
-        return quicksum(min(most, instance.vehicles[t].capacity) * m.run[c, t] for t in able[c])
+        return quicksum(min(most, capacity[t]) * m.run[c, t] for t in able[c])
 
     add_flows(m, instance, [arcs_of(cycle) for cycle in cycles], room)
     return m
@@ -117,9 +119,10 @@ def read_cycles(m: ConcreteModel, instance: Instance) -> Solution:
 
 def _vehicle_model(instance: Instance) -> ConcreteModel:
     m, kinds = new_model(instance, "hndp"), vehicles.vehicle_types(instance)
+    capacity = (instance.fleet.capacity / volume_unit(instance)).tolist()
 
     def room(p: int, k: int, h: int, most: float) -> Any:
-        return min(most, instance.vehicles[kinds[p]].capacity) * m.drive[p, k, h]
+        return min(most, capacity[kinds[p]]) * m.drive[p, k, h]
 
     add_flows(m, instance, vehicles.add_vehicles(m, instance), room)
     users = defaultdict(list)

@@ -37,6 +37,30 @@ def test_model_agrees_with_enumeration(seed, name):
         assert (verdict.violations, verdict.objective) == ((), pytest.approx(best))
 
 
+@pytest.mark.parametrize(("method", "formulation"), [("auto", "tight"), ("mip", "tight"), ("mip", "paper")])
+@pytest.mark.parametrize(("seed", "factor"), [(2, 1e-7), (17, 1e-7), (5, 1e8), (8, 1e8)])
+def test_the_unit_of_volume_changes_no_optimum(seed, factor, method, formulation):
+    instance = awkward_instance(seed)
+    instance = instance.replace(
+        flows=[flow.model_copy(update={"volume": flow.volume * factor}) for flow in instance.flows],
+        vehicles=[own.model_copy(update={"capacity": own.capacity * factor}) for own in instance.vehicles],
+    )
+    solver = "scip" if factor > 1 else "highs"
+    result = hubroute.solve(instance, method, formulation=formulation, solver=solver, iterations=1)
+    assert_proves(result, optimum(seed))
+
+
+@pytest.mark.parametrize("method", ["auto", "mip"])
+def test_a_capacity_that_stands_for_no_limit_is_harmless(method):
+    plenty, endless = (
+        hubroute.solve(
+            awkward_instance(5), method, iterations=1, overrides={"vehicles.truck.capacity": capacity}
+        )
+        for capacity in (100, 1e12)
+    )
+    assert_proves(endless, plenty.objective)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_relaxation_stays_below_the_enumerated_optimum(seed):
     outcome = solve_model(relaxed_model(awkward_instance(seed)), SOLVERS[seed // 2 % 2], time_limit=600)
