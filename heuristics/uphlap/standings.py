@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
 def above(cost: float) -> float:
     """Return the least cost that is worse than this one by more than rounding can explain."""
-    return cost + OPTIMALITY_GAP * max(1.0, cost)
+    return cost * (1 + OPTIMALITY_GAP) + 1e-30
 
 
 class Standings:

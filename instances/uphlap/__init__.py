@@ -2,7 +2,7 @@
 
 from hubroute.instances.definition import Definition
 from hubroute.instances.uphlap import bounds, checker, description, sources
-from hubroute.instances.uphlap.instance import Instance, Solution
+from hubroute.instances.uphlap.instance import Flow, Instance, Node, Solution, Truck
 
 DEFINITION = Definition(
     name="uphlap",
@@ -18,4 +18,4 @@ DEFINITION = Definition(
     families=sources.FAMILIES,
 )
 
-__all__ = ["Instance", "Solution"]
+__all__ = ["Flow", "Instance", "Node", "Solution", "Truck"]

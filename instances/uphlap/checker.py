@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from math import inf
 from typing import NamedTuple
 
-from hubroute.instances.uphlap.instance import Instance, Site, Solution
+from hubroute.instances.uphlap.instance import Instance, Node, Solution
 from hubroute.instances.verdict import Verdict, exceeds, forced_sites_broken, priced, unknown_nodes, unpriced
 from hubroute.instances.wording import number
 
@@ -72,7 +72,7 @@ def _handling_cost(instance: Instance, solution: Solution) -> float:
     return total
 
 
-def _choice_faults(instance: Instance, solution: Solution, nodes: dict[str, Site]) -> list[str]:
+def _choice_faults(instance: Instance, solution: Solution, nodes: dict[str, Node]) -> list[str]:
     new = solution.new_hubs
     broken = [
         f"Node {hub!r} is opened, but is no candidate." for hub in new if nodes[hub].role != "candidate"
@@ -84,7 +84,7 @@ def _choice_faults(instance: Instance, solution: Solution, nodes: dict[str, Site
     return broken + forced_sites_broken(instance, open_hubs(instance, solution))
 
 
-def _hub_faults(via: Sequence[str], product: str, hubs: dict[str, Site], most: int) -> list[str]:
+def _hub_faults(via: Sequence[str], product: str, hubs: dict[str, Node], most: int) -> list[str]:
     broken = []
     if not 1 <= len(via) <= most:
         broken.append(f"touches {len(via)} hubs; it must touch from 1 to {most}.")
@@ -98,7 +98,7 @@ def _hub_faults(via: Sequence[str], product: str, hubs: dict[str, Site], most: i
     return broken
 
 
-def _path_faults(instance: Instance, solution: Solution, hubs: dict[str, Site]) -> Iterator[str]:
+def _path_faults(instance: Instance, solution: Solution, hubs: dict[str, Node]) -> Iterator[str]:
     # Thousands of flows share a few sequences of hubs.
     hub_faults = cache(partial(_hub_faults, hubs=hubs, most=instance.max_hub_touches))
     for row, (flow, path) in enumerate(zip(instance.flows, solution.paths, strict=True)):

@@ -8,17 +8,18 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.instances import records
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Matrix
 from hubroute.instances.errors import InputNotice
 from hubroute.instances.flows import keep_real_flows
-from hubroute.instances.records import Amount, Count, Flow, Id, Node, Positive, Record, Whole
+from hubroute.instances.records import Amount, Count, Id, Positive, Record, Whole
 from hubroute.instances.validation import FieldError
 
 Share = Annotated[Amount, Field(le=1)]
 
 
-class Site(Node):
+class Node(records.Node):
     """A depot, an existing hub or a candidate. A hub without a list of ``products`` handles them all."""
 
     role: Literal["depot", "hub", "candidate"] = "depot"
@@ -32,7 +33,7 @@ class Site(Node):
         return self.products is None or product in self.products
 
 
-class Commodity(Flow):
+class Flow(records.Flow):
     """A volume of one product between two depots, to arrive within ``max_time`` if that is set."""
 
     product: Id = "freight"
@@ -55,8 +56,8 @@ class Instance(BaseInstance):
     """
 
     problem: Literal["uphlap"] = "uphlap"
-    nodes: tuple[Site, ...] = Field(min_length=1)
-    flows: tuple[Commodity, ...]
+    nodes: tuple[Node, ...] = Field(min_length=1)
+    flows: tuple[Flow, ...]
     truck: Truck | None = None
     time: Matrix | None = None
     fixed_arc_cost: Matrix | None = None

@@ -15,8 +15,11 @@ from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.rows import row
 from hubroute.models.uphlap.paths import Path, Paths
 
-#: A leg is an entry of a linking row, and brings its share of a variable and of rows.
-NONZEROS_PER_LEG = 5.0
+# A leg is an entry of a linking row, and brings its share of a variable and of rows.
+_NONZEROS_PER_LEG = 5.0
+
+# The tight relaxation is nearly always integral, and presolve takes many times longer than solving it.
+_NO_PRESOLVE: dict[str, dict[str, Any]] = {"highs": {"presolve": "off"}, "scip": {"presolving/maxrounds": 0}}
 
 
 def _all_paths(instance: Instance) -> Paths:
@@ -24,7 +27,7 @@ def _all_paths(instance: Instance) -> Paths:
 
 
 def nonzeros(instance: Instance) -> float:
-    return NONZEROS_PER_LEG * _all_paths(instance).estimate_legs()
+    return _NONZEROS_PER_LEG * _all_paths(instance).estimate_legs()
 
 
 def _columns(instance: Instance) -> list[list[Path]]:
@@ -61,7 +64,7 @@ def tight_model(instance: Instance) -> ConcreteModel:
     def flow_needs_hub(m: Any, k: int, hub: int) -> Any:
         return quicksum(m.route[k, p] for p in through[k, hub]) <= m.open[hub]
 
-    return attach(m, Hooks(instance, _load, _read))
+    return attach(m, Hooks(instance, _load, _read, options=_NO_PRESOLVE))
 
 
 def choice_model(instance: Instance, choice: Choice, paths: Paths, needed: Bools) -> ConcreteModel:
