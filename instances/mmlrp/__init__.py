@@ -2,7 +2,8 @@
 
 from hubroute.instances.definition import Definition
 from hubroute.instances.mmlrp import bounds, checker, description, sources
-from hubroute.instances.mmlrp.instance import City, Instance, Route, Solution, Vehicle
+from hubroute.instances.mmlrp.instance import Instance, Node, Route, Solution, Vehicle
+from hubroute.instances.records import Flow
 
 DEFINITION = Definition(
     name="mmlrp",
@@ -18,4 +19,4 @@ DEFINITION = Definition(
     families=sources.FAMILIES,
 )
 
-__all__ = ["City", "Instance", "Route", "Solution", "Vehicle"]
+__all__ = ["Flow", "Instance", "Node", "Route", "Solution", "Vehicle"]

@@ -7,17 +7,18 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.instances import records
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.flows import keep_real_flows, volume_matrix
-from hubroute.instances.records import Amount, Flow, Id, Node, Positive, Record, require_unique_ids
+from hubroute.instances.records import Amount, Flow, Id, Positive, Record, require_unique_ids
 from hubroute.instances.validation import FieldError
 
 FleetRule = Literal["paper", "cheapest"]
 
 
-class City(Node):
-    """A node, and what a hub there costs. Without a ``hub_cost`` it cannot be one."""
+class Node(records.Node):
+    """A city, and what a hub there costs. Without a ``hub_cost`` it cannot be one."""
 
     hub_cost: Amount | None = None
 
@@ -34,7 +35,7 @@ class Instance(BaseInstance):
     """Choose hubs, and put every other city on an open path from one of them, at the least cost."""
 
     problem: Literal["mmlrp"] = "mmlrp"
-    nodes: tuple[City, ...] = Field(min_length=1)
+    nodes: tuple[Node, ...] = Field(min_length=1)
     flows: tuple[Flow, ...]
     vehicles: tuple[Vehicle, ...] = Field(min_length=1)
     route_cost: Amount

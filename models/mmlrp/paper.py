@@ -20,7 +20,7 @@ from pyomo.core import (
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.mmlrp.checker import traffic
 from hubroute.instances.mmlrp.instance import solution_from
-from hubroute.instances.mmlrp.reach import reach_of
+from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.mmlrp.allocation import BRANCH_EARLY
 from hubroute.models.mmlrp.fleet import fleet_block, hire, load_margin, rewards_padding
@@ -28,6 +28,9 @@ from hubroute.models.rows import row
 
 #: The two factors of a product: a binary variable, and an expression with its upper bound.
 Factors = tuple[Any, Any, float]
+
+# Lengths are scaled so that the extended limit is this, as in the paper's instances roughly.
+_EXTENDED_LENGTH = 1000.0
 
 
 def nonzeros(instance: Instance) -> float:
@@ -39,6 +42,7 @@ def paper_model(instance: Instance, *, interchangeable: bool = False) -> Concret
 
     Route k is the one whose first stop is node k, which fixes some variables and changes no row. In the
     paper routes are ``interchangeable``, so that a solver meets each network in every order of its routes.
+    Volumes count in ``unit``, the largest capacity: in the user's own unit the big-Ms can defeat a solver.
     """
     require_memory(nonzeros(instance), instance)
     m = ConcreteModel("mmlrp")
@@ -57,18 +61,19 @@ def paper_model(instance: Instance, *, interchangeable: bool = False) -> Concret
             if (p == 1) != (i == k):
                 m.visit[p, i, k].setub(0)
     m.products = []
+    m.unit = max(vehicle.capacity for vehicle in instance.vehicles)
     _add_allocation(m)
     _add_limits(m, instance)
     _add_route_loads(m, instance)
     _add_linehaul_loads(m, instance)
-    volume = 2 * float(instance.outgoing.sum())
+    volume = 2 * float(instance.outgoing.sum()) / m.unit
     _add_product(m, "late", m.routes, lambda k: (m.extended[k], m.collected[k] + m.delivered[k], volume))
     m.cost = Objective(  # (1)
         expr=quicksum(instance.hub_costs[i] * m.allocate[i, i] for i in m.nodes)
         + instance.route_cost * quicksum(m.visit[0, i, k] for i in m.nodes for k in m.routes)
         + quicksum(m.route_fleet[k].cost for k in m.routes)
         + instance.linehaul_factor * quicksum(m.linehaul_fleet[pair].cost for pair in m.pairs)
-        + instance.late_penalty * quicksum(m.late[k] for k in m.routes)
+        + instance.late_penalty * m.unit * quicksum(m.late[k] for k in m.routes)
     )
     return attach(
         m, Hooks(instance, _load, _read, priorities={"allocate": 1}, solver="scip", options=BRANCH_EARLY)
@@ -130,9 +135,14 @@ def _add_allocation(m: ConcreteModel) -> None:
 
 
 def _add_limits(m: ConcreteModel, instance: Instance) -> None:
+    # No path is longer than each node's longest road together, so a limit of "none" makes no big-M.
+    usable = instance.matrix <= allowing(instance.extended_limit)
+    longest = float(instance.matrix.max(axis=1, where=usable, initial=0.0).sum())
+    regular, extended = (min(limit, longest) for limit in (instance.regular_limit, instance.extended_limit))
+    scale = _EXTENDED_LENGTH / (extended or 1.0)
     # A missing road becomes one that is too long for any route.
-    distance = np.minimum(instance.matrix, 2 * instance.extended_limit + 1)
-    extra, compatible = instance.extended_limit - instance.regular_limit, reach_of(instance).compatible
+    distance = np.where(usable, scale * instance.matrix, 2 * _EXTENDED_LENGTH)
+    compatible = reach_of(instance).compatible
 
     def leg(p: int, i: int, k: int) -> Factors:
         onward = quicksum(distance[i, j] * m.visit[p, j, k] for j in m.nodes if j != i)
@@ -143,7 +153,7 @@ def _add_limits(m: ConcreteModel, instance: Instance) -> None:
     @m.Constraint(m.routes)
     def route_length(m: Any, k: int) -> Any:  # (11), with the second limit as a total
         length = quicksum(m.leg[p, i, k] for p in m.stops for i in m.nodes)
-        return length <= instance.regular_limit + extra * m.extended[k]
+        return length <= scale * (regular + (extended - regular) * m.extended[k])
 
     @m.Constraint(m.pairs)
     def linehaul_length(m: Any, i: int, j: int) -> Any:  # (12)
@@ -152,12 +162,13 @@ def _add_limits(m: ConcreteModel, instance: Instance) -> None:
 
 def _add_route_loads(m: ConcreteModel, instance: Instance) -> None:
     most, margin = float(instance.outgoing.sum()), load_margin(instance)
+    big = most / m.unit
     m.collected = Var(m.routes, domain=NonNegativeReals)  # (26)
     m.delivered = Var(m.routes, domain=NonNegativeReals)
     m.route_load = Var(m.routes, domain=NonNegativeReals)
 
     def aboard(volumes: Any, k: int) -> Any:
-        return quicksum(volumes[i] * m.visit[p, i, k] for p in m.stops for i in m.nodes)
+        return quicksum(volumes[i] / m.unit * m.visit[p, i, k] for p in m.stops for i in m.nodes)
 
     @m.Constraint(m.routes)
     def collection(m: Any, k: int) -> Any:  # (13)
@@ -177,11 +188,12 @@ def _add_route_loads(m: ConcreteModel, instance: Instance) -> None:
         @m.Constraint(m.routes, [35, 36])
         def no_padding(m: Any, k: int, number: int) -> Any:  # The other half of (15)
             if number == 35:
-                return m.route_load[k] <= m.collected[k] + most * m.delivers_more[k]
-            return m.route_load[k] <= m.delivered[k] + most * (1 - m.delivers_more[k])
+                return m.route_load[k] <= m.collected[k] + big * m.delivers_more[k]
+            return m.route_load[k] <= m.delivered[k] + big * (1 - m.delivers_more[k])
 
     def fleet(block: Any, k: int) -> None:  # (37)–(40), (45)–(47)
-        fleet_block(block, m.route_load[k], instance.vehicles, instance.fleet_rule, most=most, margin=margin)
+        load = m.unit * m.route_load[k]
+        fleet_block(block, load, instance.vehicles, instance.fleet_rule, most=most, margin=margin)
 
     m.route_fleet = Block(m.routes, rule=fleet)
 
@@ -191,8 +203,8 @@ def _add_linehaul_loads(m: ConcreteModel, instance: Instance) -> None:
     m.linehaul_load = Var(m.pairs, domain=NonNegativeReals)  # (27)
 
     def sent(origin: int, i: int, j: int) -> Factors:
-        to_region = quicksum(instance.volumes[origin, d] * m.allocate[d, j] for d in m.nodes)
-        return m.allocate[origin, i], to_region, float(instance.outgoing[origin])
+        to_region = quicksum(instance.volumes[origin, d] / m.unit * m.allocate[d, j] for d in m.nodes)
+        return m.allocate[origin, i], to_region, float(instance.outgoing[origin]) / m.unit
 
     _add_product(m, "sent", m.nodes * m.pairs, sent)
 
@@ -201,7 +213,7 @@ def _add_linehaul_loads(m: ConcreteModel, instance: Instance) -> None:
         return m.linehaul_load[i, j] == quicksum(m.sent[origin, i, j] for origin in m.nodes)
 
     def fleet(block: Any, i: int, j: int) -> None:  # (41)–(44), (48)–(50)
-        load = m.linehaul_load[i, j]
+        load = m.unit * m.linehaul_load[i, j]
         fleet_block(block, load, instance.vehicles, instance.fleet_rule, most=most, margin=margin)
 
     m.linehaul_fleet = Block(m.pairs, rule=fleet)
@@ -216,13 +228,13 @@ def _load(m: ConcreteModel, instance: Instance, solution: Solution) -> None:
         for p, node in enumerate((work.route.hub, *work.route.stops)):
             m.visit[p, index[node], k].value = m.allocate[index[node], index[work.route.hub]].value = 1
         m.extended[k].value = int(work.extended)
-        m.collected[k].value, m.delivered[k].value = work.collected, work.delivered
-        m.route_load[k].value = max(work.collected, work.delivered)
+        m.collected[k].value, m.delivered[k].value = work.collected / m.unit, work.delivered / m.unit
+        m.route_load[k].value = max(work.collected, work.delivered) / m.unit
         if rewards_padding(instance):
             m.delivers_more[k].value = int(work.delivered > work.collected)
         hire(m.route_fleet[k], instance.vehicles, work.fleet)
     for (origin, destination), (volume, fleet) in carried.linehauls.items():
-        m.linehaul_load[index[origin], index[destination]].value = volume
+        m.linehaul_load[index[origin], index[destination]].value = volume / m.unit
         hire(m.linehaul_fleet[index[origin], index[destination]], instance.vehicles, fleet)
     for product, binary, amount in m.products:
         product.value = value(amount) if binary.value else 0

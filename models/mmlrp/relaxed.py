@@ -1,6 +1,7 @@
 """Relaxations for networks with too many paths to list. Both choose hubs in ``open``, and bound the cost.
 
-Vehicles are hired by the unit, at the best rate of any type.
+Vehicles are hired by the unit, at the best rate of any type. Rows hold costs, never volumes, whose unit
+is the user's and can be too large or small for a solver.
 """
 
 from typing import Any
@@ -100,8 +101,8 @@ def region_model(instance: Instance, allowed: Bools) -> ConcreteModel:
     m.cost = Objective(
         expr=m.hub_cost
         + quicksum(m.route_costs.values())
-        + unit_rate(instance) * quicksum(m.route_load.values())
-        + instance.linehaul_factor * unit_rate(instance) * quicksum(m.hauled.values())
+        + quicksum(m.route_vehicles.values())
+        + instance.linehaul_factor * quicksum(m.hauled.values())
         + quicksum(float(instance.lateness[i]) * m.allocate[i, k] for i, k in late)
     )
     return m
@@ -117,12 +118,12 @@ def _loners(instance: Instance, hub: int, cities: Bools, limit: float) -> set[tu
 
 
 def _add_routes(m: ConcreteModel, instance: Instance, stops: Bools) -> None:
-    """Add each hub's route load, and the fixed costs of its routes to cities on time (0) and late (1).
+    """Add the cost of each hub's route vehicles, and of its routes to cities on time (0) and late (1).
 
     Loners need a route each. One that could be on time may share a route by being late, at its penalty.
     """
     regular = reach_of(instance).regular
-    m.route_load = Var(m.hubs, domain=NonNegativeReals)
+    m.route_vehicles = Var(m.hubs, domain=NonNegativeReals)
     m.route_costs = Var(m.hubs, [0, 1], domain=NonNegativeReals)
     prices = np.minimum(instance.lateness, instance.route_cost), np.full(instance.size, instance.route_cost)
     kinds = (stops & regular, instance.regular_limit), (stops & ~regular, instance.extended_limit)
@@ -135,7 +136,8 @@ def _add_routes(m: ConcreteModel, instance: Instance, stops: Bools) -> None:
 
     @m.Constraint(m.hubs, ["outgoing", "incoming"])
     def larger_load(m: Any, k: int, side: str) -> Any:
-        return m.route_load[k] >= in_region(m, k, np.flatnonzero(stops[k]).tolist(), getattr(instance, side))
+        costs = unit_rate(instance) * getattr(instance, side)
+        return m.route_vehicles[k] >= in_region(m, k, np.flatnonzero(stops[k]).tolist(), costs)
 
     @m.Constraint(range(len(groups)))
     def route_for_each_loner(m: Any, number: int) -> Any:
@@ -144,8 +146,8 @@ def _add_routes(m: ConcreteModel, instance: Instance, stops: Bools) -> None:
 
 
 def _add_linehauls(m: ConcreteModel, instance: Instance, allowed: Bools) -> None:
-    """``hauled[i, k]`` is city i's half of its volume with other regions, if its hub is k."""
-    shared, regular = _shared_volumes(instance), reach_of(instance).regular
+    """``hauled[i, k]`` is the cost of city i's half of its volume with other regions, if its hub is k."""
+    shared, regular = unit_rate(instance) * _shared_volumes(instance), reach_of(instance).regular
     m.hauled = Var(m.spokes, domain=NonNegativeReals)
 
     @m.Constraint(m.spokes, ["all", "late"])

@@ -115,3 +115,20 @@ def test_too_many_paths_are_refused_with_advice(monkeypatch):
     monkeypatch.setattr(tight, "MOST_PATHS", 5)
     with pytest.raises(hubroute.ModelTooLargeError, match="--method auto"):
         tight_model(case("mmlrp-1")[0])
+
+
+@pytest.mark.parametrize("factor", [1e-7, 1e7])
+@pytest.mark.parametrize("seed", [2, 11])
+def test_units_and_idle_limits_do_not_change_the_optimum(seed, factor):
+    instance = awkward_instance(seed, 4).replace(extended_limit=1e9)
+    best = optimum(instance)
+    scaled = instance.replace(
+        flows=[flow.model_copy(update={"volume": flow.volume * factor}) for flow in instance.flows],
+        vehicles=[v.model_copy(update={"capacity": v.capacity * factor}) for v in instance.vehicles],
+        late_penalty=instance.late_penalty / factor,
+    )
+    for solver in SOLVERS:
+        for build in (paper_model, tight_model):
+            assert solve_model(build(scaled), solver).bound == pytest.approx(best)
+    relaxed = [solve_model(region_model(i, options_within(i).allowed)).bound for i in (instance, scaled)]
+    assert relaxed[0] == pytest.approx(relaxed[1])
