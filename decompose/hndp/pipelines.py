@@ -78,7 +78,8 @@ def _fall_back(instance: Instance, run: Run) -> None:
 def matheuristic(instance: Instance, run: Run, *, clusters: Clusters = None) -> None:
     """Run p-median, tours, RFP, CVP and HAP for one number of ``clusters``, or for each plausible one."""
     run = leaving_time_to_report(instance, run)
-    run_chain(instance, run.part(0.9), clusters, whole=True)
+    # The fallback needs time to write a solution of its own.
+    run_chain(instance, leaving_time_to_report(instance, run.part(0.9)), clusters, whole=True)
     _fall_back(instance, run)
 
 

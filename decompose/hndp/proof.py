@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,7 @@ class _Tree:
     def cutoff(self) -> float:
         return min(self._run.objective * (1 - _GAP), self._ceiling)
 
+    @cached_property
     def root(self) -> _Node:
         instance, alive = self._instance, np.packbits(np.ones(len(self._columns.cost), dtype=bool))
         fleet = tuple(Count(-1, vehicle.available, t) for t, vehicle in enumerate(instance.vehicles))
@@ -89,6 +91,8 @@ class _Tree:
                 raise _UnsolvedError
             if paid + program.bound >= self.cutoff:
                 return None
+            if node is self.root:
+                self._run.raise_bound(paid + program.bound)
             used, counts = program.solution()
             if program.full or not (rows := self._separator.violated(used, counts, node.allowed)):
                 break
@@ -182,7 +186,7 @@ class _Tree:
 def branch_and_cut(instance: Instance, run: Run, cycles: Cycles) -> None:
     """Search the tree best bound first, so that the bound is as high as it can be whenever the run ends."""
     tree, order, solved = _Tree(instance, run, columns_of(instance, cycles)), itertools.count(), 0
-    root = tree.root()
+    root = tree.root
     heap, most_open = [(root.bound, 1, root)], _MOST_OPEN_BYTES // (root.alive.nbytes + 2000)
     with run.stage("branch-and-cut") as stage:
         stage.solver, stage.warm_start = "highs", True if run.best is not None else None
