@@ -3,6 +3,7 @@
 from hubroute.instances.definition import Definition
 from hubroute.instances.hndp import bounds, checker, description, linerlib, sources
 from hubroute.instances.hndp.instance import Instance, Leg, Node, Path, Route, Solution, Vehicle
+from hubroute.instances.records import Flow
 
 DEFINITION = Definition(
     name="hndp",
@@ -18,4 +19,4 @@ DEFINITION = Definition(
     families=(*sources.FAMILIES, linerlib.FAMILY),
 )
 
-__all__ = ["Instance", "Leg", "Node", "Path", "Route", "Solution", "Vehicle"]
+__all__ = ["Flow", "Instance", "Leg", "Node", "Path", "Route", "Solution", "Vehicle"]

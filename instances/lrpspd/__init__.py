@@ -2,7 +2,7 @@
 
 from hubroute.instances.definition import Definition
 from hubroute.instances.lrpspd import bounds, checker, description, layouts, sources
-from hubroute.instances.lrpspd.instance import Instance, Place, Route, Solution, Vehicle
+from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution, Vehicle
 from hubroute.instances.lrpspd.layouts import read_barreto, read_prodhon, read_schneider
 from hubroute.instances.lrpspd.splits import split_w, split_x, split_y, split_z
 
@@ -24,7 +24,7 @@ DEFINITION = Definition(
 
 __all__ = [
     "Instance",
-    "Place",
+    "Node",
     "Route",
     "Solution",
     "Vehicle",

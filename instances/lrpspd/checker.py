@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from math import fsum
 
-from hubroute.instances.lrpspd.instance import Instance, Place, Route, Solution
+from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution
 from hubroute.instances.verdict import (
     Verdict,
     exceeds,
@@ -17,7 +17,7 @@ from hubroute.instances.verdict import (
 )
 
 
-def places(instance: Instance, ids: Iterable[str]) -> list[Place]:
+def places(instance: Instance, ids: Iterable[str]) -> list[Node]:
     return [instance.nodes[instance.index[node]] for node in ids]
 
 

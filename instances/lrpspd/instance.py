@@ -6,15 +6,16 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from hubroute.instances import records
 from hubroute.instances.base import BaseInstance, BaseSolution
 from hubroute.instances.distance import Bools, Floats, Ints
-from hubroute.instances.records import Amount, Id, Node, Positive, Record
+from hubroute.instances.records import Amount, Id, Positive, Record
 from hubroute.instances.validation import FieldError
 
 _FIELDS_OF = {"depot": ("capacity", "fixed_cost"), "customer": ("delivery", "pickup")}
 
 
-class Place(Node):
+class Node(records.Node):
     """A candidate depot, whose ``capacity`` is unlimited if absent, or a customer."""
 
     role: Literal["depot", "customer"]
@@ -62,7 +63,7 @@ class Instance(BaseInstance):
     """
 
     problem: Literal["lrpspd"] = "lrpspd"
-    nodes: tuple[Place, ...] = Field(min_length=1)
+    nodes: tuple[Node, ...] = Field(min_length=1)
     vehicle: Vehicle
 
     @model_validator(mode="after")

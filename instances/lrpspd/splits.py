@@ -9,10 +9,10 @@ from fractions import Fraction
 from math import ceil
 
 from hubroute.instances.errors import InputError
-from hubroute.instances.lrpspd.instance import Instance, Place
+from hubroute.instances.lrpspd.instance import Instance, Node
 
 #: ``rule(position among the customers, customer)`` returns the delivery and the pickup.
-_Rule = Callable[[int, Place], tuple[Fraction, Fraction]]
+_Rule = Callable[[int, Node], tuple[Fraction, Fraction]]
 
 
 def _exact(value: float) -> Fraction:
@@ -28,7 +28,7 @@ def _split(instance: Instance, suffix: str, rule: _Rule) -> Instance:
 
 
 def _alternating(instance: Instance, swing: Fraction) -> _Rule:
-    def rule(position: int, customer: Place) -> tuple[Fraction, Fraction]:
+    def rule(position: int, customer: Node) -> tuple[Fraction, Fraction]:
         demand = _exact(customer.delivery)
         pickup = ceil(demand * (1 + swing if position % 2 else 1 - swing))
         return demand, min(Fraction(pickup), _exact(instance.vehicle.capacity))
@@ -36,7 +36,7 @@ def _alternating(instance: Instance, swing: Fraction) -> _Rule:
     return rule
 
 
-def _by_coordinates(position: int, customer: Place) -> tuple[Fraction, Fraction]:
+def _by_coordinates(position: int, customer: Node) -> tuple[Fraction, Fraction]:
     if customer.x is None or customer.y is None:
         raise InputError(f"Customer {customer.id!r} needs x and y for the X and Y splits; add them.")
     demand = _exact(customer.delivery)

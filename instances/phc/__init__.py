@@ -3,6 +3,7 @@
 from hubroute.instances.definition import Definition
 from hubroute.instances.phc import bounds, checker, description, sources
 from hubroute.instances.phc.instance import Instance, Solution
+from hubroute.instances.records import Node
 
 DEFINITION = Definition(
     name="phc",
@@ -19,4 +20,4 @@ DEFINITION = Definition(
     objective="longest trip",
 )
 
-__all__ = ["Instance", "Solution"]
+__all__ = ["Instance", "Node", "Solution"]

@@ -2,7 +2,7 @@
 
 from hubroute.instances.definition import Definition
 from hubroute.instances.phcrp import bounds, checker, description, sources
-from hubroute.instances.phcrp.instance import Instance, Route, Solution
+from hubroute.instances.phcrp.instance import Instance, Node, Route, Solution
 
 DEFINITION = Definition(
     name="phcrp",
@@ -19,4 +19,4 @@ DEFINITION = Definition(
     objective="longest trip",
 )
 
-__all__ = ["Instance", "Route", "Solution"]
+__all__ = ["Instance", "Node", "Route", "Solution"]
