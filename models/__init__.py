@@ -2,5 +2,8 @@
 
 from hubroute.models.formulation import load_solution, read_solution
 from hubroute.models.solvers.door import Outcome, solve_model
+from hubroute.models.startup import defer_scipy
+
+defer_scipy()
 
 __all__ = ["Outcome", "load_solution", "read_solution", "solve_model"]

@@ -1,5 +1,7 @@
 """The ``hubroute`` command. Commands import what they need when they run, to keep ``--help`` quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -54,6 +56,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its code."""
+    # Imports and model building make many objects and little garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
