@@ -25,6 +25,8 @@ CURRENT, BEST = 0, 1
 _HOT, _COLD = 0.02, 0.0005
 _STEPS_PER_SWAP = 40
 _MOST_NOISE = 6.0
+# Each cycle of cooling but the first begins with this many moves that are taken at any cost.
+_KICKS = 3
 
 
 class Chain(NamedTuple):
@@ -60,6 +62,8 @@ def _anneal(roads: Roads, chain: Chain, random: Random, first: int, steps: int, 
             hubs[slot] = _new_hub(roads, chain, old, random)
         temperature = costs[CURRENT] * _HOT * (_COLD / _HOT) ** (step % cycle / cycle)
         limit = costs[CURRENT] + tolerated_increase(random, temperature)
+        if step >= cycle and step % cycle < _KICKS:
+            limit = max(limit, roads.blocked)
         cost = allocate(roads, chain.star, random, _MOST_NOISE * uniform(random) ** 6, limit)
         if cost == np.inf:
             hubs[slot] = old
