@@ -45,10 +45,10 @@ def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> Concre
         require_memory(nonzeros(instance), instance)
         m = _vehicle_model(instance)
         priorities = vehicles.PRIORITIES | {"trips": 2}
-        hooks = Hooks(
-            instance, _load_vehicles, _read_vehicles, vehicles.subtour_cuts, cuts, priorities, "scip"
+        rows = vehicles.subtour_cuts, cuts
+        return attach(
+            m, Hooks(instance, _load_vehicles, _read_vehicles, *rows, priorities, "scip", vehicles.OPTIONS)
         )
-        return attach(m, hooks)
     require_memory(float(cycles.size.sum()) * 22 * instance.size, instance)
     m = cycle_model(instance, [cycles.cycle(number) for number in range(len(cycles.size))])
     users = defaultdict(list)
@@ -56,7 +56,10 @@ def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> Concre
         for arc in arcs_of(m.cycles[c]):
             users[t, *arc].append(count)
     _add_cut_sets(m, instance, users)
-    return attach(m, Hooks(instance, _load_cycles, read_cycles, cuts=cuts, priorities={"hub": 2, "trips": 1}))
+    priorities = {"hub": 2, "trips": 1}
+    return attach(
+        m, Hooks(instance, _load_cycles, read_cycles, None, cuts, priorities, "scip", vehicles.OPTIONS)
+    )
 
 
 def _add_cut_sets(m: ConcreteModel, instance: Instance, users: dict[Any, list[Any]]) -> None:
