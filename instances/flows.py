@@ -1,15 +1,18 @@
-"""The flow table of the many-to-many problems: its checks, and its volumes as a matrix."""
+"""What the many-to-many problems share: the flow table, and nodes that can become hubs at a cost."""
 
 import warnings
 from collections.abc import Sequence
-from typing import TypeVar
+from functools import cached_property
+from typing import Self, TypeVar
 
 import numpy as np
+from pydantic import Field, model_validator
 
+from hubroute.instances import records
 from hubroute.instances.base import BaseInstance
-from hubroute.instances.distance import Floats
+from hubroute.instances.distance import Bools, Floats
 from hubroute.instances.errors import InputNotice
-from hubroute.instances.records import Flow
+from hubroute.instances.records import Amount, Flow
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow)
 
@@ -27,10 +30,37 @@ def keep_real_flows(instance: BaseInstance, flows: Sequence[AnyFlow]) -> None:
         instance.__dict__["flows"] = kept
 
 
-def volume_matrix(instance: BaseInstance, flows: Sequence[Flow]) -> Floats:
-    """Return the volume between each ordered pair. Rows for the same pair add up."""
-    volumes = np.zeros((instance.size, instance.size))
-    for flow in flows:
-        volumes[instance.index[flow.origin], instance.index[flow.destination]] += flow.volume
-    volumes.flags.writeable = False
-    return volumes
+class Node(records.Node):
+    """A place that can become a hub for ``hub_cost``. Without one it is no candidate."""
+
+    hub_cost: Amount | None = None
+
+
+class ManyToManyInstance(BaseInstance):
+    """Flows between nodes, any of which may be a candidate hub."""
+
+    nodes: tuple[Node, ...] = Field(min_length=1)
+    flows: tuple[Flow, ...]
+
+    @model_validator(mode="after")
+    def _flows_fit(self) -> Self:
+        keep_real_flows(self, self.flows)
+        return self
+
+    @cached_property
+    def sites(self) -> Bools:
+        return np.array([node.hub_cost is not None for node in self.nodes])
+
+    @cached_property
+    def hub_costs(self) -> Floats:
+        """The cost of each hub, and zero where there can be none."""
+        return np.array([node.hub_cost or 0.0 for node in self.nodes])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """The volume from each node to each other. Rows for the same pair add up."""
+        volumes = np.zeros((self.size, self.size))
+        for flow in self.flows:
+            volumes[self.index[flow.origin], self.index[flow.destination]] += flow.volume
+        volumes.flags.writeable = False
+        return volumes

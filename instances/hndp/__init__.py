@@ -1,8 +1,9 @@
 """``hndp``: hub network design with flexible routes."""
 
 from hubroute.instances.definition import Definition
+from hubroute.instances.flows import Node
 from hubroute.instances.hndp import bounds, checker, description, linerlib, sources
-from hubroute.instances.hndp.instance import Instance, Leg, Node, Path, Route, Solution, Vehicle
+from hubroute.instances.hndp.instance import Instance, Leg, Path, Route, Solution, Vehicle
 from hubroute.instances.records import Flow
 
 DEFINITION = Definition(

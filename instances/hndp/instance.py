@@ -7,19 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hubroute.instances import records
-from hubroute.instances.base import BaseInstance, BaseSolution
-from hubroute.instances.distance import Bools, Floats, Ints
-from hubroute.instances.flows import keep_real_flows, volume_matrix
-from hubroute.instances.records import Amount, Flow, Id, Number, Positive, Record, Whole
+from hubroute.instances.base import BaseSolution
+from hubroute.instances.distance import Floats, Ints
+from hubroute.instances.flows import ManyToManyInstance
+from hubroute.instances.records import Amount, Id, Number, Positive, Record, Whole
 
 #: Split volumes come from LP solvers, so a load or a flow's total may be off by this share.
 VOLUME_TOLERANCE = 1e-6
-
-
-class Node(records.Node):
-    """A place that can become a hub for ``hub_cost``. Without one it is no candidate."""
-
-    hub_cost: Amount | None = None
 
 
 class Vehicle(Record):
@@ -46,33 +40,17 @@ class Fleet(NamedTuple):
     available: Ints
 
 
-class Instance(BaseInstance):
+class Instance(ManyToManyInstance):
     """Carry every flow on round trips, changing vehicle only at hubs, at the least hub and route cost."""
 
     problem: Literal["hndp"] = "hndp"
-    nodes: tuple[Node, ...] = Field(min_length=1)
-    flows: tuple[Flow, ...]
     max_route_time: Positive
     vehicles: tuple[Vehicle, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
-    def _tables_fit(self) -> Self:
-        keep_real_flows(self, self.flows)
+    def _vehicles_differ(self) -> Self:
         records.require_unique_ids((vehicle.id for vehicle in self.vehicles), "vehicles")
         return self
-
-    @cached_property
-    def sites(self) -> Bools:
-        return np.array([node.hub_cost is not None for node in self.nodes])
-
-    @cached_property
-    def hub_costs(self) -> Floats:
-        """The cost of each hub, and zero where there can be none."""
-        return np.array([node.hub_cost or 0.0 for node in self.nodes])
-
-    @cached_property
-    def volumes(self) -> Floats:
-        return volume_matrix(self, self.flows)
 
     @cached_property
     def throughput(self) -> Floats:

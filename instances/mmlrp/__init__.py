@@ -1,8 +1,9 @@
 """``mmlrp``: many-to-many location-routing with mixed fleets and delivery promises."""
 
 from hubroute.instances.definition import Definition
+from hubroute.instances.flows import Node
 from hubroute.instances.mmlrp import bounds, checker, description, sources
-from hubroute.instances.mmlrp.instance import Instance, Node, Route, Solution, Vehicle
+from hubroute.instances.mmlrp.instance import Instance, Route, Solution, Vehicle
 from hubroute.instances.records import Flow
 
 DEFINITION = Definition(

@@ -7,20 +7,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hubroute.instances import records
-from hubroute.instances.base import BaseInstance, BaseSolution
-from hubroute.instances.distance import Bools, Floats
-from hubroute.instances.flows import keep_real_flows, volume_matrix
-from hubroute.instances.records import Amount, Flow, Id, Positive, Record, require_unique_ids
+from hubroute.instances.base import BaseSolution
+from hubroute.instances.distance import Floats
+from hubroute.instances.flows import ManyToManyInstance
+from hubroute.instances.records import Amount, Id, Positive, Record, require_unique_ids
 from hubroute.instances.validation import FieldError
 
 FleetRule = Literal["paper", "cheapest"]
-
-
-class Node(records.Node):
-    """A city, and what a hub there costs. Without a ``hub_cost`` it cannot be one."""
-
-    hub_cost: Amount | None = None
 
 
 class Vehicle(Record):
@@ -31,12 +24,10 @@ class Vehicle(Record):
     cost: Amount
 
 
-class Instance(BaseInstance):
+class Instance(ManyToManyInstance):
     """Choose hubs, and put every other city on an open path from one of them, at the least cost."""
 
     problem: Literal["mmlrp"] = "mmlrp"
-    nodes: tuple[Node, ...] = Field(min_length=1)
-    flows: tuple[Flow, ...]
     vehicles: tuple[Vehicle, ...] = Field(min_length=1)
     route_cost: Amount
     regular_limit: Amount
@@ -48,7 +39,6 @@ class Instance(BaseInstance):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        keep_real_flows(self, self.flows)
         require_unique_ids([vehicle.id for vehicle in self.vehicles], "vehicles")
         if self.extended_limit < self.regular_limit:
             reason = (
@@ -59,20 +49,6 @@ class Instance(BaseInstance):
         if not self.sites.any():
             raise FieldError(("nodes",), "no node has a hub_cost; give one to each node that may be a hub.")
         return self
-
-    @cached_property
-    def sites(self) -> Bools:
-        return np.array([node.hub_cost is not None for node in self.nodes])
-
-    @cached_property
-    def hub_costs(self) -> Floats:
-        """Each node's cost as a hub, and 0 where it cannot be one."""
-        return np.array([node.hub_cost or 0.0 for node in self.nodes])
-
-    @cached_property
-    def volumes(self) -> Floats:
-        """The volume from each node to each other."""
-        return volume_matrix(self, self.flows)
 
     @cached_property
     def outgoing(self) -> Floats:

@@ -1,12 +1,10 @@
-import math
-
 import pytest
 
 import hubroute
 from hubroute.models import load_solution, read_solution, solve_model
 from hubroute.models.phc import paper_model, tight_model
 
-from support import SOLVERS, assert_proves, case, case_names
+from support import SOLVERS, assert_model_proves, assert_proves, case, case_names
 from support.phc import awkward_instance, optimum
 
 
@@ -22,13 +20,7 @@ def test_mip_proves_each_case(name, formulation, solver):
 @pytest.mark.parametrize("seed", range(24))
 def test_model_agrees_with_enumeration(seed, build):
     instance = awkward_instance(seed)
-    model, best = build(instance), optimum(instance)
-    outcome = solve_model(model, SOLVERS[seed // 6 % 2])
-    if best == math.inf:
-        assert outcome.status == "infeasible"
-    else:
-        assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-4)
-        assert hubroute.check(instance, read_solution(model)).objective == pytest.approx(best)
+    assert_model_proves(build(instance), instance, SOLVERS[seed // 6 % 2], optimum(instance))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

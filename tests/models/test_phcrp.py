@@ -10,17 +10,8 @@ from hubroute.models import load_solution, read_solution, solve_model
 from hubroute.models.phcrp import mtsp_model, tight_model, tsp_model
 from hubroute.models.phcrp.aggregated import Relaxation, aggregated_model
 
-from support import SOLVERS, assert_proves, case, case_names
+from support import SOLVERS, assert_model_proves, assert_proves, case, case_names
 from support.phcrp import awkward_instance, optimum
-
-
-def assert_model_proves(model, instance, solver, best):
-    outcome = solve_model(model, solver)
-    if best == math.inf:
-        assert outcome.status == "infeasible"
-    else:
-        assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-3)
-        assert hubroute.check(instance, read_solution(model)).objective == pytest.approx(best)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -1,5 +1,3 @@
-import math
-
 import pytest
 
 import hubroute
@@ -7,7 +5,7 @@ from hubroute.instances import ModelTooLargeError
 from hubroute.models import load_solution, read_solution, solve_model
 from hubroute.models.uphlap import paper_model, tight_model
 
-from support import SOLVERS, assert_proves, case, case_names
+from support import SOLVERS, assert_model_proves, assert_proves, case, case_names
 from support.uphlap import awkward_instance, optimum
 
 
@@ -22,13 +20,8 @@ def test_mip_proves_each_case(name, formulation, solver):
 @pytest.mark.parametrize("seed", range(40))
 def test_model_agrees_with_enumeration(seed):
     instance = awkward_instance(seed)
-    model, best = (paper_model if seed % 5 == 4 else tight_model)(instance), optimum(instance)
-    outcome = solve_model(model, SOLVERS[seed // 4 % 2])
-    if best == math.inf:
-        assert outcome.status == "infeasible"
-    else:
-        assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-3)
-        assert hubroute.check(instance, read_solution(model)).objective == pytest.approx(best)
+    model = (paper_model if seed % 5 == 4 else tight_model)(instance)
+    assert_model_proves(model, instance, SOLVERS[seed // 4 % 2], optimum(instance))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

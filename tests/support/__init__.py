@@ -12,6 +12,7 @@ import pytest
 
 import hubroute
 from hubroute.cli import main
+from hubroute.models import read_solution, solve_model
 
 ROOT = Path(__file__).parents[2]
 CASES = ROOT / "tests" / "cases"
@@ -49,6 +50,15 @@ def assert_proves(result, optimum):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
     assert result.bound <= optimum + 1e-6 * max(1, optimum)
+
+
+def assert_model_proves(model, instance, solver, best):
+    outcome = solve_model(model, solver)
+    if best == math.inf:
+        assert outcome.status == "infeasible"
+    else:
+        assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-4)
+        assert hubroute.check(instance, read_solution(model)).objective == pytest.approx(best)
 
 
 class Ran(NamedTuple):

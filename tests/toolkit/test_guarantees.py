@@ -1,4 +1,4 @@
-"""The seven things that always hold, as docs/guarantees.md numbers them."""
+"""The seven things that always hold, as docs/results.md numbers them."""
 
 import importlib
 import itertools
