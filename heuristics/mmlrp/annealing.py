@@ -86,15 +86,23 @@ def _recreate(
 
 
 @kernel
-def construct(country: Country, plan: Plan, shop: Workshop, hubs: Ints, count: int) -> float:
-    """Route all cities from the first ``count`` of ``hubs``, and return the cost."""
+def construct(country: Country, plan: Plan, shop: Workshop, hubs: Ints, count: int, whim: float) -> float:
+    """Route all cities from the first ``count`` of ``hubs``, and return the cost.
+
+    The largest region draws ever more cities, as it spares them line-hauls. Random handicaps of up to
+    ``whim`` let another hub take that role.
+    """
     open_hubs(country, plan, hubs, count)
+    for slot in range(count):
+        plan.slots[slot].handicap = whim * uniform(shop.random)
     waiting = as_int(0)
     for city in range(len(plan.stops)):
         if plan.stops[city].slot == NONE:
             shop.waiting[waiting] = city
             waiting += 1
     _recreate(country, plan, shop, waiting, 0.97, Taste(shop.per_length, uniform(shop.random) < 0.2, _BLINK))
+    for slot in range(count):
+        plan.slots[slot].handicap = 0.0
     return plan_cost(country, plan)
 
 

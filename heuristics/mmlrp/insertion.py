@@ -49,7 +49,7 @@ def _price_linehauls(country: Country, plan: Plan, exact: bool) -> None:
                 added += fleet_cost(country, back + flows.received) - fleet_cost(country, back)
             elif other != slot:
                 added += (flows.sent + flows.received) * terms.repeat_cost / terms.repeat_load
-        plan.slots[slot].linehaul = terms.linehaul_factor * added
+        plan.slots[slot].linehaul = terms.linehaul_factor * added + plan.slots[slot].handicap
 
 
 @kernel

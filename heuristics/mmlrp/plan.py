@@ -23,7 +23,8 @@ _MOST_FREE_SLOTS = 200
 _STOP = record_of("slot route before after")
 _ROUTE = record_of("slot first", "length outgoing incoming fleet cost")
 # ``sent`` and ``received`` hold the flows of the city in hand, and ``linehaul`` what they would add.
-_SLOT = record_of("hub", "sent received linehaul")
+# A ``handicap`` makes a hub look dearer to each city during a construction.
+_SLOT = record_of("hub", "sent received linehaul handicap")
 
 
 class Plan(NamedTuple):

@@ -140,7 +140,7 @@ def explore(
         limit = scout.cost[0] + tolerated_increase(shop.random, temperature)
         if _floor(country, scout.proposal, count) > limit:
             continue
-        cost = construct(country, plan, shop, scout.proposal, count)
+        cost = construct(country, plan, shop, scout.proposal, count, 0.0)
         made += len(plan.stops) // CITIES_PER_ITERATION
         _remember(scout, cost)
         if cost <= limit:

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, new_random
+from hubroute.heuristics.kernels import Random, new_random, uniform
 from hubroute.heuristics.mmlrp.annealing import (
     anneal,
     construct,
@@ -30,8 +30,9 @@ from hubroute.instances.mmlrp import Instance, Solution
 # Temperatures for routes, as shares of the cost of a route, and for hubs, as shares of the whole cost.
 _HOT, _COLD = 0.2, 0.02
 _HOT_HUBS, _COLD_HUBS = 0.015, 0.001
-_HOTTER = -0.6
 _POLISH_FROM = 0.75
+# So many sets of hubs get challengers, with handicaps of up to so many routes.
+_CHALLENGED, _WHIM = 6, 6.0
 _FIRST_FIELD, _LARGEST_FIELD, _VETERANS = 4, 48, 8
 _GROWTH, _LAST_GROWING_ROUND = 1.5, 14
 
@@ -79,9 +80,9 @@ class Racer(PlanWalker):
         self.entrants[hubs_of(plan)] = Entrant(plan, plan_cost(self.country, plan))
         self.keep(plan, plan_cost(self.country, plan))
 
-    def _constructed(self, hubs: tuple[int, ...]) -> Entrant:
+    def _constructed(self, hubs: tuple[int, ...], whim: float = 0.0) -> Entrant:
         plan = self.new_plan()
-        cost = construct(self.country, plan, self.shop, np.array(hubs, dtype=np.int64), len(hubs))
+        cost = construct(self.country, plan, self.shop, np.array(hubs, dtype=np.int64), len(hubs), whim)
         self.keep(plan, cost)
         return Entrant(plan, cost)
 
@@ -112,25 +113,32 @@ class Racer(PlanWalker):
         for hubs in found_sets(scout):
             yield from self.enter(hubs)
 
-    def _round(self, field: int, effort: int) -> Work:
-        """Scout, then race. Each heat of the race takes the ``effort`` once."""
-        yield from self._survey(1 + field // 4, effort)
-        yield from self._explore(field, 2 * effort)
-        racing = list(self.entrants.values())
+    def _race(self, racing: list[Entrant], effort: int) -> Work:
         while racing:
             for entrant in racing:
                 yield from self.cool(entrant, 1 + effort // len(racing))
             racing = sorted(racing, key=lambda entrant: entrant.cost)[: len(racing) // 2]
-        yield from self._challenge(effort)
+
+    def _round(self, field: int, effort: int) -> Work:
+        """Scout, then race. Each heat of the race takes the ``effort`` once."""
+        yield from self._survey(1 + field // 4, effort)
+        yield from self._explore(field, 2 * effort)
+        yield from self._race(list(self.entrants.values()), effort)
+        yield from self._challenge(field, effort)
         ranked = sorted(self.entrants.items(), key=lambda item: item[1].cost)
         self.entrants = dict(ranked[: min(_VETERANS, field // 2)])
 
-    def _challenge(self, steps: int) -> Work:
-        """Route the best hubs from scratch and hotter: a whole route may be better off at another hub."""
-        hubs, holder = min(self.entrants.items(), key=lambda item: item[1].cost)
-        challenger = self._constructed(hubs)
-        yield from self.cool(challenger, steps, _HOTTER)
-        self.entrants[hubs] = min(holder, challenger, key=lambda entrant: entrant.cost)
+    def _challenge(self, field: int, effort: int) -> Work:
+        """Race new routings of the best hubs. Annealing seldom changes which hub has the largest region."""
+        leaders = sorted(self.entrants, key=lambda hubs: self.entrants[hubs].cost)[:_CHALLENGED]
+        challengers = []
+        for _ in range(field):
+            hubs = leaders[int(len(leaders) * uniform(self.shop.random) ** 2)]
+            challengers.append(self._constructed(hubs, _WHIM * self.scale * uniform(self.shop.random)))
+        yield from self._race(challengers, effort)
+        for challenger in challengers:
+            if challenger.cost < self.entrants[hubs := hubs_of(challenger.plan)].cost:
+                self.entrants[hubs] = challenger
 
     def _anneal(self, entrant: Entrant, steps: int, begin: float, end: float) -> int:
         """Anneal over the stretch of the cooling schedule from ``begin`` to ``end``: 0 is hot, 1 cold."""
@@ -141,12 +149,11 @@ class Racer(PlanWalker):
         self.keep(entrant.plan, entrant.cost)
         return steps
 
-    def cool(self, entrant: Entrant, steps: int, begin: float = 0.0) -> Work:
+    def cool(self, entrant: Entrant, steps: int) -> Work:
         copy_plan(self.current, entrant.plan)
-        pace = (1 - begin) / steps
         for made in range(0, steps, self.chunk):
             chunk = min(self.chunk, steps - made)
-            yield self._anneal(entrant, chunk, begin + made * pace, begin + (made + chunk) * pace)
+            yield self._anneal(entrant, chunk, made / steps, (made + chunk) / steps)
 
     def _polish(self) -> Work:
         winner = min(self.entrants.values(), key=lambda entrant: entrant.cost)

@@ -37,5 +37,5 @@ def greedy(instance: Instance, run: Run) -> Solution | None:
     no_neighbours = np.zeros((instance.size, 0), dtype=np.int64)
     shop = new_workshop(instance, country, no_neighbours, new_random(run.seed))
     plan = new_plan(instance.size, len(hubs))
-    cost = construct(country, plan, shop, hubs, len(hubs))
+    cost = construct(country, plan, shop, hubs, len(hubs), 0.0)
     return as_solution(instance, plan) if cost < country.terms["blocked"][0] else None

@@ -6,6 +6,7 @@ import pytest
 import hubroute
 from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.mmlrp import routing
+from hubroute.heuristics.mmlrp.annealing import construct, nearest_neighbours, new_workshop
 from hubroute.heuristics.mmlrp.country import country_of, fleet_cost
 from hubroute.heuristics.mmlrp.plan import as_solution, load_plan, new_plan, paths_of, plan_cost
 from hubroute.instances.mmlrp import Solution
@@ -133,3 +134,16 @@ def test_a_failed_search_names_the_city_it_could_not_serve():
     result = hubroute.solve(instance, iterations=200, workers=1)
     assert result.status == "infeasible"
     assert any("'Left'" in notice or "'Right'" in notice for notice in result.notices)
+
+
+def test_handicaps_give_each_hub_the_largest_region_in_turn_and_leave_no_trace():
+    instance = hubroute.generate("mmlrp", 20, seed=1).replace(regular_limit=3000, extended_limit=3000)
+    instance = instance.replace(linehaul_limit=3000)
+    country, plan, largest = country_of(instance), new_plan(20, 20), set()
+    shop = new_workshop(instance, country, nearest_neighbours(country), new_random(0))
+    for _ in range(30):
+        cost = construct(country, plan, shop, np.arange(3), 3, 1000.0)
+        assert cost == pytest.approx(hubroute.check(instance, as_solution(instance, plan)).objective)
+        assert not plan.slots["handicap"].any()
+        largest.add(np.bincount(plan.stops["slot"]).argmax())
+    assert largest == {0, 1, 2}
