@@ -6,14 +6,13 @@ edit to a kernel that other files call, delete the ``*.nbi`` files (``make clean
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
 from numba.core import event, registry
 from numpy.typing import NDArray
 
+from hubroute.heuristics.linking import Kernel
 from hubroute.instances import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,33 +23,7 @@ Random = NDArray[np.uint64]
 #: Wrap a constant argument of a kernel in this, or Numba compiles the callee once more for that value.
 as_int = cast(Callable[[int], int], np.int64)
 
-
-class _Kernel:
-    """A function with two compiled forms, each made on first use: one for Python and one for other kernels.
-
-    Most of Numba's time on a small function goes into the wrapper that unpacks its arguments from Python,
-    and into writing its cache. A callee needs neither: it is linked into the caller, and cached with that.
-    """
-
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        update_wrapper(self, function)
-        options |= {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
-        self._compile = partial(njit, function, error_model="numpy", **options)
-
-    @cached_property
-    def _entry(self) -> Any:
-        return self._compile(cache=True)
-
-    @cached_property
-    def _callee(self) -> Any:
-        return self._compile(no_cpython_wrapper=True)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self._callee._numba_type_
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._entry(*arguments)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -59,12 +32,12 @@ def kernel(function: Function) -> Function:
     Without reference counting, a ``NamedTuple`` of arrays costs nothing to pass on, and short helper
     functions run several times faster. Kernels release the GIL, so workers are threads.
     """
-    return cast(Function, _Kernel(function))
+    return cast(Function, Kernel(function, **_OPTIONS))
 
 
 def inline_kernel(function: Function) -> Function:
     """Compile a ``kernel`` into its callers. A call that is not inlined copies seven words for each array."""
-    return cast(Function, _Kernel(function, forceinline=True))
+    return cast(Function, Kernel(function, forceinline=True, **_OPTIONS))
 
 
 class _StopClockWhileCompiling(event.Listener):
