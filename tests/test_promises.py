@@ -1,0 +1,84 @@
+"""What a release promises: programs keep working, and stored files keep opening."""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import shutil
+
+import pydantic
+import pytest
+import typer
+
+import hubroute
+from hubroute import bench, registry
+from hubroute.cli import app
+from hubroute.instances.definition import definition
+
+from support import ROOT
+
+SURFACE = ROOT / "tests" / "public_surface.txt"
+RELEASED = ROOT / "tests" / "released"
+LAYERS = ("instances", "models", "decompose")
+
+
+def arguments(owner, function):
+    """An argument's position is part of the promise unless it is keyword-only."""
+    for position, (name, parameter) in enumerate(inspect.signature(function).parameters.items()):
+        yield (
+            f"{owner}({name})" if parameter.kind is parameter.KEYWORD_ONLY else f"{owner}({position}:{name})"
+        )
+
+
+def members(owner, value):
+    yield owner
+    if inspect.isfunction(value):
+        yield from arguments(owner, value)
+    elif inspect.isclass(value) and issubclass(value, pydantic.BaseModel):
+        yield from (f"{owner}.{field}" for field in value.model_fields)
+    elif dataclasses.is_dataclass(value):
+        yield from (f"{owner}.{field.name}" for field in dataclasses.fields(value))
+
+
+def surface():
+    packages = [
+        f".{layer}{inner}" for layer in LAYERS for inner in ("", *(f".{p}" for p in hubroute.PROBLEMS))
+    ]
+    for package in ("", ".bench", *packages):
+        module = importlib.import_module(f"hubroute{package}")
+        for name in getattr(module, "__all__", ()):
+            yield from members(f"hubroute{package}.{name}", getattr(module, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"command {name} {option}" for parameter in command.params for option in parameter.opts)
+    for problem in hubroute.PROBLEMS:
+        entry = registry.problem_entry(problem)
+        yield from (f"start {problem} {start}" for start in entry.starts)
+        functions = {method: registry.find_method(problem, method) for method in entry.methods}
+        for name, function in (functions | {"generate": definition(problem).generate}).items():
+            yield f"method {problem} {name}"
+            yield from (f"method {problem} {name} {key}" for key in registry.parameter_defaults(function))
+
+
+def test_the_public_surface_only_grows_and_on_purpose():
+    promised, present = set(SURFACE.read_text().splitlines()), set(surface())
+    assert sorted(promised - present) == [], "These were released, so they must stay."
+    assert sorted(present - promised) == [], (
+        f"If these are meant to be public for ever, add them to {SURFACE.name}."
+    )
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.result.json")), ids=lambda path: path.name)
+def test_released_instances_and_results_open_whole(path):
+    source = path.with_name(path.name.replace(".result", ""))
+    instance, result = hubroute.load(source), hubroute.Result.load(path)
+    assert json.loads(source.read_text()).items() <= instance.to_dict().items()
+    assert json.loads(path.read_text()).items() <= result.to_dict().items()
+    assert result.fingerprint == instance.fingerprint()
+    assert hubroute.check(instance, result.solution).objective == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASED.glob("*/campaign")), ids=lambda folder: folder.parent.name)
+def test_released_campaigns_open_whole(folder, tmp_path):
+    runs = bench.Runs.load(shutil.copytree(folder, tmp_path / "campaign"))
+    stored = sorted(json.loads(path.read_text())["objective"] for path in folder.glob("runs/*.json"))
+    assert sorted(runs.table()["objective"]) == stored != []
