@@ -58,7 +58,7 @@ def _pyvrp() -> Any:
         import pyvrp
         import pyvrp.stop
     except ImportError:
-        raise InputError("The comparison needs PyVRP. Install it: pip install 'hubroute[peers]'") from None
+        raise InputError("The comparison needs PyVRP. Install it: pip install 'pyvrp==0.14.*'") from None
     return pyvrp
 
 
