@@ -171,5 +171,5 @@ def test_an_address_that_is_no_scheduler_is_bad_input(tmp_path):
 
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(hubroute.InputError, match=r"hubroute\[cluster\]"):
+    with pytest.raises(hubroute.InputError, match=r"`cluster`.*pip install .dask"):
         bench.run({"instances": "example-phc", "methods": "search"}, scheduler="tcp://127.0.0.1:port")

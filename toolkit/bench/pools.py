@@ -65,7 +65,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Run `pip install 'dask[distributed]'`.") from None
+        raise InputError(
+            "--scheduler needs the extra `cluster`. Run `pip install 'dask[distributed]'`."
+        ) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
