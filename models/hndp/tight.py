@@ -6,6 +6,7 @@ all symmetry between vehicles. Otherwise each vehicle finds its cycle as in the 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,13 @@ def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> Concre
     """Build the model over all cycles if there are at most ``max_cycles``, and else over arcs."""
     cycles = all_cycles(instance, max_cycles)
     cuts = violated_cut_sets if instance.size > LISTED_UP_TO_NODES else None
+    hooks = partial(Hooks, instance, cuts=cuts, solver="scip", options=vehicles.OPTIONS)
     if cycles is None:
         require_memory(nonzeros(instance), instance)
         m = _vehicle_model(instance)
         priorities = vehicles.PRIORITIES | {"trips": 2}
-        rows = vehicles.subtour_cuts, cuts
         return attach(
-            m, Hooks(instance, _load_vehicles, _read_vehicles, *rows, priorities, "scip", vehicles.OPTIONS)
+            m, hooks(_load_vehicles, _read_vehicles, lazy=vehicles.subtour_cuts, priorities=priorities)
         )
     require_memory(float(cycles.size.sum()) * 22 * instance.size, instance)
     m = cycle_model(instance, [cycles.cycle(number) for number in range(len(cycles.size))])
@@ -56,10 +57,7 @@ def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> Concre
         for arc in arcs_of(m.cycles[c]):
             users[t, *arc].append(count)
     _add_cut_sets(m, instance, users)
-    priorities = {"hub": 2, "trips": 1}
-    return attach(
-        m, Hooks(instance, _load_cycles, read_cycles, None, cuts, priorities, "scip", vehicles.OPTIONS)
-    )
+    return attach(m, hooks(_load_cycles, read_cycles, priorities={"hub": 2, "trips": 1}))
 
 
 def _add_cut_sets(m: ConcreteModel, instance: Instance, users: dict[Any, list[Any]]) -> None:
