@@ -10,7 +10,7 @@ from hubroute.models.lrpspd import paper_model, tight_model
 from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.lrpspd.separation import capacity_sets, split_edges, violated_triples
 
-from support import SOLVERS, assert_proves, case, case_names
+from support import SOLVERS, assert_model_proves, assert_proves, case, case_names
 from support.lrpspd import awkward_instance, optimum
 
 
@@ -39,13 +39,10 @@ def test_mip_proves_each_case(name, formulation, solver):
 def test_model_agrees_with_enumeration_and_takes_its_answer_as_a_start(seed, build):
     instance = awkward_instance(seed, customers=5)
     model, best, solver = build(instance), optimum(instance), SOLVERS[seed // 2 % 2]
-    outcome = solve_model(model, solver)
+    assert_model_proves(model, instance, solver, best)
     if best == math.inf:
-        assert outcome.status == "infeasible"
         return
-    assert (outcome.objective, outcome.bound) == pytest.approx((best, best), abs=1e-3)
     solution = read_solution(model)
-    assert hubroute.check(instance, solution).objective == pytest.approx(best)
     model = tight_model(instance, upper_bound=best) if build is tight_model else model
     load_solution(model, solution)
     assert set(read_solution(model).routes) == set(solution.routes)
