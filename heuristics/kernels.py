@@ -1,8 +1,4 @@
-"""How kernels are compiled, and the random numbers and acceptance rule that they share.
-
-Numba's cache notices a change only in the file of the function that was called from Python. After an
-edit to a kernel that other files call, delete the ``*.nbi`` files (``make clean-kernels``).
-"""
+"""How kernels are compiled, and the random numbers and acceptance rule that they share."""
 
 import math
 from collections.abc import Callable

@@ -5,18 +5,15 @@ A kernel that another one calls needs none of them: it is linked into its caller
 relies on Numba's internals, so ``pyproject.toml`` holds Numba to the tested version.
 """
 
-import os
-import stat
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property, partial, update_wrapper
-from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from hubroute.heuristics.kernel_cache import cached, source_digest
 
 
 class _CodegenWithoutEnvironments:
@@ -52,35 +49,17 @@ class _CalleeCompiler(Compiler):
         return super().compile_extra(function)
 
 
-def _spare_cache() -> str | None:
-    """Return a temporary folder of this user's alone. Cached code is run, so no one else may write there."""
-    with suppress(OSError, AttributeError):
-        folder = Path(tempfile.gettempdir(), f"hubroute-kernels-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022:
-            return str(folder)
-    return None
-
-
 class Kernel:
     """A function with two compiled forms, each made on first use: one for Python, one for other kernels."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
+        self._function = function
         self._compile = partial(njit, function, no_cfunc_wrapper=True, **options)
 
     @cached_property
     def _entry(self) -> Any:
-        try:
-            return self._compile(cache=True)
-        except RuntimeError:
-            # Numba can write neither beside the source nor in the home folder.
-            config.CACHE_DIR = _spare_cache() or config.CACHE_DIR
-        try:
-            return self._compile(cache=True)
-        except RuntimeError:
-            return self._compile()
+        return cached(self._compile, source_digest(self._function, Kernel))
 
     @cached_property
     def _callee(self) -> Any:

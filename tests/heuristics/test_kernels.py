@@ -30,3 +30,37 @@ def test_a_kernel_serves_python_and_other_kernels_fresh_and_from_the_cache(tmp_p
         for name in ("mean", "total", "mean", "total")
     ]
     assert printed == [["compiles", "2.0"], ["compiles", "10.0"], ["2.0"], ["10.0"]]
+
+
+CALLER = """
+from hubroute.heuristics.kernels import kernel
+from {module} import Pair, factor
+
+@kernel
+def scaled(pair):
+    return factor() * pair.first
+
+print(scaled(Pair(1.0, 2.0)))
+"""
+CALLEE = """
+from typing import NamedTuple
+from hubroute.heuristics.kernels import kernel
+
+class Pair(NamedTuple):
+    first: float
+    second: float
+
+@kernel
+def factor():
+    return {factor}
+"""
+
+
+def test_an_upgrade_that_changes_or_moves_a_callee_compiles_the_caller_again(tmp_path):
+    printed = []
+    for module, factor in (("old", 2), ("old", 30), ("new", 400)):
+        (tmp_path / "old.py").unlink(missing_ok=True)
+        (tmp_path / f"{module}.py").write_text(CALLEE.format(factor=factor))
+        (tmp_path / "mine.py").write_text(CALLER.format(module=module))
+        printed += subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, text=True).split()
+    assert printed == ["2.0", "30.0", "400.0"]
