@@ -40,8 +40,9 @@ def depots_in_doubt(network: Network, point: Floats, gap: float, least: float = 
 
 
 def is_split(network: Network, point: Floats, gap: float) -> bool:
-    """Whether a depot or a vehicle is plainly fractional. Branching on it gains more than cuts would."""
-    return depots_in_doubt(network, point, gap, 0.1) or _splits_a_vehicle(network, point)
+    """Whether a depot, vehicle or rule is plainly fractional. Branching on it gains more than cuts would."""
+    ruled = bool((_doubt(point[network.decisive]) > 0.1).any())
+    return ruled or depots_in_doubt(network, point, gap, 0.1) or _splits_a_vehicle(network, point)
 
 
 def _splits_a_vehicle(network: Network, point: Floats) -> bool:
@@ -89,6 +90,8 @@ def _candidates(network: Network, point: Floats) -> list[LinearRow]:
     # Only side rules tell an arc from its reverse. Enumeration relies on that.
     named = _most_doubtful(network.arcs(point) * network.named_arcs, np.ones(1), _TRIED_VISITS)
     single += [i * network.size + j for i, j in named]
+    decisive = network.decisive[network.decisive >= network.first_visit]
+    single += list(decisive[_most_doubtful(point[decisive], np.ones(1), _TRIED_VISITS)])
     rows = _counts(network, point) + [linear((feature, 1), role="branch") for feature in single]
     flow, lengths = np.triu(network.flow(point)), network.arcs(network.cost)
     typical = float(np.median(lengths[flow > _WHOLE])) + 1e-9

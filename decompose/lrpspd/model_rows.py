@@ -8,7 +8,6 @@ import numpy as np
 
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.rows import Row, linear, route_count, volume
-from hubroute.instances.rules.compiled import Row as SideRule
 from hubroute.models.lrpspd.loads import forgiving
 
 
@@ -53,23 +52,10 @@ def _fleet_rows(network: Network) -> Iterator[Row]:
             )
 
 
-def _rule_terms(network: Network, rule: SideRule) -> dict[int, float]:
-    """Return the coefficients by feature. A leg to a closed depot has none."""
-    number, first = network.number, network.customers
-    terms = {network.first_depot + number[k] - first: times for k, times in rule.open.items() if k in number}
-    for (i, k), times in rule.assign.items():
-        if k in number:
-            terms[int(network.visit(number[i], number[k] - first)[0])] = times
-    for (i, j), times in rule.drive.items():
-        if i in number and j in number:
-            terms[number[i] * network.size + number[j]] = times
-    return terms
-
-
 def _rule_rows(network: Network) -> Iterator[Row]:
     """Yield the side rules with the checker's allowance, and rounded where their coefficients are whole."""
     for rule in network.instance.side_rules.rows if network.instance.has_rules else ():
-        terms = _rule_terms(network, rule)
+        terms = network.rule_terms(rule)
         features, values = np.array(list(terms), dtype=np.int64), np.array(list(terms.values()))
         lower, upper = -forgiving(-rule.lower) if rule.lower > -math.inf else -math.inf, forgiving(rule.upper)
         if (values == np.round(values)).all() and (step := math.gcd(*map(int, values))):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hubroute.instances.lrpspd import Instance
+from hubroute.instances.rules.compiled import Row as SideRule
 from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.lrpspd.arcs import usable_arcs
 from hubroute.models.lrpspd.fleet import Fleet
@@ -22,6 +23,7 @@ from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads
 TYPICAL_COST = 1e4
 # Beside huge fixed costs the scale grows, so that what a proof may leave open stays above the LP's noise.
 _LEAST_TOLERANCE, _MOST_MAGNIFICATION = 2e-3, 1e4
+_SHORT_RULE = 8
 
 
 def cost_scale(cost: float, tolerance: float) -> float:
@@ -69,6 +71,8 @@ class Network:
         instance, depots = self.instance, self.instance.depots
         #: The arcs and the depots that rows of side rules name, and the depots that every solution opens.
         self.named_arcs = np.zeros((self.size, self.size), dtype=bool)
+        #: The features of the arcs and visits in short rules. Branching on one often settles its rule.
+        self.decisive = np.zeros(0, dtype=np.int64)
         self.named_depots, self.required = np.zeros(self.depots, dtype=bool), instance.must_open[depots]
         if instance.has_rules:
             rules = instance.side_rules
@@ -77,15 +81,28 @@ class Network:
             self.required = rules.required[depots]
             for row in rules.rows:
                 self.named_depots |= np.isin(depots, list(row.open))
-                for i, j in row.drive:
-                    if i in self.number and j in self.number:
-                        self.named_arcs[self.number[i], self.number[j]] = True
+                features = np.array(list(self.rule_terms(row)), dtype=np.int64)
+                self.named_arcs.flat[features[features < self.first_visit]] = True
+                if len(features) <= _SHORT_RULE:
+                    self.decisive = np.union1d(self.decisive, features[features < self.first_depot])
         #: Whether an LP over arcs may ignore their direction.
         self.symmetric = instance.symmetric and not self.named_arcs.any()
         free = (instance.depot_cost[depots] == 0) & self.opened(self.possible)
         #: The depots that count as open even without a route. So may one whose opening changes nothing.
         self.forced: Bools = instance.must_open[depots] | (free & ~self.named_depots & ~self.required)
         self.required = self.required | self.forced
+
+    def rule_terms(self, rule: SideRule) -> dict[int, float]:
+        """Return the coefficients by feature. A leg to a closed depot has none."""
+        number, first = self.number, self.customers
+        terms = {self.first_depot + number[k] - first: times for k, times in rule.open.items() if k in number}
+        for (i, k), times in rule.assign.items():
+            if k in number:
+                terms[int(self.visit(number[i], number[k] - first)[0])] = times
+        for (i, j), times in rule.drive.items():
+            if i in number and j in number:
+                terms[number[i] * self.size + number[j]] = times
+        return terms
 
     def _take_costs(self, upper_bound: float, tolerance: float) -> None:
         instance, fleet, lengths = self.instance, self.fleet, self.lengths

@@ -25,7 +25,8 @@ _NEW_ROUTES = 100
 _STABILISATION = Stabilisation(growth=1.5, few_columns=_NEW_ROUTES // 10)
 _NEAR_ARCS_ABOVE = 160
 _MOST_SUBSET_ROWS = 250
-_ENUMERATION_LABELS = 400_000
+# Listing routes may take about as long as the tree has worked so far.
+_MOST_ENUMERATION_LABELS, _LABELS_PER_PRICING = 400_000, 1000
 # Subset rows slow the pricing down. Past this much work for one exact pricing, branching is cheaper.
 _MOST_PRICING_WORK = 6e7
 # Elimination and enumeration may each take this much work for a subproblem, and that of 20 pricings.
@@ -42,7 +43,7 @@ class RouteBound:
             _ELIMINATION_GAP * context.network.spacing,
         )
         # Learnt from the attempts at all nodes.
-        self._enumerate_at = math.inf
+        self._enumerate_at, self._pricings = math.inf, 0
 
     def _widths(self, node: Node, rows: list[Row]) -> Floats:
         """A branch, a side rule or the count of vehicles may be worth the whole gap. Others move little."""
@@ -66,7 +67,7 @@ class RouteBound:
 
     def _price(self, node: Node, dominance: int) -> tuple[Walks, dict[Subproblem, float]]:
         """Return routes of negative reduced cost, and the least reduced cost in each subproblem."""
-        pricer = self._pricer
+        pricer, self._pricings = self._pricer, self._pricings + 1
         if node.pool is None:
             near = dominance < BY_MEMORY and self._network.customers > _NEAR_ARCS_ABOVE
             return pricer.cheapest_of_all(dominance, _NEW_ROUTES, near=near)
@@ -111,11 +112,12 @@ class RouteBound:
         listed: list[Walks] | None = [] if gap < self._enumerate_at else None
         node.eliminated_at = gap
         self._enumerate_at *= 1.05
+        labels = min(_MOST_ENUMERATION_LABELS, _LABELS_PER_PRICING * self._pricings)
         for subproblem in pricer.subproblems:
             try:
                 node.arcs_left = node.arcs_left | {subproblem: pricer.arcs_within(subproblem, gap, effort)}
                 if listed is not None:
-                    listed.append(pricer.routes_within(subproblem, gap, effort, _ENUMERATION_LABELS))
+                    listed.append(pricer.routes_within(subproblem, gap, effort, labels))
             except UnsolvedError:
                 listed, self._enumerate_at = None, min(self._enumerate_at, 0.7 * gap)
         if listed is not None:

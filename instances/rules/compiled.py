@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from itertools import combinations, product
 from math import fsum, inf
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,10 @@ from hubroute.instances.schema.distance import Bools
 
 if TYPE_CHECKING:
     from hubroute.instances.schema.base import BaseInstance
+
+_MOST_LISTED_TERMS = 8
+
+_Term = tuple[TermKind, Any, float]
 
 
 @dataclass
@@ -69,6 +74,29 @@ def _row(instance: BaseInstance, rule: Rule) -> Row:
     return row
 
 
+def _by_range(row: Row, certain: float, free: list[_Term]) -> list[tuple[bool, bool]]:
+    """Return whether each free term can be 0, and 1, if the others could fill their whole range."""
+    least, most = (certain + fsum(side(times, 0.0) for *_, times in free) for side in (min, max))
+    ends = ((max(times, 0.0), min(times, 0.0)) for *_, times in free)
+    return [
+        (not row.misses(least - loss, most - gain), not row.misses(least + gain, most + loss))
+        for gain, loss in ends
+    ]
+
+
+def _by_listing(row: Row, certain: float, free: list[_Term]) -> list[tuple[bool, bool]]:
+    """Return the same from all their values. A node has one site, and that site is open."""
+    values = np.array(list(product((False, True), repeat=len(free))), dtype=bool)
+    sums = certain + values @ np.array([times for *_, times in free])
+    fits = np.array([not row.misses(total, total) for total in sums.tolist()])
+    for (a, (kind, key, _)), (b, (other_kind, other, _)) in combinations(enumerate(free), 2):
+        if (kind, other_kind) == ("open", "assign") and other[1] == key:
+            fits &= values[:, a] | ~values[:, b]
+        elif kind == other_kind == "assign" and key[0] == other[0]:
+            fits &= ~(values[:, a] & values[:, b])
+    return [(not column.all(), bool(column.any())) for column in values[fits].T]
+
+
 class SideRules:
     """A solution meets the side rules exactly if it keeps to the three masks and meets all ``rows``.
 
@@ -89,6 +117,7 @@ class SideRules:
         self.rows = [_row(instance, rule) for rule in linear_rules(instance)]
         #: Whether plain reasoning shows that the rules cannot all be met.
         self.contradictory = False
+        self._driven: set[tuple[int, int]] = set()
         if (limit := instance.max_service_distance) is not None:
             self.may_assign &= limit + 1e-9 * max(1.0, limit) >= instance.matrix.T
         if instance.has_rules:
@@ -121,26 +150,34 @@ class SideRules:
             self.rows = [row for row in self.rows if not self._always_met(row)]
 
     def _count_allowed(self) -> tuple[int, ...]:
-        return tuple(int(np.count_nonzero(self._mask(kind))) for kind in TERM_KINDS)
+        masks = (self.required, *map(self._mask, TERM_KINDS))
+        return len(self._driven), *(int(np.count_nonzero(mask)) for mask in masks)
 
     def _propagate(self, row: Row) -> None:
         """Drop the terms that are zero, and fix those that could not take one of their two values."""
         for kind, key, coefficient in list(row.terms()):
             if not coefficient or not self._mask(kind)[key]:
                 del getattr(row, kind)[key]
-        least, most = row.reachable()
-        if row.misses(least, most):
-            self.contradictory = True
-            return
-        for kind, key, coefficient in row.terms():
-            gain, loss = max(coefficient, 0.0), min(coefficient, 0.0)
-            if row.misses(least + gain, most + loss):
+        free = [term for term in row.terms() if not self._is_certain(*term[:2])]
+        certain = fsum(times for kind, key, times in row.terms() if self._is_certain(kind, key))
+        possible = (_by_listing if len(free) <= _MOST_LISTED_TERMS else _by_range)(row, certain, free)
+        for (kind, key, _), (zero, one) in zip(free, possible, strict=True):
+            if not one:
                 self._mask(kind)[key] = False
-            elif row.misses(least - loss, most - gain):
-                if kind == "open":
-                    self.required[key] = True
-                elif kind == "assign":
-                    self.may_assign[key[0], np.arange(len(self.may_open)) != key[1]] = False
+            elif not zero and kind == "open":
+                self.required[key] = True
+            elif not zero and kind == "assign":
+                self.may_assign[key[0], np.arange(len(self.may_open)) != key[1]] = False
+            elif not zero:
+                self._driven.add(key)
+        stuck = not all(map(any, possible)) if free else row.misses(certain, certain)
+        self.contradictory |= stuck
+
+    def _is_certain(self, kind: TermKind, key: Any) -> bool:
+        """Whether every solution is known to make this decision."""
+        if kind == "assign":
+            return bool(self.may_assign[key]) and np.count_nonzero(self.may_assign[key[0]]) == 1
+        return bool(self.required[key]) if kind == "open" else key in self._driven
 
     def _link(self) -> None:
         served = self._instance.served
@@ -151,6 +188,7 @@ class SideRules:
             self.required |= self.may_assign[choices == 1].any(axis=0)
             self.contradictory |= bool((served & (choices == 0)).any())
         self.contradictory |= bool((self.required & ~self.may_open).any())
+        self.contradictory |= not all(self.may_drive[leg] for leg in self._driven)
 
     def _always_met(self, row: Row) -> bool:
         least, most = row.reachable()
