@@ -12,6 +12,8 @@ from hubroute.instances import BaseInstance
 
 Method = Callable[[Any, Run], object]
 
+_FIRST_SHARE = 0.3
+_BRIEF_SHARE, _SMALL_GAIN, _BRIEF_ROUND = 0.2, 0.03, 1000
 # With one worker, the bound cannot run beside the search, so it leaves the search this share at the end.
 _LAST_SEARCH_SHARE = 0.15
 # The search has stalled when a round, of this share of the time, closes less than this share of the gap.
@@ -25,6 +27,16 @@ def _search(instance: BaseInstance, run: Run, search: Method, round_number: int)
     with run.stage("search") as stage:
         stage.warm_start = True if run.best is not None else None
         search(instance, run)
+
+
+def _first_search(instance: BaseInstance, run: Run, search: Method, seconds: float) -> None:
+    """Where time is ample for a proof, a start that a brief search hardly betters is good enough to prune."""
+    if run.best is not None and seconds < _FIRST_SHARE * run.budget.remaining:
+        before = run.objective
+        _search(instance, run.part(at_most=_BRIEF_SHARE * seconds), search, _BRIEF_ROUND)
+        if before - run.objective <= _SMALL_GAIN * abs(before):
+            return
+    _search(instance, run.part(_FIRST_SHARE, at_most=seconds), search, 0)
 
 
 def _bound(instance: BaseInstance, run: Run, bound: Method) -> None:
@@ -110,7 +122,7 @@ def search_then_bound(
         _search(instance, run.part(0.8), search, 0)
         _bound(instance, run.part(workers=1), bound)
         return
-    _search(instance, run.part(0.3, at_most=first_seconds), search, 0)
+    _first_search(instance, run, search, first_seconds)
     if run.workers == 1:
         _bound(instance, run.part(1 - _LAST_SEARCH_SHARE), bound)
         _search(instance, run.part(), search, 1)

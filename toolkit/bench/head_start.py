@@ -14,7 +14,7 @@ from hubroute.decompose.beginning import call, reason_plainly
 from hubroute.instances import BaseInstance
 from hubroute.registry import find_method
 
-_REPAIR_SHARE, _REPAIR_SECONDS_PER_NODE = 0.05, 0.002
+_REPAIR_SHARE, _REPAIR_SECONDS_PER_NODE = 0.05, 0.0002
 
 
 def _near(instance: BaseInstance, sites: set[str]) -> Iterator[BaseInstance]:
