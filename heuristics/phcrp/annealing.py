@@ -80,7 +80,7 @@ def _most_weight(soft: Soft, tolerated: float) -> float:
     return soft.scale[TOTAL] * math.exp(min(tolerated / soft.scale[SOFTNESS], 200.0))
 
 
-@kernel
+@inline_kernel
 def _exchange(roads: Roads, routes: Routes, soft: Soft, rows: Ints, first: int, second: int) -> float:
     """Trade the routes' stops for those in ``rows``, and return the total weight. A second call undoes it."""
     for side in range(1 + (second != first)):
@@ -89,7 +89,7 @@ def _exchange(roads: Roads, routes: Routes, soft: Soft, rows: Ints, first: int, 
     return total_weight(soft, routes.vehicles)
 
 
-@inline_kernel
+@kernel
 def _carry_out(roads: Roads, routes: Routes, soft: Soft, chain: Chain, move: Move, tolerated: float) -> bool:
     """Make a move, and undo it if the trips within its routes or the rules, known only now, cost too much."""
     first, first_pieces, second, second_pieces = move
