@@ -26,7 +26,7 @@ _STABILISATION = Stabilisation(growth=1.5, few_columns=_NEW_ROUTES // 10)
 _NEAR_ARCS_ABOVE = 160
 _MOST_SUBSET_ROWS = 250
 # Listing routes may take about as long as the tree has worked so far.
-_MOST_ENUMERATION_LABELS, _LABELS_PER_PRICING = 400_000, 1000
+_MOST_ENUMERATION_LABELS, _LABELS_PER_PRICING, _WORK_PER_LABEL = 400_000, 1000, 500
 # Subset rows slow the pricing down. Past this much work for one exact pricing, branching is cheaper.
 _MOST_PRICING_WORK = 6e7
 # Elimination and enumeration may each take this much work for a subproblem, and that of 20 pricings.
@@ -43,7 +43,7 @@ class RouteBound:
             _ELIMINATION_GAP * context.network.spacing,
         )
         # Learnt from the attempts at all nodes.
-        self._enumerate_at, self._pricings = math.inf, 0
+        self._enumerate_at, self._labels, self._retry_at = math.inf, 0.0, math.inf
 
     def _widths(self, node: Node, rows: list[Row]) -> Floats:
         """A branch, a side rule or the count of vehicles may be worth the whole gap. Others move little."""
@@ -67,10 +67,12 @@ class RouteBound:
 
     def _price(self, node: Node, dominance: int) -> tuple[Walks, dict[Subproblem, float]]:
         """Return routes of negative reduced cost, and the least reduced cost in each subproblem."""
-        pricer, self._pricings = self._pricer, self._pricings + 1
+        pricer = self._pricer
         if node.pool is None:
             near = dominance < BY_MEMORY and self._network.customers > _NEAR_ARCS_ABOVE
-            return pricer.cheapest_of_all(dominance, _NEW_ROUTES, near=near)
+            before, found = pricer.work, pricer.cheapest_of_all(dominance, _NEW_ROUTES, near=near)
+            self._labels += _LABELS_PER_PRICING + (pricer.work - before) / _WORK_PER_LABEL
+            return found
         costs = pricer.reduced_costs(node.pool)
         helpful = np.flatnonzero(costs < -1e-6)
         least = dict.fromkeys(pricer.subproblems, float(costs.min(initial=0)))
@@ -112,7 +114,7 @@ class RouteBound:
         listed: list[Walks] | None = [] if gap < self._enumerate_at else None
         node.eliminated_at = gap
         self._enumerate_at *= 1.05
-        labels = min(_MOST_ENUMERATION_LABELS, _LABELS_PER_PRICING * self._pricings)
+        labels = int(min(_MOST_ENUMERATION_LABELS, self._labels))
         for subproblem in pricer.subproblems:
             try:
                 node.arcs_left = node.arcs_left | {subproblem: pricer.arcs_within(subproblem, gap, effort)}
@@ -120,6 +122,7 @@ class RouteBound:
                     listed.append(pricer.routes_within(subproblem, gap, effort, labels))
             except UnsolvedError:
                 listed, self._enumerate_at = None, min(self._enumerate_at, 0.7 * gap)
+                self._retry_at = 3 * labels if labels < _MOST_ENUMERATION_LABELS else math.inf
         if listed is not None:
             node.pool = Walks.stacked(listed)
         return listed is not None
@@ -128,6 +131,8 @@ class RouteBound:
         """Use the gap to drop depots, arcs and routes. Return a new master if the routes were just listed."""
         self._context.fix_depots(node, self._network.opened(costs), gap)
         self._pricer.set_duals(node, master.rows, master.duals, costs)
+        if self._labels > self._retry_at:
+            self._enumerate_at = self._retry_at = node.eliminated_at = math.inf
         if node.pool is not None:
             node.pool = node.pool[self._pricer.reduced_costs(node.pool) < gap]
         elif gap < min(self._eliminate_at, 0.75 * node.eliminated_at) and self._eliminate(
