@@ -47,3 +47,23 @@ def test_a_spare_worker_s_error_reaches_the_caller(run):
 
     with pytest.raises(ZeroDivisionError), chain.spare_workers(run, task, searching=False):
         started.wait(600)
+
+
+@pytest.mark.parametrize(
+    ("start", "limit", "expected"),
+    [("optimal", 600, [2]), ("poor", 600, [2, 10]), (None, 600, [10]), ("optimal", 20, [6])],
+)
+def test_a_good_start_shortens_the_first_search_where_time_is_ample(start, limit, expected):
+    instance, known = case("lrpspd-1")
+    run, seconds = Run(instance, Budget(limit), workers=1), []
+    if start:
+        run.offer(known.solution)
+    if start == "poor":
+        run.findings.objective *= 2
+
+    def search(_, part):
+        seconds.append(part.budget.seconds)
+        part.offer(known.solution)
+
+    chain.search_then_bound(instance, run, search, lambda *_: run.budget.cancel(), first_seconds=10)
+    assert seconds == pytest.approx(expected, rel=0.5)

@@ -60,6 +60,22 @@ def test_masks_and_rows_allow_what_the_checker_allows(seed):
         assert not allowed or rules.allows_sites(hubs)
 
 
+def test_a_short_equation_is_settled_by_the_only_values_that_meet_it():
+    plain = awkward_instance(0, 5).replace(open=(), closed=(), distance=np.ones((5, 5)) - np.eye(5), hubs=2)
+    terms = [{"open": "n0"}, {"assign": ["n1", "n2"], "times": 2}, {"open": "n3", "times": 4}]
+
+    def rules(total):
+        row = {"name": "sum", "terms": terms, "at_least": total, "at_most": total}
+        return plain.replace(rules=[row]).side_rules
+
+    settled = rules(2)
+    assert settled.rows == []
+    assert settled.may_open.tolist() == [False, False, True, False, True]
+    assert settled.may_assign[1].tolist() == [False, False, True, False, False]
+    assert settled.required[2]
+    assert rules(2.5).contradictory
+
+
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
