@@ -30,7 +30,7 @@ from support.lrpspd import (
 LARGE = [(tree, "_FIRST_ORDER_ABOVE", 0), (graphs, "_TABLE_FROM_CUSTOMERS", 0), (pricing, "_NEAR_ARCS", 1)]
 DETOURS = {
     "as it is": [],
-    "no enumeration": [(route_bound, "_ENUMERATION_LABELS", 0), (pricing, "_FIRST_NEIGHBOURS", 2)],
+    "no enumeration": [(route_bound, "_MOST_ENUMERATION_LABELS", 0), (pricing, "_FIRST_NEIGHBOURS", 2)],
     "routes from the root": [(tree, "_MOST_DEPOT_BRANCHES", 0), (route_bound, "_ELIMINATION_GAP", 0)],
     "arcs while they can": [(tree, "_LONG_ROUTE", 0)],
     "as if large": [*LARGE, (route_bound, "_NEAR_ARCS_ABOVE", 0), (pricing, "_FIRST_NEIGHBOURS", 3)],
