@@ -19,8 +19,6 @@ def _names(instance: Instance, nodes: list[int]) -> str:
 
 
 def _why_no_hubs(instance: Instance, reach: Reach) -> str | None:
-    if not instance.may_open.any():
-        return "Every node that could be a hub is closed."
     forced = reach.forced
     for k, m in np.argwhere(forced[:, None] & forced & ~reach.compatible)[:1]:
         length = max(instance.matrix[k, m], instance.matrix[m, k])
@@ -29,7 +27,7 @@ def _why_no_hubs(instance: Instance, reach: Reach) -> str | None:
             f"The hubs {_names(instance, [k, m])} are forced open, but {apart}; "
             f"the line-haul limit is {number(instance.linehaul_limit)}."
         )
-    return None
+    return None if reach.candidates.any() else "Every node that could be a hub is closed."
 
 
 def _why_stranded(instance: Instance, reach: Reach) -> str | None:

@@ -161,6 +161,9 @@ class SideRules:
         free = [term for term in row.terms() if not self._is_certain(*term[:2])]
         certain = fsum(times for kind, key, times in row.terms() if self._is_certain(kind, key))
         possible = (_by_listing if len(free) <= _MOST_LISTED_TERMS else _by_range)(row, certain, free)
+        if not all(map(any, possible)) if free else row.misses(certain, certain):
+            self.contradictory = True
+            return
         for (kind, key, _), (zero, one) in zip(free, possible, strict=True):
             if not one:
                 self._mask(kind)[key] = False
@@ -170,8 +173,6 @@ class SideRules:
                 self.may_assign[key[0], np.arange(len(self.may_open)) != key[1]] = False
             elif not zero:
                 self._driven.add(key)
-        stuck = not all(map(any, possible)) if free else row.misses(certain, certain)
-        self.contradictory |= stuck
 
     def _is_certain(self, kind: TermKind, key: Any) -> bool:
         """Whether every solution is known to make this decision."""

@@ -96,3 +96,13 @@ def test_a_rule_that_is_broken_within_a_solvers_tolerance_still_holds(solver):
         INSTANCE, "mip", solver=solver, rules=[rule("rents", *rents, at_most=5e8 - 1)], price=False
     )
     assert_proves(result, exact)
+
+
+@pytest.mark.parametrize("problem", ["hlp", "phc", "phcrp", "lrpspd", "mmlrp", "uphlap"])
+def test_a_rule_that_closes_every_site_is_named(problem):
+    instance = hubroute.load(f"example-{problem}")
+    sites = [node for node, named in zip(instance.ids, instance.rule_sites, strict=True) if named]
+    nowhere = rule("nowhere", *({"open": site} for site in sites), at_most=0)
+    result = hubroute.solve(instance, rules=[nowhere], workers=1)
+    assert result.status == "infeasible"
+    assert [row["rule"] for row in result.tables["conflicting_rules"]] == ["'nowhere'"]
