@@ -107,8 +107,8 @@ def test_released_campaigns_open_whole(folder, tmp_path):
 
 
 def test_runs_keep_the_keys_of_the_first_release_so_that_campaigns_resume():
-    campaign = bench.Campaign(
-        instances=["example-phc"], methods=["auto", "search"], time_limit=60, iterations=200
-    )
+    """The instance holds its matrix, because great-circle distances differ by processor in the last bit."""
+    source = str(RELEASED / "0.1.0" / "phc-1.json")
+    campaign = bench.Campaign(instances=[source], methods=["auto", "search"], time_limit=60, iterations=200)
     keys = [job.key for job in plan(campaign, shared_disk=True)]
-    assert keys == ["example-phc_auto_0_02c7ba8e7989be5d", "example-phc_search_0_5848f07e44f8aa49"]
+    assert keys == ["phc-1_auto_0_de6462b3272e83b4", "phc-1_search_0_bfb84a6a0cf4af41"]
