@@ -35,7 +35,7 @@ wheel-check: $(VENV)/.dev
 	bash .ci/wheel-check $(abspath $(BIN))/python
 
 clean-kernels:
-	find instances models heuristics decompose \( -name '*.nbi' -o -name '*.nbc' \) -delete
+	find core instances models heuristics decompose \( -name '*.nbi' -o -name '*.nbc' \) -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

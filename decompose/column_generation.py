@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from hubroute.core import Budget
-from hubroute.instances.schema.distance import Bools, Floats
+from hubroute.core.arrays import Bools, Floats
 from hubroute.models.solvers.matrix import StoppedError
 
 

@@ -9,9 +9,9 @@ from typing import Any
 from pyomo.core import ConcreteModel
 
 from hubroute.core import Budget, InputError, Run
+from hubroute.core.arrays import Floats
 from hubroute.decompose.exact import within_limits
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.formulation import Formulation, build_whole, formulation
 from hubroute.models.solvers.execution import carry_out
 from hubroute.models.solvers.interface import new_job

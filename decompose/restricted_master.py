@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
-from hubroute.instances.schema.distance import Bools, Floats, Ints
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.models.solvers.lp import LinearProgram
 from hubroute.models.solvers.matrix import StoppedError
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import Floats, Ints
 
 
 class Terms(NamedTuple):

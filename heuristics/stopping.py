@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Bools
+from hubroute.core.arrays import Bools
 
 _POLL_SECONDS = 0.02
 

@@ -16,7 +16,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from hubroute.core import Run, clock
-from hubroute.heuristics.kernels import Random, new_random
+from hubroute.heuristics.sampling import Random, new_random
 
 Outcome = TypeVar("Outcome")
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import copy_into, kernel
 from hubroute.decompose.hlp.relaxation import Relaxation, Response, respond, solve_hub
-from hubroute.heuristics.kernels import copy_into, kernel
-from hubroute.instances.schema.distance import Floats
 
 _MOST_PACE, _FASTER, _SLOWER, _PATIENCE = 2.0, 1.15, 0.7, 6
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 0.2

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import kernel
-from hubroute.instances.schema.distance import Bools, Floats, Ints
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import kernel
 
 _MOST_BACKTRACKS = 300
 

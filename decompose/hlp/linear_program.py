@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hlp.relaxation import Relaxation
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.lp import LinearProgram
 
 # A node may go without a hub at so many times the dearest allocation, so the LP always has duals.

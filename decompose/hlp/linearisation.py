@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.decompose.hlp.transport import Transport, new_transport, solve_transport
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 # A transport problem has at most so many hubs a side, and none with less than this share.
 _MOST_HUBS, _LEAST_SHARE = 12, 2e-3

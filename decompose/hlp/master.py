@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import hub_count
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.solvers.lp import LinearProgram
 
 # A cut goes once it has had no dual in so many solves.

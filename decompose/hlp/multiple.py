@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubroute.core import Run, check
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.hlp.master import Master, Optimum
 from hubroute.decompose.hlp.path_cuts import add_origin, paths_of
 from hubroute.heuristics.hlp.multiple import MultipleAllocation, legs_of
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import candidates, cost_ceiling, required
-from hubroute.instances.schema.distance import Bools, Floats
 
 _MOST_BLOCKS = 100
 _WHOLE = 1e-6

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.hlp.transport import Transport, new_transport, solve_transport
 from hubroute.heuristics.hlp.multiple import Legs
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 # A flow that has no way is priced at so many times the dearest one. Any number is valid.
 _STRANDED = 4.0

@@ -1,8 +1,8 @@
 """What follows from barring allocations: for hubs, their number, their capacities and the side rules."""
 
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.decompose.hlp.relaxation import Relaxation, Rules
-from hubroute.heuristics.kernels import kernel
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 @kernel

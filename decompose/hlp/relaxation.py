@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.hlp.knapsack import Knapsack, new_knapsack, pack
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 class Rules(NamedTuple):

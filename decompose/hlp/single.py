@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import ModelTooLargeError, Run, check
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.hlp.ascent import ascend, new_ascent, rises
 from hubroute.decompose.hlp.branching import branch
@@ -18,10 +19,9 @@ from hubroute.decompose.hlp.linearisation import linearise
 from hubroute.decompose.hlp.relaxation import new_response
 from hubroute.decompose.hlp.subproblem import Subproblem, hauls_of, narrowed, whole_problem
 from hubroute.heuristics.hlp.single import SingleAllocation
-from hubroute.heuristics.kernels import new_random
+from hubroute.heuristics.sampling import new_random
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import allocated, cost_ceiling
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.memory import available_bytes
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.hlp.propagation import propagate
 from hubroute.decompose.hlp.relaxation import Relaxation, Rules
 from hubroute.instances.hlp import Instance
@@ -19,7 +20,6 @@ from hubroute.instances.hlp.costs import (
     load_limits,
     usual_leg_cost,
 )
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 # In the bound a missing road between hubs is one of so many times the usual cost. Any number is valid.
 _MISSING_ROAD = 1.5

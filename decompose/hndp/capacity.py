@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hndp.paths import PathFinder, Way
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import Routing, Service, Shipment
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.lp import LinearProgram
 
 _TOLERANCE = 1e-9

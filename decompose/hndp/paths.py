@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.hndp.design import Ride, Service, arcs_of, ride_on
-from hubroute.instances.schema.distance import Floats
 
 # SciPy takes a zero for a missing edge. This also makes the way with fewer steps win a tie.
 _LEAST_PRICE = 1e-10

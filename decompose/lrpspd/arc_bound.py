@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.column_generation import Priced, Stabilisation
 from hubroute.decompose.lrpspd.branching import depots_in_doubt, is_whole
 from hubroute.decompose.lrpspd.context import Context
@@ -17,7 +18,6 @@ from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network
 from hubroute.decompose.lrpspd.node import Node
 from hubroute.decompose.lrpspd.rows import Row, linear, route_count, volume
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.lrpspd.separation import split_edges
 
 # The arc LP needs no stabilising, so its box is only a penalty for breaking a row.

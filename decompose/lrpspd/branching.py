@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.lrpspd.context import Context
 from hubroute.decompose.lrpspd.master import Master
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.node import Node, without_depots
 from hubroute.decompose.lrpspd.rows import LinearRow, linear, route_count
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _WHOLE = 1e-5
 _TRIED_VISITS, _TRIED_EDGES, _TRIED_COUNTS = 4, 8, 8

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.lrpspd.labels import Graph
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 #: The cheapest path to a vertex, the vertex ``before`` it on that path, and the cheapest from any other.
 _STATE = np.dtype([("best", "f8"), ("second", "f8"), ("before", "i8")])

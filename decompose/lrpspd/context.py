@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hubroute.core import Run, check
+from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.column_generation import (
     DualBound,
@@ -20,7 +21,6 @@ from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.node import Node, Subproblem, without_depots
 from hubroute.decompose.lrpspd.rows import Row, Rows
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.lrpspd.separation import capacity_sets
 from hubroute.models.solvers.matrix import StoppedError
 

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.rows import CapacityCut, LinearRow, Row, SubsetRow, linear, route_count
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.lrpspd.loads import rounded_up
 from hubroute.models.lrpspd.separation import vehicles_needed, violated_triples
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.lrpspd.completion import NO_TABLE
 from hubroute.decompose.lrpspd.labels import LIMITS, Graph, Key
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.node import Subproblem
-from hubroute.instances.schema.distance import Floats, Ints, shortest_from
+from hubroute.instances.schema.distance import shortest_from
 from hubroute.models.lrpspd.fleet import leg_times
 from hubroute.models.lrpspd.loads import forgiving
 

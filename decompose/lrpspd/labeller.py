@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.lrpspd import labelling
 from hubroute.decompose.lrpspd.labels import (
     BY_STOPS,
@@ -17,7 +18,6 @@ from hubroute.decompose.lrpspd.labels import (
     new_labels,
 )
 from hubroute.decompose.restricted_master import UnsolvedError
-from hubroute.instances.schema.distance import Floats, Ints
 
 _FIRST_SLOTS = 509
 _MOST_LABELS = 2_000_000

@@ -6,6 +6,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.decompose.lrpspd.labels import (
     BY_COST,
     BY_LOAD,
@@ -34,8 +36,6 @@ from hubroute.decompose.lrpspd.resources import (
     set_out,
     use,
 )
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 # Like ``as_int``: a bare constant would compile the callee once more.
 _as_bool = cast(Callable[[bool], bool], np.bool_)

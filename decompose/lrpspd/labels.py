@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.core.arrays import Floats, Ints
 
 Words = NDArray[np.uint64]
 

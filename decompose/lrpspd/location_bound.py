@@ -14,8 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array, lil_array
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints, shortest_from
+from hubroute.instances.schema.distance import shortest_from
 from hubroute.models.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import Loads, forgiving
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.rows import Row, Rows
 from hubroute.decompose.lrpspd.walks import Walks
 from hubroute.decompose.restricted_master import RestrictedMaster
-from hubroute.instances.schema.distance import Bools, Floats
 
 _TRIAL_ITERATIONS = 150
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.lrpspd import Instance
 from hubroute.instances.rules.compiled import Row as SideRule
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.lrpspd.arcs import usable_arcs
 from hubroute.models.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads

@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.lrpspd.master import Master
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.rows import Row
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats
 
 #: One pricing problem: a depot and a type of vehicle.
 Subproblem = tuple[int, int]

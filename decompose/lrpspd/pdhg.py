@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import inline_kernel, kernel
 
 
 class Matrix(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.lrpspd import labelling
 from hubroute.decompose.lrpspd.completion import NO_TABLE, Grid, least_costs
 from hubroute.decompose.lrpspd.graphs import at_depot, graphs_of
@@ -15,7 +16,6 @@ from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network
 from hubroute.decompose.lrpspd.node import Node, Subproblem
 from hubroute.decompose.lrpspd.rows import Rows
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 # Where pricing is hard, neighbourhoods start small and grow only where the LP needs them.
 _FIRST_NEIGHBOURS, _FEW_NEIGHBOURS, _LONG_ROUTE = 8, 4, 16

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.kernels import inline_kernel, kernel
 
 
 @inline_kernel

@@ -3,9 +3,9 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import as_int, inline_kernel
 from hubroute.decompose.lrpspd.labels import Graph, Labels
-from hubroute.heuristics.kernels import as_int, inline_kernel
-from hubroute.instances.schema.distance import Floats
 
 FULL_LOAD = 1 + 1e-12
 

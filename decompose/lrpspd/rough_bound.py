@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.column_generation import Priced, Stabilisation
 from hubroute.decompose.lrpspd.branching import branch_on_depots, branch_on_vehicles, depots_in_doubt
 from hubroute.decompose.lrpspd.context import Context
@@ -21,7 +22,6 @@ from hubroute.decompose.lrpspd.rows import Row, linear
 from hubroute.decompose.lrpspd.walks import Walks
 from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.instances.lrpspd import Solution
-from hubroute.instances.schema.distance import Floats
 
 # A node is solved to within this share of the tree's gap, but no closer than this share of the cost.
 _ACCURACY, _LEAST_TOLERANCE = 0.06, 1e-4

@@ -6,12 +6,12 @@ Each solve goes on from the last for a fixed number of iterations, which also ke
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.lrpspd import pdhg
 from hubroute.decompose.lrpspd.context import Context
 from hubroute.decompose.lrpspd.node import Node
 from hubroute.decompose.lrpspd.rows import Rows
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats
 
 _RESTARTS, _ITERATIONS = 3, 100
 # What the step sizes expect: a dual moves this share of the way to a neighbour, or of its last move, and a

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.column_generation import Priced, Stabilisation
 from hubroute.decompose.lrpspd.branching import is_split, is_whole, shares_vehicles
 from hubroute.decompose.lrpspd.context import Context
@@ -16,7 +17,6 @@ from hubroute.decompose.lrpspd.pricing import Pricer
 from hubroute.decompose.lrpspd.rows import Row, Rows, SubsetRow
 from hubroute.decompose.lrpspd.walks import Walks
 from hubroute.decompose.restricted_master import UnsolvedError
-from hubroute.instances.schema.distance import Floats
 
 # Both are multiples of the distance between neighbours: the box around a customer's dual, and the gap above
 # which hardly any arc can be eliminated.

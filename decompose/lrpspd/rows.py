@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

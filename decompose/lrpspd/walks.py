@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.instances.lrpspd import Route, Solution
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _SIGNATURE_WEIGHTS = np.random.default_rng(0).integers(1, 2**62, 1024)
 

@@ -7,6 +7,7 @@ from typing import Any
 from pyomo.core import ConcreteModel
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools
 from hubroute.decompose import exact
 from hubroute.decompose.isolation import isolated
 from hubroute.decompose.mmlrp.branch_and_price import branch_and_price
@@ -14,7 +15,6 @@ from hubroute.decompose.mmlrp.pricing import MOST_CITIES
 from hubroute.heuristics.mmlrp.fixed_hubs import route_hubs
 from hubroute.heuristics.mmlrp.starts import greedy
 from hubroute.instances.mmlrp import Instance
-from hubroute.instances.schema.distance import Bools
 from hubroute.models.formulation import Formulation, chosen, require_memory
 from hubroute.models.mmlrp import tight
 from hubroute.models.mmlrp.allocation import options_within

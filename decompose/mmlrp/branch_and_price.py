@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
 from hubroute.decompose.mmlrp import cuts
@@ -36,7 +37,6 @@ from hubroute.heuristics.mmlrp.fixed_hubs import route_hubs
 from hubroute.heuristics.mmlrp.starts import hub_space
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.instances.mmlrp import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _SHARES_TIME = 0.3
 _SWEEPS, _THOROUGH_SWEEPS = 8, 30

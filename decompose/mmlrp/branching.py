@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.mmlrp.cuts import new_row
 from hubroute.decompose.mmlrp.hauls import Ranges, step_below
 from hubroute.decompose.mmlrp.master import Master, Node, Row
 from hubroute.instances.mmlrp.tariff import fleet_costs
-from hubroute.instances.schema.distance import Floats, Ints
 
 _EACH_KIND = 3
 _TRIAL_ITERATIONS = 40

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.mmlrp.hub_branching import CLOSED, OPEN, Status
 from hubroute.decompose.mmlrp.location import Location, location_of
 from hubroute.decompose.mmlrp.pricing import Costs
 from hubroute.instances.rules.compiled import Row
-from hubroute.instances.schema.distance import Floats
 
 _MOST_TERMS = 7
 

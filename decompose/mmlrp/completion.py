@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import Records, record_of
-from hubroute.instances.schema.distance import Floats, Ints
 
 _BUCKETS = 160
 _MEMORY = 7

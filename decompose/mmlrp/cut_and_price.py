@@ -5,11 +5,11 @@ from itertools import count
 from typing import Any
 
 from hubroute.core import Run, check
+from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.column_generation import DualBound, Stabilisation, generate_columns
 from hubroute.decompose.mmlrp import cuts
 from hubroute.decompose.mmlrp.master import Master
-from hubroute.instances.schema.distance import Floats
 
 #: As shares of the gap: the least violation of a cut, the least gain of a round of cuts, and the loss from
 #: unfinished pricing that calls for more steps instead of cuts.

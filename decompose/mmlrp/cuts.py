@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.mmlrp.master import Master, Row
 from hubroute.instances.mmlrp import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _WIDE = 200.0
 _MOST_SUBSETS, _SUBSETS_PER_CITY, _LEAST_VIOLATION = 30, 3, 0.1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.mmlrp.tariff import FORGIVEN, Tariff, fleet_costs
-from hubroute.instances.schema.distance import Bools, Floats
 
 
 class Ranges(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, copy_into, inline_kernel, kernel
 from hubroute.decompose.mmlrp.location import Location
-from hubroute.heuristics.kernels import as_int, copy_into, inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import Records, record_of
-from hubroute.instances.schema.distance import Floats, Ints
 
 CLOSED, FREE, OPEN = 0, 1, 2
 Status = NDArray[np.int8]

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.decompose.column_generation import Priced, Stabilisation, generate_columns
 from hubroute.decompose.mmlrp.pricing import QUICK_STEPS, Duals, Pricer
 from hubroute.decompose.restricted_master import RestrictedMaster, UnsolvedError
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.matrix import StoppedError
 
 # How far below zero a share may be, in route costs. Wilder shares suit only the hub's whole reach.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.mmlrp.pricing import Costs
 from hubroute.heuristics.mmlrp.starts import hub_space
 from hubroute.instances.mmlrp.tariff import unit_rate
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 class Location(NamedTuple):

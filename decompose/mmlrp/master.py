@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.column_generation import Priced
 from hubroute.decompose.mmlrp.hauls import Ranges, least_costs, narrowed
 from hubroute.decompose.mmlrp.pricing import QUICK_STEPS, Duals, Pricer, Routes
@@ -14,7 +15,6 @@ from hubroute.decompose.restricted_master import RestrictedMaster
 from hubroute.instances.mmlrp import Solution
 from hubroute.instances.mmlrp.instance import solution_from
 from hubroute.instances.mmlrp.tariff import FORGIVEN, unit_rate
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 POOL, SEARCH = 0, 1
 _FIRST_COLUMNS_PER_CITY, _FROM_POOL = 4, 40

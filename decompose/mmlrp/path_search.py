@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.decompose.mmlrp.completion import Completion, Graph, buckets, fill_table
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData, Records, fleet_cost, record_of
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _MOST_FOUND, _ENOUGH_FOUND = 30, 10
 _SEEN = 1 << 15

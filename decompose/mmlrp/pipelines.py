@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, quicksum
 
 from hubroute.core import InputError, Run
+from hubroute.core.arrays import Bools
 from hubroute.core.records import Count
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.exact import solve_stage
@@ -17,7 +18,6 @@ from hubroute.heuristics.mmlrp.search import search
 from hubroute.heuristics.mmlrp.starts import covering_hubs, greedy, hub_space
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.reach import reach_of
-from hubroute.instances.schema.distance import Bools
 from hubroute.models import load_solution, read_solution
 from hubroute.models.formulation import fits_memory
 from hubroute.models.mmlrp.allocation import Options, options_within

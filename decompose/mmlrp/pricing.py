@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.mmlrp.completion import Graph, new_completion
 from hubroute.decompose.mmlrp.path_search import Subsets, new_path_search, search_paths
 from hubroute.heuristics.mmlrp.annealing import cost_scale
@@ -14,7 +15,6 @@ from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.instances.mmlrp.tariff import fleet_costs, tariff_of
-from hubroute.instances.schema.distance import Bools, Floats
 
 #: A place on a path must fit in a byte.
 MOST_CITIES = 250

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.phc.shortfalls import Sides, new_sides, tally_shortfalls
-from hubroute.heuristics.kernels import inline_kernel, kernel
 from hubroute.instances.phc import Instance, Solution
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 #: The stack takes up to 32 n² bytes.
 MOST_NODES = 2000

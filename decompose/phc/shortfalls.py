@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.rules import Terms, rule_rows
 from hubroute.instances.phc import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 class Sides(NamedTuple):

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.uphlap.relaxation import Prices
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.graph import Choice, graphs_of
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.uphlap.pool import Pool
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Bools, Floats
 
 # Log odds beyond this drown in the rounding of a flow's total weight.
 _SURE = 20.0

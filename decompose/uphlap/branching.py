@@ -7,13 +7,13 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from hubroute.core import InputError, Run
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.exact import solve_stage
 from hubroute.decompose.uphlap.decomposition import Decomposition
 from hubroute.decompose.uphlap.relaxation import Cooling, Prices, Relaxation
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.starts import plan_of, solution_of
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.instances.uphlap.graph import Choice, Graph
 from hubroute.models import load_solution, read_solution
 from hubroute.models.uphlap.path_model import choice_model

@@ -7,15 +7,15 @@ from itertools import count
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.uphlap.archive import Archive
 from hubroute.decompose.uphlap.relaxation import Cooling, Relaxation, flow_scales
-from hubroute.heuristics.kernels import new_random
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.choices import ChoiceTable, Plan
 from hubroute.heuristics.uphlap.local_search import LocalSearch
 from hubroute.heuristics.uphlap.starts import begin_from, plan_of, solution_of
 from hubroute.heuristics.workers import WorkerPool
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.bounds import least_hub_cost
 from hubroute.instances.uphlap.graph import Choice, graphs_of

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.uphlap.relaxation import Cooling, Prices, Relaxation
 from hubroute.heuristics.uphlap.choices import choice_space
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.instances.uphlap.graph import Graphs
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.uphlap.pulse import least_onward, on_path
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap.graph import Graph
 
 Indices = NDArray[np.int32]

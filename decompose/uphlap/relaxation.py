@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.uphlap.ascent import TEMPERATURE, Dual, evaluate, probe, sweep
 from hubroute.decompose.uphlap.pool import Indices, Pool, new_pool
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.instances.uphlap.graph import Graph
 
 _STRIDE = 1.7

@@ -7,12 +7,12 @@ from random import Random
 import numpy as np
 
 from hubroute.core import Budget, Run
+from hubroute.core.arrays import Bools
 from hubroute.decompose.uphlap.decomposition import Decomposition
 from hubroute.decompose.uphlap.joint import Joint
 from hubroute.decompose.uphlap.relaxation import Cooling
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.starts import joined
-from hubroute.instances.schema.distance import Bools
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.graph import Choice
 

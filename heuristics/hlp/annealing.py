@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, copy_into, kernel
 from hubroute.heuristics.hlp.local_search import Penalty, cost_at, descend, shift_nodes
 from hubroute.heuristics.hlp.network import (
     Network,
@@ -22,8 +24,7 @@ from hubroute.heuristics.hlp.network import (
     violation,
 )
 from hubroute.heuristics.hlp.packing import repack
-from hubroute.heuristics.kernels import Random, as_int, below, copy_into, kernel, tolerated_increase, uniform
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 
 CURRENT, BEST = 0, 1
 _FURTHER_CHANGE, _MOST_CHANGES, _RESIZE_SHARE = 0.3, 8, 0.15

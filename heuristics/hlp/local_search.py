@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.hlp.network import (
     Network,
     ProblemData,
@@ -16,9 +18,7 @@ from hubroute.heuristics.hlp.network import (
     total_cost,
     violation,
 )
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.rules import total_excess
-from hubroute.instances.schema.distance import Ints
 
 _PENALTY_GROWTH, _PENALTY_LEVELS = 3.0, 14
 # Rounding can make a cycle of moves look like a gain.

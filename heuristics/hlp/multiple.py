@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.hlp.starts import greedy_hubs
-from hubroute.heuristics.kernels import kernel
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.hlp import Instance, Solution
 from hubroute.instances.hlp.costs import cost_ceiling, leg_costs, opened
-from hubroute.instances.schema.distance import Floats, Ints
 
 
 class Legs(NamedTuple):

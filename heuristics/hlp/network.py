@@ -5,7 +5,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.rules import RuleRows, add_decision, rule_rows, total_excess
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import (
@@ -16,7 +17,6 @@ from hubroute.instances.hlp.costs import (
     load_limits,
     required,
 )
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 # A missing road between hubs costs so many times the dearest way. More would drown the tables in rounding.
 _MISSING_ROAD = 1e4

@@ -2,17 +2,10 @@
 
 import numpy as np
 
+from hubroute.core.kernels import copy_into, inline_kernel, kernel
 from hubroute.heuristics.hlp.local_search import Penalty, exchange_cost, shift_cost
 from hubroute.heuristics.hlp.network import Network, ProblemData, as_bool, is_hub, move, total_cost, violation
-from hubroute.heuristics.kernels import (
-    Random,
-    below,
-    copy_into,
-    inline_kernel,
-    kernel,
-    tolerated_increase,
-    uniform,
-)
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 from hubroute.heuristics.schedule import temperature_at
 
 # Temperatures, as shares of an average node's transport cost.

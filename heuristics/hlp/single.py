@@ -4,17 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.hlp.annealing import BEST, Chain, anneal, new_chain
 from hubroute.heuristics.hlp.local_search import Penalty
 from hubroute.heuristics.hlp.network import ProblemData, problem_data
 from hubroute.heuristics.hlp.starts import greedy_hubs
-from hubroute.heuristics.kernels import Random, kernel
+from hubroute.heuristics.sampling import Random
 from hubroute.heuristics.schedule import cooling_rate, temperature_at
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.hlp import Instance, Solution
 from hubroute.instances.hlp.costs import allocated, usual_leg_cost
-from hubroute.instances.schema.distance import Ints
 
 # Temperatures, as shares of the transport cost that falls to one hub.
 _HOT, _COLD = 0.02, 0.0005

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Ints
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import (
     candidates,
@@ -11,7 +12,6 @@ from hubroute.instances.hlp.costs import (
     required,
     spoke_costs,
 )
-from hubroute.instances.schema.distance import Ints
 
 # Each step looks at so many allocations at most, and after so many steps the rest open at once.
 _MOST_CELLS, _MOST_STEPS = 500_000, 100

@@ -10,8 +10,8 @@ from hubroute.heuristics.hndp.junctions import new_graph
 from hubroute.heuristics.hndp.network import SearchData, network_of, services_in
 from hubroute.heuristics.hndp.overflow import new_master
 from hubroute.heuristics.hndp.router import negligible_overflow, stretch_count
-from hubroute.heuristics.kernels import Random
 from hubroute.heuristics.rules import rule_rows
+from hubroute.heuristics.sampling import Random
 from hubroute.heuristics.schedule import cooling_rate, temperature_at
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import Service, service_cost

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import as_int, kernel
 from hubroute.heuristics.hndp.junctions import Graph, build_graph, gather_demand
 from hubroute.heuristics.hndp.moves import move_stops, move_structure
 from hubroute.heuristics.hndp.network import (
@@ -28,9 +30,8 @@ from hubroute.heuristics.hndp.network import (
 )
 from hubroute.heuristics.hndp.overflow import LOWER, STRANDED, UPPER, Master, least_overflow
 from hubroute.heuristics.hndp.rules import meet_rules
-from hubroute.heuristics.kernels import Random, as_int, below, kernel, tolerated_increase, uniform
 from hubroute.heuristics.rules import RuleRows
-from hubroute.instances.schema.distance import Floats
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 
 # The current network's cost and its four faults, the prices of two of them, and the state of the round.
 _STATE = np.dtype(

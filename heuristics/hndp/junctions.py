@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.hndp.network import CAPACITY, RECEIVED, SENT, Network, SearchData
-from hubroute.heuristics.kernels import kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 # The entries of ``Graph.counts``.
 VERTICES, STRETCHES, ARCS, SOURCES = range(4)

@@ -1,5 +1,6 @@
 """The random moves of the search. A move may leave nodes on no route; ``repair`` then finds them one."""
 
+from hubroute.core.kernels import as_int, kernel
 from hubroute.heuristics.hndp.network import (
     AVAILABLE,
     MAY_OPEN,
@@ -13,7 +14,7 @@ from hubroute.heuristics.hndp.network import (
     start_at,
     take_out,
 )
-from hubroute.heuristics.kernels import Random, as_int, below, kernel, uniform
+from hubroute.heuristics.sampling import Random, below, uniform
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import Service
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _NEIGHBOURS = 40
 

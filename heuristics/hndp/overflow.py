@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, kernel
 from hubroute.heuristics.hndp.junctions import ARCS, HEAD, SOURCES, STRETCHES, TAIL, VERTICES, Graph
-from hubroute.heuristics.kernels import as_int, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 #: What a basic variable is, unless it is a tree: then ``Master.owner`` holds the number of its source.
 SLACK, OVERFLOW = -1, -2

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import as_int, kernel
 from hubroute.heuristics.hndp.network import HUB_COST, MAY_OPEN, MUST_OPEN, Network, SearchData
-from hubroute.heuristics.kernels import Random, as_int, below, kernel, uniform
 from hubroute.heuristics.rules import RuleRows, add_decision, total_excess
-from hubroute.instances.schema.distance import Floats
+from hubroute.heuristics.sampling import Random, below, uniform
 
 _FREE_FLIP_SHARE = 0.1
 _MOST_REPAIRS = 4

@@ -14,7 +14,7 @@ from hubroute.heuristics.hndp.network import SearchData, search_data
 from hubroute.heuristics.hndp.reporting import Reporter, leaving_time_to_report
 from hubroute.heuristics.hndp.router import Router
 from hubroute.heuristics.hndp.starts import offer_bare_hubs, tree_network
-from hubroute.heuristics.kernels import new_random
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.trajectories import drive
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import services_of

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, uniform
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData, routes_in
 from hubroute.heuristics.lrpspd.individual import SeenRoutes
 from hubroute.heuristics.lrpspd.plan import new_plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import write_giant_tour
 from hubroute.heuristics.lrpspd.steps import CHAIN, advance
+from hubroute.heuristics.sampling import Random, uniform
 from hubroute.heuristics.schedule import temperature_at
 from hubroute.heuristics.sites import Sites
-from hubroute.instances.schema.distance import Ints
 
 # Temperatures and prices are in mean legs of the start. A penalty is for one mean customer too many, one
 # mean leg too late, or one decision too many in a rule.

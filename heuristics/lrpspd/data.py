@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.lrpspd import Instance, Route, Solution
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 #: An array of records. One such array in place of several keeps the kernels' arguments few.
 Records = NDArray[Any]

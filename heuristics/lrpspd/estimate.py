@@ -6,12 +6,12 @@ from operator import or_
 
 import numpy as np
 
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.reach import most_under_rules, reachable, round_trips, usable_capacity
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Floats, Ints
 
 _MOST_ZONES = 200
 _PRICE_ROUNDS = 30

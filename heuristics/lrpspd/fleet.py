@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.heuristics.kernels import as_int, inline_kernel
+from hubroute.core.kernels import as_int, inline_kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich

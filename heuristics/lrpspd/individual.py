@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.data import PLACE_BITS
 from hubroute.heuristics.sites import Candidate
-from hubroute.instances.schema.distance import Ints
 
 #: Routes that the annealing passed through, each a depot and its stops: their length, peak load and duration.
 SeenRoutes = dict[tuple[int, ...], tuple[float, float, float]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, as_int, below, inline_kernel, uniform
+from hubroute.core.kernels import as_int, inline_kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.fleet import (
     cheapest_vehicle,
@@ -16,6 +16,7 @@ from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.rules import assign, names_legs, open_depot, visit
 from hubroute.heuristics.lrpspd.segments import concatenate, single, stored
+from hubroute.heuristics.sampling import Random, below, uniform
 
 _BLINK_CHANCE = 0.01
 

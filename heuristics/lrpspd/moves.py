@@ -5,12 +5,13 @@ A changed route is priced afresh in its new direction, so no move takes a revers
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, as_int, below, inline_kernel, kernel, uniform
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.fleet import cheapest_vehicle, price_route, price_with, serves, set_vehicle
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import position_of, rewrite, touch
+from hubroute.heuristics.sampling import Random, below, uniform
 
 # With windows, a route rarely works in another order.
 _SAME_ORDER_CHANCE = 0.8

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.fleet import depot_overload
 from hubroute.heuristics.lrpspd.plan import Plan

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.heuristics.lrpspd.data import Records, SearchData
 from hubroute.heuristics.lrpspd.rich import SEGMENT, Rich
-from hubroute.instances.schema.distance import Floats, Ints
 
 #: ``before`` and ``after`` are the highest loads up to this leg and from it on. With them, the peak load
 #: after inserting a customer on the leg takes constant time.

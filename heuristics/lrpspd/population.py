@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Ints
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData
 from hubroute.heuristics.lrpspd.individual import Individual
-from hubroute.instances.schema.distance import Bools, Ints
 
 
 def broken_pairs(a: Individual, b: Individual) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hubroute.core import check
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.annealing import Annealer, Annealing
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, as_giant_tour, as_solution, search_data
 from hubroute.heuristics.lrpspd.estimate import Estimator
@@ -19,7 +20,6 @@ from hubroute.heuristics.lrpspd.space import DepotSpace
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSearch
 from hubroute.heuristics.workers import Effort, Task
 from hubroute.instances.lrpspd import Instance, Solution
-from hubroute.instances.schema.distance import Ints
 
 #: Steps for each customer in the first heat of a race.
 FIRST_HEAT_STEPS = 60

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools, Floats, shortest_from
+from hubroute.instances.schema.distance import shortest_from
 
 # Up to so many pairs of customer and depot, ways through other customers are considered too.
 _MOST_PAIRS_FOR_PATHS = 1_500

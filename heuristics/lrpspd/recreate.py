@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, as_int, below, inline_kernel, kernel, uniform
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.fleet import set_vehicle
 from hubroute.heuristics.lrpspd.insertion import best_leg, best_rich_leg, best_rich_route, price_depots
@@ -10,6 +10,7 @@ from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import count_route, empty_slot, insert, touch
 from hubroute.heuristics.lrpspd.rules import rule_penalty
+from hubroute.heuristics.sampling import Random, below, uniform
 
 _NEIGHBOURS_LISTED = 8
 _STRANGERS_LISTED, _STRANGERS_FOR_RULES = 2, 12

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData
 from hubroute.heuristics.lrpspd.individual import Individual
 from hubroute.heuristics.lrpspd.population import customers_in, routes_holding
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 def _around(data: SearchData, changed: Ints) -> Ints:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.heuristics.lrpspd.data import (
     Records,
     SearchData,
@@ -17,7 +18,6 @@ from hubroute.heuristics.lrpspd.data import (
 )
 from hubroute.heuristics.lrpspd.rules import Rules, needs_tracking, rules_of
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Floats
 
 #: ``surcharge`` is the fixed cost beyond that of the cheapest type, and ``depot`` is −1 for any.
 VEHICLE = np.dtype(

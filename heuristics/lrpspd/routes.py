@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import VEHICLE_SHIFT, SearchData
 from hubroute.heuristics.lrpspd.fleet import overload, price_route
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.rules import count_decisions, open_depot, visit
 from hubroute.heuristics.lrpspd.segments import update_times
-from hubroute.instances.schema.distance import Ints
 
 
 @inline_kernel

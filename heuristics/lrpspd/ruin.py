@@ -1,10 +1,11 @@
 """The first half of a step: remove strings of nearby customers."""
 
-from hubroute.heuristics.kernels import Random, as_int, below, inline_kernel, uniform
+from hubroute.core.kernels import as_int, inline_kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import position_of, write_route
+from hubroute.heuristics.sampling import Random, below, uniform
 
 _LONGEST_STRING = 10.0
 _SPLIT_CHANCE = 0.5

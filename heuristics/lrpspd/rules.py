@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import Records, node_positions
 from hubroute.heuristics.rules import rule_rows
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Ints
 
 OPEN, ASSIGN, DRIVE = range(3)
 

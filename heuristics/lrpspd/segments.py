@@ -9,7 +9,7 @@ and both once more. A changed route writes to the pair that the kept one does no
 
 from typing import Any
 
-from hubroute.heuristics.kernels import inline_kernel
+from hubroute.core.kernels import inline_kernel
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 

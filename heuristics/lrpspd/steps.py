@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.heuristics.kernels import (
-    Random,
-    as_int,
-    below,
-    inline_kernel,
-    kernel,
-    tolerated_increase,
-    uniform,
-)
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, VEHICLE_SHIFT, Records, SearchData
 from hubroute.heuristics.lrpspd.fleet import is_spare, within_limits
 from hubroute.heuristics.lrpspd.moves import change_vehicle, join, move_route, refit
@@ -27,7 +20,7 @@ from hubroute.heuristics.lrpspd.recreate import list_route, recreate
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import empty_slot, rewrite, settle, write_giant_tour
 from hubroute.heuristics.lrpspd.ruin import remove_strings
-from hubroute.instances.schema.distance import Ints
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 
 #: ``pace`` is how fast the logarithm of a penalty moves in one step, and ``leg`` a mean leg's length. The
 #: plan costs ``cost``, and the best feasible giant tour so far costs ``best`` and has ``length`` entries.

@@ -7,23 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import (
-    Random,
-    as_int,
-    below,
-    inline_kernel,
-    kernel,
-    new_random,
-    tolerated_increase,
-    uniform,
-)
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData
 from hubroute.heuristics.mmlrp.insertion import Criteria, insert, sort_by
 from hubroute.heuristics.mmlrp.penalties import Penalties, count_placed, penalties_of, price_slots, tally
 from hubroute.heuristics.mmlrp.plan import HUBS, NONE, ROUTES, Plan, copy_plan, leave, open_hubs, plan_cost
+from hubroute.heuristics.sampling import Random, below, new_random, tolerated_increase, uniform
 from hubroute.heuristics.schedule import cooling_rate
 from hubroute.instances.mmlrp import Instance
-from hubroute.instances.schema.distance import Floats, Ints
 
 _NEIGHBOURS = 60
 _MOST_REMOVED = 12

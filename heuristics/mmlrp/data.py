@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.instances.mmlrp.tariff import FORGIVEN, tariff_of
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 Records = NDArray[Any]
 

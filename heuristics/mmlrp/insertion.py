@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, inline_kernel, kernel, uniform
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData, fleet_cost, length_cost
 from hubroute.heuristics.mmlrp.plan import HUBS, NONE, ROUTES, Plan, gather_flows, join
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.heuristics.sampling import Random, uniform
 
 
 class Criteria(NamedTuple):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.arrays import Bools, Floats
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.mmlrp.plan import HUBS, NONE, Plan
 from hubroute.heuristics.rules import RuleRows, add_decision, rule_rows, total_excess
 from hubroute.instances.mmlrp import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 
 
 class Penalties(NamedTuple):

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.core.verdict import exceeds
-from hubroute.heuristics.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData, Records, fleet_cost, length_cost, record_of
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.mmlrp.instance import solution_from
 from hubroute.instances.mmlrp.reach import reach_of
 from hubroute.instances.rules.checks import path_length
-from hubroute.instances.schema.distance import Floats, Ints
 
 NONE = as_int(-1)
 HUBS, ROUTES = 0, 1

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.mmlrp.annealing import (
     Workspace,
     anneal,
@@ -31,7 +32,6 @@ from hubroute.heuristics.schedule import temperature_at
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSearch
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.mmlrp import Instance, Solution
-from hubroute.instances.schema.distance import Ints
 
 # Temperatures for routes, as shares of the cost of a route, and for hubs, as shares of the variable cost.
 _HOT, _COLD = 0.2, 0.02

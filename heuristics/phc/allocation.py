@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, inline_kernel, kernel, uniform
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.heuristics.sampling import Random, below, uniform
 from hubroute.instances.phc import Solution
 from hubroute.instances.phc.instance import HubCenterInstance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 
 class Roads(NamedTuple):

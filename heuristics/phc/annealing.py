@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, copy_into, kernel, tolerated_increase, uniform
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import copy_into, kernel
 from hubroute.heuristics.phc.allocation import Roads, Star, allocate
 from hubroute.heuristics.phc.penalties import Penalties, penalised_allocation
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 from hubroute.heuristics.schedule import temperature_at
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 CURRENT, BEST = 0, 1
 #: As shares of the current cost.

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, inline_kernel, kernel, uniform
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads, Star, allocate, trip_with
 from hubroute.heuristics.rules import RuleRows, add_decision, total_excess
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.heuristics.sampling import Random, below, uniform
 
 _KICKS = 3
 

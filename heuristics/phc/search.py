@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from hubroute.core import Run, check
-from hubroute.heuristics.kernels import Random
 from hubroute.heuristics.phc.allocation import as_solution, central_hubs, new_star, spokes_of
 from hubroute.heuristics.phc.annealing import BEST, COLD, HOT, Chain, anneal
 from hubroute.heuristics.phc.penalties import new_penalties
 from hubroute.heuristics.rules import rule_rows
+from hubroute.heuristics.sampling import Random
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSpace, search_sites
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.phc import Instance, Solution

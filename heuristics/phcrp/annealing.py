@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from hubroute.heuristics.kernels import Random, below, inline_kernel, kernel, tolerated_increase, uniform
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.moves import Move, propose
 from hubroute.heuristics.phcrp.penalties import EXCESS, WEIGHT, Penalties, ranked_cost, rule_excess
@@ -32,8 +33,8 @@ from hubroute.heuristics.phcrp.smoothing import (
     total_weight,
     weight_with,
 )
+from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 from hubroute.heuristics.schedule import temperature_at
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 # The weight of the mean C + D beside the smooth objective. It keeps routes with slack short.
 _TIDINESS = 0.1

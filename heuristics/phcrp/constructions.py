@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.phc.allocation import Roads, first_hubs
 from hubroute.heuristics.phcrp.routes import Plan
 from hubroute.instances.phcrp import Instance
-from hubroute.instances.schema.distance import Ints
 
 
 def random_hubs(instance: Instance, rng: np.random.Generator) -> Ints:

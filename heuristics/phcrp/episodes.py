@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hubroute.core import check
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.phc.allocation import Roads, central_hubs
 from hubroute.heuristics.phcrp.annealing import Chain, Schedule, anneal, move_hub
 from hubroute.heuristics.phcrp.constructions import greedy_plan
@@ -26,7 +27,6 @@ from hubroute.heuristics.phcrp.smoothing import new_soft
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.phcrp import Instance, Solution
-from hubroute.instances.schema.distance import Ints
 
 _NEIGHBOURS = 14
 #: Temperatures, as multiples of what a typical arc adds to the smooth objective.

@@ -1,9 +1,10 @@
 """Draw a move that brings a stop beside a near neighbour, or to an end of a route."""
 
-from hubroute.heuristics.kernels import Random, below, inline_kernel, uniform
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import inline_kernel
 from hubroute.heuristics.phcrp.pieces import Pieces, exchanged, transposed
 from hubroute.heuristics.phcrp.routes import PLACE, ROUTE, Routes
-from hubroute.instances.schema.distance import Ints
+from hubroute.heuristics.sampling import Random, below, uniform
 
 #: Two routes with their new pieces. Both are the same if one route changes; −1 stands for no move.
 Move = tuple[int, Pieces, int, Pieces]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.routes import Routes, hub_of
 from hubroute.heuristics.rules import RuleRows, add_decision, rule_rows, total_excess
 from hubroute.instances.phcrp import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 
 #: The entries of ``Penalties.state``: the current solution's excess, and the cost of a unit of it.
 EXCESS, WEIGHT = range(2)

@@ -1,9 +1,9 @@
 """A changed route as four pieces of the old ones, measured in constant time before anything is moved."""
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.routes import Routes, hub_of, refresh
-from hubroute.instances.schema.distance import Ints
 
 #: A route, the places [start, end) on it, and whether to drive them backwards.
 Piece = tuple[int, int, int, bool]

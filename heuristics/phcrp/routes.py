@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads, roads_of
 from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.phcrp.instance import from_positions, to_positions
-from hubroute.instances.schema.distance import Floats, Ints
 
 #: The columns of ``Routes.measures``: C, D, the longest trip within the route, and its full length.
 COLLECT, DELIVER, WITHIN, LENGTH = range(4)

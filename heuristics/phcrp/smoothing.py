@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Floats
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.routes import COLLECT, DELIVER, WITHIN, Routes
-from hubroute.instances.schema.distance import Floats
 
 #: The entries of ``Soft.scale``: the trip length whose weight is 1, the softness, and the sum of all weights.
 LEVEL, SOFTNESS, TOTAL = range(3)

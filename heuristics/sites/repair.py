@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 
 _NOISE = 0.3
 

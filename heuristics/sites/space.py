@@ -8,9 +8,9 @@ from random import Random
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.heuristics.sites.repair import Limits, repairs
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import Bools, Floats
 
 #: Positions of nodes in the instance.
 Sites = frozenset[int]

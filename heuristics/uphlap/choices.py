@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools, Ints
 from hubroute.core.limits import OPTIMALITY_GAP
 from hubroute.core.network import Cell, Table
 from hubroute.heuristics.sites import SiteSpace
-from hubroute.instances.schema.distance import Bools, Ints
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.checker import flow_name
 from hubroute.instances.uphlap.graph import Choice

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.uphlap.design import IN, OUT, Design, price, set_cost, toggle, toggle_trunk
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap.graph import Graph
 
 NONE, ALL = -1, -2

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.heuristics.uphlap.pulse import Pulse, cheapest_route, leg, leg_count
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap.graph import Graph
 
 OUT, IN = 0, 1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, below, uniform
-from hubroute.instances.schema.distance import Bools, Ints
+from hubroute.core.arrays import Bools, Ints
+from hubroute.heuristics.sampling import Random, below, uniform
 from hubroute.instances.uphlap.graph import Graph
 
 _NEAR = 4

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, shuffle, tolerated_increase, uniform
+from hubroute.core.arrays import Bools, Ints
+from hubroute.heuristics.sampling import Random, shuffle, tolerated_increase, uniform
 from hubroute.heuristics.uphlap.choices import Plan
 from hubroute.heuristics.uphlap.descent import descend, new_workspace, settle_spokes
 from hubroute.heuristics.uphlap.design import match, new_design, repair, total_cost
 from hubroute.heuristics.uphlap.kicks import Kick
 from hubroute.heuristics.uphlap.pulse import arcs_and_cost, new_pulse, routes_over
-from hubroute.instances.schema.distance import Bools, Ints
 from hubroute.instances.uphlap.graph import Choice, Graphs
 
 # The temperature, as a share of the mean fixed cost of an open arc.

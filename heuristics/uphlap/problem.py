@@ -6,12 +6,12 @@ from functools import partial
 from itertools import islice
 
 from hubroute.core import Run
+from hubroute.core.arrays import Bools
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSearch
 from hubroute.heuristics.uphlap.choices import ChoiceTable, Plan
 from hubroute.heuristics.uphlap.local_search import LocalSearch
 from hubroute.heuristics.uphlap.starts import begin_from, plan_of, promising_choices, solution_of
 from hubroute.heuristics.workers import Effort, Task
-from hubroute.instances.schema.distance import Bools
 from hubroute.instances.uphlap import Instance, Solution
 from hubroute.instances.uphlap.graph import Choice, graphs_of
 

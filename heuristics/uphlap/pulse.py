@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, inline_kernel, kernel, uniform
-from hubroute.instances.schema.distance import Bools, Floats, Ints
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.heuristics.sampling import Random, uniform
 from hubroute.instances.uphlap.graph import Graph
 
 CHEAPEST, QUICKEST, RANDOM = 0, 1, 2

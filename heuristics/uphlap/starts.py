@@ -7,13 +7,13 @@ from random import Random
 import numpy as np
 
 from hubroute.core import Run
-from hubroute.heuristics.kernels import new_random
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.sites import Sites, SiteSpace
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.choices import Plan, choice_space
 from hubroute.heuristics.uphlap.local_search import LocalSearch, routes_of
 from hubroute.heuristics.uphlap.pulse import arcs_and_cost
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap import Instance, Solution
 from hubroute.instances.uphlap.graph import Choice, Graphs, arc_prices, graphs_of
 

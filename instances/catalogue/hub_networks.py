@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.documents import read_text
 from hubroute.core.errors import InputError
 from hubroute.instances.catalogue.cities import CITIES
 from hubroute.instances.catalogue.data import data_file
-from hubroute.instances.schema.distance import Floats
 
 AP_FILES = {10: "10.2", 20: "20.3", 25: "25.3", 40: "40.3", 50: "50.3", 100: "100.3", 200: "200.3"}
 SIZES = {"TR": 81, "CAB": 25, "AP": max(AP_FILES)}

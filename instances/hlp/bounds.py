@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.verdict import exceeds
 from hubroute.instances.hlp.costs import candidates, hub_count, required, spoke_costs
 from hubroute.instances.hlp.instance import Instance
-from hubroute.instances.schema.distance import Floats
 
 
 def _too_little_capacity(instance: Instance) -> str | None:

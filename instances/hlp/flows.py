@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import FailFast, PlainSerializer, PlainValidator, TypeAdapter
 
+from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_FLOWS, MAX_MAGNITUDE, MAX_NODES
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.schema.rows import Flow
 
 _LISTS = list | tuple | np.ndarray

@@ -6,13 +6,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.core.records import Amount, BaseSolution, Count, Id
 from hubroute.core.validation import FieldError
 from hubroute.instances.hlp.flows import Flows
 from hubroute.instances.rules.fields import TermKind
 from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import Bools, Floats
 
 Allocation = Literal["single", "multiple"]
 

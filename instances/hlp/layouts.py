@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.documents import marked_encoding, read_text
 from hubroute.core.errors import InputError, InputNotice
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.validation import validate
 from hubroute.instances.hlp.instance import Instance
-from hubroute.instances.schema.distance import Floats
 
 #: OR-Library's optima take the distance between two points divided by this.
 _COORDINATES_PER_DISTANCE = 1000

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance
-from hubroute.instances.schema.distance import Bools, Floats, shortest_paths
+from hubroute.instances.schema.distance import shortest_paths
 
 _CUBIC_UP_TO_NODES = 300
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.hndp.bounds import shortest_ways
 from hubroute.instances.hndp.instance import Instance
-from hubroute.instances.schema.distance import Floats, Ints
 
 _MOST_CELLS = 40_000_000
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance, Leg, Path, Route, Solution
-from hubroute.instances.schema.distance import Floats
 
 #: A route's number, the node at which freight boards it, and the node at which it alights.
 Ride = tuple[int, int, int]

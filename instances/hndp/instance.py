@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.core.records import (
     Amount,
     BaseSolution,
@@ -16,7 +17,6 @@ from hubroute.core.records import (
     Whole,
     require_unique_ids,
 )
-from hubroute.instances.schema.distance import Floats, Ints
 from hubroute.instances.schema.flows import ManyToManyInstance
 
 #: Split volumes come from LP solvers, so a load or a flow's total may be off by this share.

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.documents import read_text
 from hubroute.core.errors import InputError
 from hubroute.core.problem import Family
 from hubroute.core.validation import validate
 from hubroute.instances.catalogue.data import data_file
 from hubroute.instances.hndp.instance import Instance
-from hubroute.instances.schema.distance import Floats
 
 _SAILING_HOURS = {"Baltic": 10 * 24, "WAF": 28 * 24}
 _DOLLARS_PER_TON_OF_FUEL = 600

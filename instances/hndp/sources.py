@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_FLOWS
 from hubroute.core.problem import Family
@@ -20,7 +21,6 @@ from hubroute.instances.catalogue.hub_networks import (
 )
 from hubroute.instances.hndp.instance import Instance
 from hubroute.instances.hndp.tour_tree import Tour, copies_needed, star_of_tours, tour_tree
-from hubroute.instances.schema.distance import Floats
 
 _ROUTE_TIME = 24
 _CENTRES = np.array([(4.0, 4.0), (12.0, 12.0), (12.0, 4.0), (4.0, 12.0)])

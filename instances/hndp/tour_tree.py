@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.hndp.bounds import vehicles_needed
 from hubroute.instances.hndp.design import cycle_length
 from hubroute.instances.hndp.instance import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 Tour = list[int]
 

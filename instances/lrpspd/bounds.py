@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd.infeasibility import forgiving, shortest_ways, why_infeasible
 from hubroute.instances.lrpspd.instance import Instance
-from hubroute.instances.schema.distance import Floats
 
 # Wider than the checker's tolerance, so that rounding up never overshoots what it accepts.
 _SLACK = 1e-8

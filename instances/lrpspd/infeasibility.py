@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.core.verdict import exceeds
 from hubroute.instances.lrpspd.instance import Instance, Vehicle
-from hubroute.instances.schema.distance import Floats, Ints, shortest_from
+from hubroute.instances.schema.distance import shortest_from
 
 _MOST_PACKING_STEPS = 20_000
 

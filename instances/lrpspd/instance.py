@@ -6,13 +6,14 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.records import Amount, BaseSolution, Id, Positive, Record, Whole, require_unique_ids
 from hubroute.core.validation import FieldError, Location
 from hubroute.instances.rules.fields import TermKind
 from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
 from hubroute.instances.schema.candidates import Candidates, with_candidates, with_other_candidates
-from hubroute.instances.schema.distance import Bools, Floats, Ints, Matrix
+from hubroute.instances.schema.distance import Matrix
 
 _MATRICES = ("distance", "travel_time")
 _FIELDS_OF = {

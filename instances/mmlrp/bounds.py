@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.wording import number
 from hubroute.instances.mmlrp.instance import Instance
 from hubroute.instances.mmlrp.reach import Reach, reach_of, share_a_row
 from hubroute.instances.mmlrp.tariff import unit_rate
-from hubroute.instances.schema.distance import Floats
 
 _MOST_PRODUCTS = 4 * 10**9
 _MOST_ROUNDS = 5

@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.core.arrays import Floats
 from hubroute.core.records import Amount, BaseSolution, Id, Positive, Record, require_unique_ids
 from hubroute.core.validation import FieldError
 from hubroute.instances.rules.fields import TermKind
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.schema.flows import ManyToManyInstance
 
 FleetRule = Literal["paper", "cheapest"]

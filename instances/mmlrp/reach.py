@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.mmlrp.instance import Instance
-from hubroute.instances.schema.distance import Bools, Floats, shortest_paths
+from hubroute.instances.schema.distance import shortest_paths
 
 _CUBIC_UP_TO_NODES = 600
 _MOST_DIJKSTRA_STEPS = 1e8

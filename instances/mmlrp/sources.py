@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.problem import Family
@@ -12,7 +13,6 @@ from hubroute.core.validation import validate
 from hubroute.instances.catalogue.cities import CITIES
 from hubroute.instances.catalogue.hub_networks import benchmark_network, example_network, turkish_flows
 from hubroute.instances.mmlrp.instance import FleetRule, Instance
-from hubroute.instances.schema.distance import Floats
 
 AREAS = (750, 1000, 1250)
 SIZES = (10, 15, 20, 30, 50)

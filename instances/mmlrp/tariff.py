@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
 from hubroute.instances.mmlrp.fleets import MOST_MIXES, TOO_MANY_MIXES
 from hubroute.instances.mmlrp.instance import Instance, Vehicle
-from hubroute.instances.schema.distance import Floats
 
 #: A load counts as this share of itself, so that the rounding error of a sum hires no vehicle.
 FORGIVEN = 1 - 1e-9

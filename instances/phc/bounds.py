@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.phc.instance import HubCenterInstance, Instance
-from hubroute.instances.schema.distance import Bools, Floats, shortest_from
+from hubroute.instances.schema.distance import shortest_from
 
 _CUBIC_UP_TO_NODES = 400
 _MOST_SCATTERED = 30

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.records import Amount, BaseSolution, Count, Id
 from hubroute.instances.rules.fields import TermKind
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import Floats
 
 
 class HubCenterInstance(BaseInstance):

@@ -6,9 +6,9 @@ the sum of their M, so the longest trip is at least twice the mean M.
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.phc import bounds as hub_center
 from hubroute.instances.phcrp.instance import Instance
-from hubroute.instances.schema.distance import Floats, Ints
 
 NO_ROUTES = "No choice of hubs allows a full set of routes."
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.reading import notify
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import Floats, from_coordinates
+from hubroute.instances.schema.distance import from_coordinates
 from hubroute.instances.schema.rows import Node
 
 _FEWEST_NODES = 5

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hubroute.core.arrays import Bools
 from hubroute.core.errors import InputError
 from hubroute.core.verdict import exceeds
 from hubroute.instances.rules.fields import TERM_KINDS, Rule, TermKind, linear_rules
-from hubroute.instances.schema.distance import Bools
 
 if TYPE_CHECKING:
     from hubroute.instances.schema.base import BaseInstance

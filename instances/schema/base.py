@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.core.documents import write_json
 from hubroute.core.errors import suggest
 from hubroute.core.limits import MAX_FLOWS, MAX_NODES
@@ -23,7 +24,7 @@ from hubroute.core.validation import FieldError
 from hubroute.instances.rules import checker
 from hubroute.instances.rules.compiled import SideRules
 from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules
-from hubroute.instances.schema.distance import Bools, Distance, Floats, coordinate_fields, from_coordinates
+from hubroute.instances.schema.distance import Distance, coordinate_fields, from_coordinates
 from hubroute.instances.schema.figures import figures
 from hubroute.instances.schema.rows import Node
 from hubroute.instances.schema.units import Units

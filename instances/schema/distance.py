@@ -5,16 +5,12 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
+from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_MAGNITUDE, MAX_NODES
 from hubroute.core.reading import notify
 from hubroute.instances.schema.rows import Node
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 EARTH_RADIUS_KM = 6371.0088
 RULES = ("euclidean", "haversine")

@@ -7,11 +7,11 @@ from typing import Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.core.reading import notify
 from hubroute.core.records import Amount
 from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.instances.schema.rows import Flow
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow)

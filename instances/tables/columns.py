@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AliasChoices, BaseModel
 from pydantic.fields import FieldInfo
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 
 Kind = Literal["number", "text", "flag", "list", "mapping"]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.uphlap.instance import Instance, Solution
 
 #: The time allowed to a flow without a deadline. Only what is impossible takes longer: it takes ``inf``.

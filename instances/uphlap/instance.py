@@ -7,12 +7,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.core.reading import notify
 from hubroute.core.records import Amount, BaseSolution, Count, Id, Positive, Record, Whole
 from hubroute.core.validation import FieldError
 from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import Bools, Floats, Matrix
+from hubroute.instances.schema.distance import Matrix
 from hubroute.instances.schema.flows import keep_real_flows
 
 Share = Annotated[Amount, Field(le=1)]

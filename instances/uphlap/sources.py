@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.errors import InputError
 from hubroute.core.problem import Family
 from hubroute.core.records import Count, Whole
 from hubroute.core.validation import validate
 from hubroute.instances.catalogue.cities import CITIES
 from hubroute.instances.catalogue.hub_networks import turkish_distances, turkish_flows, turkish_nodes
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap.instance import Instance, Share
 
 # Table 2 of de Best (2023), after a row of our own for the smallest networks.

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeReals, Var, quicksum
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import leg_costs
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.formulation import require_memory
 from hubroute.models.hlp.location import allocation, finish, location_model, share_at
 from hubroute.models.rows import row

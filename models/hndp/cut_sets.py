@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core import ConcreteModel, ConstraintList, NonNegativeIntegers, Set, Var, quicksum
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.hndp import Instance, Solution
 from hubroute.instances.hndp.bounds import may_share_route, shortest_ways
 from hubroute.instances.hndp.design import arcs_of, services_of
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.hndp.network import drivable_arcs
 from hubroute.models.rows import row
 

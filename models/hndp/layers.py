@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import ConcreteModel, Objective, Set, UnitInterval, Var, quicksum
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import may_share_route, shortest_ways
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.decisions import add_side_rules
 from hubroute.models.formulation import require_memory
 from hubroute.models.hndp.network import FAMILIES, drivable_arcs, hub_cost, new_model

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from hubroute.core.arrays import Bools
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools
 from hubroute.models.lrpspd.fleet import Fleet, leg_times
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads, forgiving
 

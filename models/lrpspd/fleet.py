@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.lrpspd.loads import Loads
 
 

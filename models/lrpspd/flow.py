@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Objective, Set, Var, quicksum
 
 from hubroute.core import InputError
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.lrpspd.arcs import roads
 from hubroute.models.lrpspd.fleet import Fleet

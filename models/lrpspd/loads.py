@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Floats
 
 # The checker accepts this much above a capacity, so no bound may rule it out.
 _CHECKER_SLACK = 1e-9

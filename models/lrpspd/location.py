@@ -16,8 +16,8 @@ from pyomo.core import (
     quicksum,
 )
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.decisions import Families, add_side_rules
 from hubroute.models.formulation import require_memory
 

@@ -20,9 +20,9 @@ from pyomo.core import (
 from scipy import sparse
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.lrpspd import Instance, Route, Solution
 from hubroute.instances.lrpspd.bounds import least_vehicles
-from hubroute.instances.schema.distance import Floats, Ints
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.rows import row
 from hubroute.models.solvers.lp import LinearProgram

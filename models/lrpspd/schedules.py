@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeReals, Var, quicksum
 
+from hubroute.core.arrays import Floats
 from hubroute.core.verdict import exceeds
 from hubroute.instances.lrpspd import Instance, Route
 from hubroute.instances.lrpspd.checker import leg_loads
 from hubroute.instances.lrpspd.schedule import duration, schedule
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.formulation import Separator
 from hubroute.models.lrpspd.fleet import Fleet, leg_times
 from hubroute.models.lrpspd.loads import forgiving

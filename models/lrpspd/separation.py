@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from hubroute.instances.schema.distance import Bools, Floats, Ints
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.models.lrpspd.loads import rounded_up
 
 _LEAST_VIOLATION = 0.01

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Var, quicksum
 
+from hubroute.core.arrays import Floats
 from hubroute.core.verdict import exceeds
 from hubroute.instances.lrpspd import Instance, Route, Solution
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.decisions import Families
 from hubroute.models.formulation import Separator, chosen
 from hubroute.models.lrpspd.loads import Loads

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeIntegers, Var, quicksum
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance, Solution
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.lrpspd.arcs import usable_arcs
 from hubroute.models.lrpspd.flow import flow_model, volume

@@ -4,8 +4,8 @@ from typing import Any
 
 from pyomo.core import Binary, ConcreteModel, RangeSet, Set, Var, quicksum
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads
 from hubroute.models.rows import row

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, Set, Var, quicksum
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import reach_of, share_a_row
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.decisions import Families
 from hubroute.models.rows import row
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing
 from hubroute.instances.mmlrp.tariff import fleet_costs, tariff_of
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.mmlrp.allocation import Options
 
 #: A hub, and then its stops.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Objective, Set, Var, quicksum
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.instances.mmlrp.tariff import unit_rate
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.decisions import Families, add_side_rules
 from hubroute.models.formulation import require_memory
 from hubroute.models.mmlrp.allocation import (

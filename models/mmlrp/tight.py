@@ -10,11 +10,11 @@ import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, NonNegativeReals, Objective, Set, Var, quicksum
 
 from hubroute.core import ModelTooLargeError
+from hubroute.core.arrays import Bools
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.mmlrp.checker import traffic
 from hubroute.instances.mmlrp.instance import solution_from
 from hubroute.instances.mmlrp.reach import reach_of
-from hubroute.instances.schema.distance import Bools
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.mmlrp.allocation import (
     BRANCH_EARLY,

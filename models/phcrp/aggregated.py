@@ -9,9 +9,9 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Set, UnitInterval, Var, quicksum
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import drivable, undirected
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.decisions import Families, add_side_rules
 from hubroute.models.graphs import dense_sets, weakly_tied_sets
 from hubroute.models.phc.units import solver_unit, with_roads_capped

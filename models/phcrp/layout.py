@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.phcrp import Instance
-from hubroute.instances.schema.distance import Floats, shortest_paths
+from hubroute.instances.schema.distance import shortest_paths
 
 
 class Layout:

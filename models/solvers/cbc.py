@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.job import SOLVER_GAP, Job, unknown_option
 from hubroute.models.solvers.programs import Program, solve_with
 from hubroute.models.solvers.resolving import Answer, Ending

@@ -11,8 +11,8 @@ from typing import Any
 import cplex
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import SolverError
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.job import Job, unknown_option
 from hubroute.models.solvers.resolving import Answer, Ending, solve_and_separate
 from hubroute.models.solvers.sparse import Rows

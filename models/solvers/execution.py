@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from hubroute.core import InputError
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.choosing import backend
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import TOLERANCE, Matrix

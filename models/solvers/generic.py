@@ -11,8 +11,8 @@ import numpy as np
 from pyomo import environ as pyo
 from pyomo.common.log import LoggingIntercept
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import SolverError
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.resolving import Answer, Ending, solve_and_separate
 from hubroute.models.solvers.sparse import Rows

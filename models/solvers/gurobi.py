@@ -8,8 +8,8 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import SolverError
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.job import Job, show_log, unknown_option
 from hubroute.models.solvers.resolving import Answer, Ending, solve_and_separate
 from hubroute.models.solvers.sparse import Rows

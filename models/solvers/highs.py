@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from hubroute.core import InputError
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.job import Job, show_log, unknown_option
 from hubroute.models.solvers.resolving import Answer, Ending, solve_and_separate
 from hubroute.models.solvers.sparse import Rows

@@ -10,9 +10,9 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.core.result import Status, relative_gap
 from hubroute.core.signals import cancel_on_interrupt
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.formulation import hooks_of
 from hubroute.models.solvers.choosing import backend
 from hubroute.models.solvers.execution import carry_out, fitting_gap, prepare_start

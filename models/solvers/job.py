@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hubroute.core import Budget, InputError
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import suggest
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.matrix import Matrix
 from hubroute.models.solvers.sparse import Rows
 

@@ -16,7 +16,7 @@ from pyomo.core import ConcreteModel
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.highs import Status, add_rows, new_highs, require_accepted, run, set_option
 from hubroute.models.solvers.matrix import Matrix
 from hubroute.models.solvers.sparse import Rows

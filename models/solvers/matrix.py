@@ -15,7 +15,7 @@ from pyomo.core import BooleanVar, ConcreteModel, Constraint, Objective, maximiz
 from pyomo.repn import generate_standard_repn
 
 from hubroute.core import InputError
-from hubroute.instances.schema.distance import Bools, Floats
+from hubroute.core.arrays import Bools, Floats
 from hubroute.models.solvers.sparse import Rows
 from hubroute.models.solvers.transforming import linear_form
 

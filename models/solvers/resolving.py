@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.sparse import Rows
 

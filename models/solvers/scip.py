@@ -13,7 +13,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.models.solvers.job import Job, show_log, unknown_option
 from hubroute.models.solvers.matrix import StoppedError
 from hubroute.models.solvers.sparse import Rows

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 
 
 @dataclass(frozen=True)

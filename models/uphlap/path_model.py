@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, Objective, Set, UnitInterval, Var, quicksum
 
-from hubroute.instances.schema.distance import Bools
+from hubroute.core.arrays import Bools
 from hubroute.instances.uphlap import Instance, Solution
 from hubroute.instances.uphlap.graph import Choice, arc_prices, graphs_of
 from hubroute.models.decisions import Families

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Bools
+from hubroute.core.arrays import Bools
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.graph import Choice, Graph, graphs_of
 

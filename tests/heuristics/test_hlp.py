@@ -5,7 +5,7 @@ import pytest
 
 import hubroute
 from hubroute.heuristics.hlp.single import SingleAllocation
-from hubroute.heuristics.kernels import new_random
+from hubroute.heuristics.sampling import new_random
 
 from support import case, case_names, seeds
 from support.hlp import awkward_instance, optimum, with_rules

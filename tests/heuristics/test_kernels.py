@@ -4,7 +4,7 @@ import sys
 SCRIPT = """
 import sys
 import numpy as np
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.kernels import kernel
 from hubroute.core import clock
 
 @kernel
@@ -33,7 +33,7 @@ def test_a_kernel_serves_python_and_other_kernels_fresh_and_from_the_cache(tmp_p
 
 
 CALLER = """
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.kernels import kernel
 from {module} import Pair, factor
 
 @kernel
@@ -44,7 +44,7 @@ print(scaled(Pair(1.0, 2.0)))
 """
 CALLEE = """
 from typing import NamedTuple
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.kernels import kernel
 
 class Pair(NamedTuple):
     first: float

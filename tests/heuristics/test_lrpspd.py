@@ -6,13 +6,13 @@ import pytest
 
 import hubroute
 from hubroute.core import Run
-from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.lrpspd.annealing import Annealer, Annealing
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, as_solution
 from hubroute.heuristics.lrpspd.population import exchange_routes, region
 from hubroute.heuristics.lrpspd.problem import LocationRouting
 from hubroute.heuristics.lrpspd.relocation import recentre, relocate
 from hubroute.heuristics.lrpspd.starts import greedy
+from hubroute.heuristics.sampling import new_random
 from hubroute.instances.lrpspd import Instance, Solution
 
 from support import case, case_fields, case_names, seeds

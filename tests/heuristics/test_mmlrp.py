@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import hubroute
-from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.mmlrp.annealing import construct, new_workspace
 from hubroute.heuristics.mmlrp.data import data_of, fleet_cost
 from hubroute.heuristics.mmlrp.paper import routing
 from hubroute.heuristics.mmlrp.plan import as_solution, load_plan, new_plan, paths_of, plan_cost
+from hubroute.heuristics.sampling import new_random
 from hubroute.instances.mmlrp import Solution
 
 from support import case, case_names, seeds

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import hubroute
-from hubroute.heuristics.kernels import new_random
 from hubroute.heuristics.phc.allocation import roads_of
 from hubroute.heuristics.phcrp import routes as arrays
 from hubroute.heuristics.phcrp import smoothing
@@ -12,6 +11,7 @@ from hubroute.heuristics.phcrp.constructions import random_plan
 from hubroute.heuristics.phcrp.moves import propose
 from hubroute.heuristics.phcrp.paper import moves
 from hubroute.heuristics.phcrp.pieces import measure, spell_out, trade
+from hubroute.heuristics.sampling import new_random
 from hubroute.instances.phcrp import Instance
 
 from support import awkward_distances, case, case_names, seeds

@@ -6,7 +6,7 @@ import pytest
 
 import hubroute
 from hubroute.core import InputError
-from hubroute.heuristics.kernels import new_random
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.stopping import never
 from hubroute.heuristics.uphlap.local_search import LocalSearch
 from hubroute.heuristics.uphlap.paper.operators import Operators

@@ -105,7 +105,7 @@ def test_4_compilation_stops_the_clock_and_is_announced(capsys):
         numba.njit(lambda: 1)()
         clock.watchers.remove(watch)
 
-    importlib.import_module("hubroute.heuristics.kernels")
+    importlib.import_module("hubroute.core.kernels")
     hubroute.solve(case("phcrp-1")[0], compiles)
     assert frozen == [True]
     assert "Compiling" in capsys.readouterr().err

@@ -148,7 +148,7 @@ def test_export_prints_nothing_on_standard_output(problem, suffix, tmp_path, cap
 
 
 KERNEL = """
-from hubroute.heuristics.kernels import kernel
+from hubroute.core.kernels import kernel
 print(kernel(lambda: 7)())
 """
 

@@ -11,7 +11,7 @@ import pandas as pd
 from hubroute.bench.references import references
 from hubroute.bench.significance import instance_scores
 from hubroute.bench.trial import Trial
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 
 _SHORTEST_SECONDS = 1e-3
 _MOMENTS = 150

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hubroute.core import InputError
+from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance, Vehicle
-from hubroute.instances.schema.distance import Floats
 
 # PyVRP's default penalties reach this much for a unit of overload.
 _LARGEST_COST = 100_000

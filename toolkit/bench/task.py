@@ -84,9 +84,9 @@ def _load_libraries(problem: str, users_code: bool) -> None:
     """Pay for imports before the clock starts, or each worker's first run would look slow."""
     if users_code or "numba" in sys.modules:
         # This import also stops the clock while a user's own kernels compile.
-        from hubroute.heuristics import kernels
+        from hubroute.heuristics import sampling
 
-        kernels.uniform(kernels.new_random(0))
+        sampling.uniform(sampling.new_random(0))
     if "pyomo" in sys.modules:
         for module in (problem if problem in PROBLEMS else "registered", "solvers.highs", "solvers.scip"):
             importlib.import_module(f"hubroute.models.{module}")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.report.layout import Layout
 
 CREDIT = "Outlines: Natural Earth"

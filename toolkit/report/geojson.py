@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from hubroute.core import InputError, InputNotice
+from hubroute.core.arrays import Floats
 from hubroute.core.documents import write_json
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import Floats
 from hubroute.report.layout import coordinates
 from hubroute.report.subject import Subject
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Bools, Floats
+from hubroute.core.arrays import Bools, Floats
 
 #: Pixels from a node to the middle of its label.
 LIFT = 12.0

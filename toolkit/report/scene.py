@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Line
+from hubroute.core.arrays import Bools, Floats
 from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.report.labels import place_labels
 from hubroute.report.layout import Layout, lay_out
 from hubroute.report.style import INK, LINEHAUL, MUTED, PALETTE, shortened

@@ -10,10 +10,10 @@ from scipy.cluster.hierarchy import linkage
 from scipy.sparse import csr_array
 from scipy.spatial.distance import squareform
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hndp.layers.program import Program, Row, Term
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import shortest_ways
-from hubroute.instances.schema.distance import Floats
 
 WHOLE = 1e-4
 _RELIABLE = 2

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hndp.layers.branching import Count, Decision
 from hubroute.decompose.hndp.layers.node import Node
 from hubroute.decompose.hndp.layers.program import Point
@@ -13,7 +14,6 @@ from hubroute.decompose.hndp.offering import offer_network
 from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp.design import Service, cycle_length
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.solvers.matrix import StoppedError
 
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import shortest_ways
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.instances.schema.distance import Floats
 
 _SLOPES = np.linspace(0.1, 0.9, 17)
 _BLENDS = np.linspace(0.0, 1.0, 6)[:, None, None]

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hubroute.core.arrays import Bools
 from hubroute.decompose.hndp.layers.program import Point, Program, Row, Term
 from hubroute.decompose.hndp.layers.route_cuts import LEAST_VIOLATION
 from hubroute.decompose.hndp.layers.sets import Freight, Growth, grow_sets
 from hubroute.instances.hndp import Instance
-from hubroute.instances.schema.distance import Bools
 from hubroute.models.hndp.cut_sets import all_sets, rounded
 from hubroute.models.hndp.layers import partners
 

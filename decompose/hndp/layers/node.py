@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hndp.layers.branching import WHOLE, Choice, Count, Decision, split
 from hubroute.decompose.hndp.layers.program import Row
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.hndp.layers import Layer
 
 

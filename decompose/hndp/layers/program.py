@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.hndp import Instance
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.hndp.layers import Layer, is_symmetric, layered_model, root_of
 from hubroute.models.solvers.lp import LinearProgram
 

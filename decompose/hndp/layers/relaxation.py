@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.decompose.hndp.layers.branching import (
     Brancher,
     Choice,
@@ -23,7 +24,6 @@ from hubroute.decompose.hndp.layers.route_cuts import RouteCuts
 from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import shortest_ways
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.hndp.layers import Layer
 from hubroute.models.solvers.matrix import StoppedError
 

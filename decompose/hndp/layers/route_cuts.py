@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.hndp.layers.loads import Loads
 from hubroute.decompose.hndp.layers.program import Point, Program, Row, Term
 from hubroute.decompose.hndp.layers.sets import grow_pockets, starved_sets
 from hubroute.instances.hndp import Instance
-from hubroute.instances.schema.distance import Bools, Floats
 from hubroute.models.hndp.layers import longest_routes
 
 LEAST_VIOLATION = 0.02

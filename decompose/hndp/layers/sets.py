@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import inline_kernel, kernel
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 _NOTHING = 1e-7
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
 from hubroute.decompose.hndp.layers.branching import WHOLE, Count, split
@@ -16,7 +17,6 @@ from hubroute.decompose.hndp.offering import cost_ceiling
 from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
-from hubroute.instances.schema.distance import Floats
 from hubroute.models.hndp.layers import layers_by_type
 
 # With more vehicles, one more or less changes little, and they stay pooled until the LP is whole-numbered.

@@ -10,9 +10,9 @@ from itertools import combinations, product
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.decompose.hndp.routes.columns import Columns, Row, Traffic
-from hubroute.heuristics.kernels import kernel
-from hubroute.instances.schema.distance import Floats, Ints
 from hubroute.models.hndp.cut_sets import rounded
 
 _ROWS_PER_ROUND = 3

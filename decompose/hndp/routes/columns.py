@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.cycles import Cycles
 from hubroute.instances.hndp.design import Service
-from hubroute.instances.schema.distance import Floats, Ints
 from hubroute.models.hndp.cut_sets import all_sets, rounded
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.column_generation import Priced, generate_columns
 from hubroute.decompose.hndp.routes.columns import Columns, Row, Traffic
 from hubroute.decompose.restricted_master import RestrictedMaster
-from hubroute.instances.schema.distance import Floats, Ints
 
 _COLUMNS_PER_ROUND = 40
 _MOST_CELLS = 50_000_000

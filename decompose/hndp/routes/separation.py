@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import kernel
 from hubroute.decompose.hndp.routes.bottlenecks import bottlenecks
 from hubroute.decompose.hndp.routes.columns import Columns, CutSet, Partition, Row, Traffic, mask_of, members
-from hubroute.heuristics.kernels import kernel
 from hubroute.instances.hndp import Instance
-from hubroute.instances.schema.distance import Floats, Ints
 from hubroute.models.hndp.cut_sets import all_sets, rounded
 
 _LEAST_VIOLATION = 5e-3

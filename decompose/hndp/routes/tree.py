@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
 from hubroute.decompose.hndp.offering import cost_ceiling, offer_network
@@ -25,7 +26,6 @@ from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.cycles import Cycles
 from hubroute.instances.hndp.design import Service
-from hubroute.instances.schema.distance import Floats
 
 #: The separation looks at every subset of the nodes.
 MOST_NODES = 15

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import drivable
-from hubroute.instances.schema.distance import Bools, Floats, Ints, shortest_paths
+from hubroute.instances.schema.distance import shortest_paths
 
 
 @dataclass(frozen=True, eq=False)

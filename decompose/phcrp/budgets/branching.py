@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.phcrp.budgets.branches import Branch
 from hubroute.decompose.phcrp.budgets.pricing import Pricer, Tours
-from hubroute.instances.schema.distance import Floats, Ints
 
 _THRESHOLDS = np.linspace(0.1, 0.9, 9)
 # Sharing out a region's hubs makes more children than the other splits, and gains less than its score.

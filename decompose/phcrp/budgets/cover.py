@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Floats
 from hubroute.decompose.column_generation import Priced, Stabilisation, generate_columns
 from hubroute.decompose.phcrp.budgets.branches import Branch
 from hubroute.decompose.phcrp.budgets.pricing import Pricer, Prizes, Tours
 from hubroute.decompose.restricted_master import RestrictedMaster
-from hubroute.instances.schema.distance import Floats
 
 #: The sum of all nodes' prizes. A margin is a share of it.
 TOTAL = 1e4

@@ -6,6 +6,8 @@ in alternating directions. Each sweep bounds what the labels of the next can sti
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.phcrp.budgets.labels import (
     FORWARD,
     LENGTH,
@@ -27,8 +29,6 @@ from hubroute.decompose.phcrp.budgets.labels import (
     push,
     settle,
 )
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Floats, Ints
 
 
 @inline_kernel

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.phcrp.budgets.branches import Branch
 from hubroute.decompose.phcrp.budgets.cover import Certificate
 from hubroute.decompose.phcrp.budgets.labels import (
@@ -13,8 +15,6 @@ from hubroute.decompose.phcrp.budgets.labels import (
     can_complete,
 )
 from hubroute.decompose.phcrp.budgets.pricing import Pricer, Tours, first_nodes
-from hubroute.heuristics.kernels import inline_kernel, kernel
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 
 #: Sets of nodes are the bits of a word.
 MOST_NODES = 62

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.decompose.phcrp.budgets.branches import Branch
 from hubroute.decompose.phcrp.budgets.listing import COLLECT, DELIVER, Listed, RouteList
 from hubroute.decompose.phcrp.budgets.pricing import Pricer, Tours, first_nodes
-from hubroute.heuristics.kernels import inline_kernel, kernel
 from hubroute.instances.phcrp.instance import from_positions
-from hubroute.instances.schema.distance import Floats, Ints
 
 EXHAUSTED, FOUND, PAUSED = range(3)
 #: The columns of ``Partition.levels``: the level's stretch of ``live`` and the place being tried, the node

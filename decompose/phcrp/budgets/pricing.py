@@ -9,12 +9,12 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import as_int, kernel
 from hubroute.decompose.phcrp.budgets.branches import Branch, Geometry
 from hubroute.decompose.phcrp.budgets.labelling import price
 from hubroute.decompose.phcrp.budgets.labels import UNBOUNDED, Found, Pricing, new_graph, new_labels
-from hubroute.heuristics.kernels import as_int, kernel
 from hubroute.heuristics.rules import RuleRows, Terms, add_decision, rule_rows
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.models.solvers.matrix import StoppedError
 
 #: A row for each route: its hub, its stops, and at least one −1.

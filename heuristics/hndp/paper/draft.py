@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 from networkx.utils import UnionFind
 
+from hubroute.core.arrays import Floats
 from hubroute.heuristics.hndp.paper.tours import detours, shortest_tour, split_tour
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import Service, cycle_length
-from hubroute.instances.schema.distance import Floats
 
 Item = TypeVar("Item")
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.heuristics.hndp.paper.draft import Draft
 from hubroute.instances.hndp.design import Service, service_cost
-from hubroute.instances.schema.distance import Floats
 
 _NOISE = (0.8, 1.2)
 

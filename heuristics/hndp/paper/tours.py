@@ -5,8 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.instances.hndp.design import cycle_length
-from hubroute.instances.schema.distance import Floats
 
 _EXACT_UP_TO_NODES = 7
 

@@ -12,23 +12,16 @@ import numpy as np
 from pydantic import Field
 
 from hubroute.core import InputError, Run
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import copy_into, inline_kernel, kernel
 from hubroute.core.records import Count, Positive
-from hubroute.heuristics.kernels import (
-    Random,
-    below,
-    copy_into,
-    inline_kernel,
-    kernel,
-    new_random,
-    tolerated_increase,
-)
 from hubroute.heuristics.lrpspd.data import SearchData, as_giant_tour, as_solution, routes_in, search_data
 from hubroute.heuristics.lrpspd.paper.construction import depot_tours, split
+from hubroute.heuristics.sampling import Random, below, new_random, tolerated_increase
 from hubroute.heuristics.trajectories import drive
 from hubroute.instances.lrpspd import Instance, Solution
 from hubroute.instances.lrpspd.bounds import least_vehicles
 from hubroute.instances.rules.compiled import refuse_rules
-from hubroute.instances.schema.distance import Floats, Ints
 
 ZERO = -1
 INSERTION, SWAP, REVERSE = range(3)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from hubroute.core import Run, check
+from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.data import SearchData, as_solution, search_data
 from hubroute.heuristics.lrpspd.paper.tours import short_tour
 from hubroute.instances.lrpspd import Instance, Solution
-from hubroute.instances.schema.distance import Ints
 
 
 def _next_depot(data: SearchData, depots: list[int], unassigned: Ints) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats, Ints
+from hubroute.core.arrays import Floats, Ints
 
 _DEEPEST = 30
 

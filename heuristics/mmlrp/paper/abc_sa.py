@@ -12,14 +12,15 @@ import numpy as np
 from pydantic import Field
 
 from hubroute.core import InputError, Run
+from hubroute.core.kernels import kernel
 from hubroute.core.records import Count, Positive
-from hubroute.heuristics.kernels import Random, below, kernel, new_random, tolerated_increase, uniform
 from hubroute.heuristics.mmlrp.annealing import cost_scale
 from hubroute.heuristics.mmlrp.data import ProblemData, data_of
 from hubroute.heuristics.mmlrp.paper.colony import KINDS, Colony, Sources, forage, new_sources
 from hubroute.heuristics.mmlrp.paper.routing import local_searches, reallocate, reroute, route_regions
 from hubroute.heuristics.mmlrp.paper.trajectory import PlanTrajectory, Work, follow
 from hubroute.heuristics.mmlrp.plan import Plan, copy_plan, load_plan, most_hubs, plan_cost
+from hubroute.heuristics.sampling import Random, below, new_random, tolerated_increase, uniform
 from hubroute.instances.mmlrp import Instance, Solution
 from hubroute.instances.rules.compiled import refuse_rules
 

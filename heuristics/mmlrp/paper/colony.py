@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, as_int, below, copy_into, kernel, uniform
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import as_int, copy_into, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData
 from hubroute.heuristics.mmlrp.paper.routing import route_regions
 from hubroute.heuristics.mmlrp.plan import Plan
-from hubroute.instances.schema.distance import Bools, Floats, Ints
+from hubroute.heuristics.sampling import Random, below, uniform
 
 #: A cycle is one turn for each employed bee, then each onlooker, then each possible scout.
 EMPLOYED, ONLOOKER, SCOUT, KINDS = 0, 1, 2, 3

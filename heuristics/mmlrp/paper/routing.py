@@ -6,7 +6,8 @@ fill regular routes, and only the others share extended ones.
 
 import numpy as np
 
-from hubroute.heuristics.kernels import Random, as_int, below, kernel
+from hubroute.core.arrays import Ints
+from hubroute.core.kernels import as_int, kernel
 from hubroute.heuristics.mmlrp.data import ProblemData
 from hubroute.heuristics.mmlrp.insertion import shortest_detour
 from hubroute.heuristics.mmlrp.plan import (
@@ -21,7 +22,7 @@ from hubroute.heuristics.mmlrp.plan import (
     open_hubs,
     plan_cost,
 )
-from hubroute.instances.schema.distance import Ints
+from hubroute.heuristics.sampling import Random, below
 
 
 @kernel

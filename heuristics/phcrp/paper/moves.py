@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from hubroute.heuristics.kernels import Random, below, kernel
+from hubroute.core.arrays import Bools
+from hubroute.core.kernels import kernel
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.routes import PLACE, ROUTE, Routes, refresh, swap_hub
-from hubroute.instances.schema.distance import Bools
+from hubroute.heuristics.sampling import Random, below
 
 #: The four kinds of move. All but the last work within one route or between two, which makes seven.
 INSERT, SWAP, SWAP_EDGES, SWAP_HUB = range(4)

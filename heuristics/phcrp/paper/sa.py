@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import Field
 
 from hubroute.core import Run
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
 from hubroute.core.records import Count, Positive
-from hubroute.heuristics.kernels import Random, inline_kernel, kernel, new_random, tolerated_increase
 from hubroute.heuristics.phc.allocation import Roads
 from hubroute.heuristics.phcrp.constructions import random_plan
 from hubroute.heuristics.phcrp.paper.moves import Hubs, listed_move, make, random_move, undo
@@ -28,10 +29,10 @@ from hubroute.heuristics.phcrp.routes import (
     save,
     solution_of,
 )
+from hubroute.heuristics.sampling import Random, new_random, tolerated_increase
 from hubroute.heuristics.trajectories import drive
 from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.rules.compiled import refuse_rules
-from hubroute.instances.schema.distance import Floats, Ints
 
 #: The entries of ``State.values``. ``SEARCHED`` is the best cost when the local searches last began.
 CURRENT, BEST, SEARCHED, TEMPERATURE = range(4)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.heuristics.kernels import inline_kernel, kernel, new_random
+from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.uphlap.pulse import (
     Pulse,
     arcs_and_cost,
@@ -17,7 +19,6 @@ from hubroute.heuristics.uphlap.pulse import (
     route_cost,
 )
 from hubroute.heuristics.uphlap.starts import carried_over, joined, slot_map
-from hubroute.instances.schema.distance import Bools, Floats, Ints
 from hubroute.instances.uphlap.graph import Choice, Graph, Graphs
 
 _GRAPH_CACHE_CELLS = 5_000_000

@@ -7,13 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.documents import read_text
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.reading import notify
 from hubroute.core.validation import validate
 from hubroute.instances.lrpspd.instance import Instance
-from hubroute.instances.schema.distance import Floats
 
 Rounding = Literal["none", "nearest", "up", "down", "tenths"]
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Floats
+from hubroute.core.arrays import Floats
 from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.hints import toml
 

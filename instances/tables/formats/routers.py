@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_MAGNITUDE, MAX_NODES
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.tables.grid import Grid
 from hubroute.instances.tables.hints import toml
 from hubroute.instances.tables.labels import Labels

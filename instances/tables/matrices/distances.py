@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Bools, Floats
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.schema.units import Unit, find_unit
 from hubroute.instances.tables.cells.quantities import METRE, SECOND, powers, title_units
 from hubroute.instances.tables.columns import Column

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.tables.cells.quantities import title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import suggest
 from hubroute.core.limits import MAX_MAGNITUDE
 from hubroute.core.records import Record
 from hubroute.core.validation import FieldError
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.labels import Labels
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_MAGNITUDE
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.schema.units import Unit
 from hubroute.instances.tables.cells.converters import measured
 from hubroute.instances.tables.cells.merges import merged_shares

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hubroute.instances.schema.distance import Bools, Floats
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.tables.cells.quantities import powers
 from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.hints import toml

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from hubroute.core.arrays import Floats
 from hubroute.core.reading import notify
 from hubroute.core.validation import FieldError
-from hubroute.instances.schema.distance import Floats
 from hubroute.instances.tables.grid import quoted
 from hubroute.instances.tables.matrices.zeros import Points
 from hubroute.instances.tables.records.rows import Records

@@ -17,6 +17,20 @@ from types import ModuleType
 from typing import Any
 
 from numba import config
+from numba.core.caching import IndexDataCacheFile
+
+
+class _FilesByKey(IndexDataCacheFile):
+    """Names each file of machine code for its signature and processor.
+
+    Numba takes the next free number, so two machines that compile at once into a shared folder would write
+    the same file, and one could later load the other's code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
 
 
 def _spare_cache() -> str | None:
@@ -69,7 +83,9 @@ def cached(compile_function: Callable[..., Any], digest: str) -> Any:
             # Numba can write neither beside the source nor in the home folder.
             config.CACHE_DIR = _spare_cache() or config.CACHE_DIR
         else:
+            files = dispatcher._cache._cache_file
+            files.__class__ = _FilesByKey
             # Numba compares this before it reads the rest of an index.
-            dispatcher._cache._cache_file._version += f" {digest}"
+            files._version += f" {digest}"
             return dispatcher
     return compile_function()

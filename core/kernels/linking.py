@@ -13,7 +13,7 @@ from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from hubroute.heuristics.kernel_cache import cached, source_digest
+from hubroute.core.kernels.cache import cached, source_digest
 
 
 class _CodegenWithoutEnvironments:
