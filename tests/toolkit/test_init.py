@@ -10,7 +10,7 @@ import pytest
 
 import hubroute
 from hubroute.instances.tables.settings import Settings
-from hubroute.scenarios.writing import comments, write_scenario
+from hubroute.studies.writing import comments, write_scenario
 
 from support import cli
 from support.sheets import clean, noticed

@@ -12,7 +12,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is overwritten.")],
 ) -> None:
     """Write a commented scenario with small tables, to replace with your own."""
-    from hubroute.scenarios.writing import write_scenario
+    from hubroute.studies.writing import write_scenario
 
     scenario, *tables = write_scenario(problem, folder)
     print(f"Wrote {scenario}, with {', '.join(table.name for table in tables)}")

@@ -21,8 +21,8 @@ from hubroute.instances import BaseInstance
 from hubroute.instances.tables.columns import columns_of, row_type
 from hubroute.instances.tables.hints import toml
 from hubroute.instances.tables.records.rule_sheets import COLUMNS as RULE_COLUMNS
-from hubroute.scenarios import showcase
-from hubroute.scenarios.sheets import flattened, matrix_csv, records_csv
+from hubroute.studies import showcase
+from hubroute.studies.sheets import flattened, matrix_csv, records_csv
 
 SCENARIO = "scenario.toml"
 _RULE_FIELDS = ("min_sites", "max_sites", "budget", "max_service_distance", "rules")

@@ -1,1 +1,0 @@
-"""Starter scenarios: each problem's example as a commented TOML file with its tables."""
