@@ -1,46 +1,21 @@
 """Run a stage in a process of its own, which is ended at the deadline whatever it is doing.
 
 Building a large Pyomo model cannot be interrupted, and both solvers can overrun their limits. The stage
-sends each finding as it goes, so ending it loses nothing. ``multiprocessing`` is not used because it
-would import the user's main script again.
+sends each finding as it goes, so ending it loses nothing.
 """
 
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
-import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from hubroute.core import Budget, FaultWarning, InputError, Run, Stage, clock
+from hubroute.core.processes import Child, Parent
 from hubroute.instances import BaseInstance
 
 Work = Callable[[Any, Run], object]
 
 _GRACE_SECONDS, _LONG_GRACE_SECONDS = 0.4, 1.5
-_BOOT = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from hubroute.decompose.isolation import serve; serve()"
-)
-
-
-def _pump(stream: IO[bytes], deliver: Callable[[Any], object]) -> None:
-    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-        while True:
-            deliver(pickle.load(stream))
-
-
-def _feed(stream: IO[bytes], outbox: queue.SimpleQueue[Any]) -> None:
-    with suppress(OSError, ValueError), stream:
-        while (message := outbox.get()) is not None:
-            stream.write(message)
-            stream.flush()
 
 
 class _Mirror:
@@ -90,33 +65,29 @@ class _Mirror:
             stage.seconds = clock.now() - started
 
 
-def _follow(mirror: _Mirror, inbox: queue.SimpleQueue[Any], outbox: queue.SimpleQueue[Any]) -> None:
+def _follow(mirror: _Mirror, child: Child) -> None:
     run, grace, shared = mirror.run, None, mirror.run.best
     while not (mirror.ended or (grace and (grace.expired or mirror.paused))):
-        with suppress(queue.Empty):
-            if (message := inbox.get(timeout=0.02)) is None:
-                # The signal that ends a batch job goes to every process.
-                if not run.budget.cancelled:
-                    run.notice("A bounding process ended early, probably for lack of memory.")
-                return
+        try:
+            message = child.receive(timeout=0.02)
+        except EOFError:
+            # The signal that ends a batch job goes to every process.
+            if not run.budget.cancelled:
+                run.notice("A bounding process ended early, probably for lack of memory.")
+            return
+        if message == "ready":
+            # The child asks for its time once it has started, so that its start-up is not granted twice.
+            child.send(float(run.budget.remaining))
+        elif message is not None:
             mirror.apply(*message)
         if run.best is not shared:
             shared = run.best
-            outbox.put(pickle.dumps(shared))
+            child.send(shared)
         if grace is None and run.done:
             # Other solvers may hand over their findings only as they end.
             late = run.solver not in (None, "highs", "scip") and run.budget.expired
             grace = Budget(_LONG_GRACE_SECONDS if late else _GRACE_SECONDS)
-            outbox.put(pickle.dumps("stop"))
-
-
-def _end(pid: int) -> None:
-    """End the stage's process, and with it any solver that it has started as a program."""
-    with suppress(OSError):
-        if os.name == "posix":
-            os.killpg(pid, signal.SIGKILL)
-        else:
-            os.kill(pid, signal.SIGTERM)
+            child.send("stop")
 
 
 def isolated(work: Work, instance: BaseInstance, run: Run) -> None:
@@ -124,59 +95,23 @@ def isolated(work: Work, instance: BaseInstance, run: Run) -> None:
 
     ``work`` must be picklable: a module-level function, or a ``partial`` of one.
     """
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    outbox.put(pickle.dumps(sys.path))
-    outbox.put(pickle.dumps((work, instance, run.settings, run.best, run.bound, run.findings.unavoidable)))
-    # Its own process group keeps a terminal's Ctrl-C from it; the parent decides when it ends.
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-c", _BOOT],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        process_group=0 if os.name == "posix" else None,
-    )
-    assert child.stdin and child.stdout
-    events = child.stdout
-
-    def deliver(message: Any) -> None:
-        # The child asks for its time once it has started, so that its start-up is not granted twice.
-        if message[0] == "ready":
-            outbox.put(pickle.dumps(run.budget.remaining))
-        else:
-            inbox.put(message)
-
-    def listen() -> None:
-        with events:
-            _pump(events, deliver)
-        inbox.put(None)
-
-    threading.Thread(target=_feed, args=(child.stdin, outbox), daemon=True).start()
-    threading.Thread(target=listen, daemon=True).start()
-    mirror = _Mirror(run)
+    child, mirror = Child(_serve), _Mirror(run)
     try:
-        _follow(mirror, inbox, outbox)
+        child.send((work, instance, run.settings, run.best, run.bound, run.findings.unavoidable))
+        _follow(mirror, child)
     finally:
-        _end(child.pid)
-        outbox.put(None)
         mirror.close()
-        child.wait()
+        child.end()
 
 
-def serve() -> None:
-    """The child's side."""
-    pipe, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
-    os.dup2(2, 1)
-
+def _serve(parent: Parent) -> None:
     def send(event: str, value: Any) -> None:
-        message = pickle.dumps((event, (id(value), value) if event == "stage" else value))
-        with lock:
-            pipe.write(message)
-            pipe.flush()
+        parent.send((event, (id(value), value) if event == "stage" else value))
 
-    work, instance, settings, start, bound, unavoidable = pickle.load(sys.stdin.buffer)
-    send("ready", None)
+    work, instance, settings, start, bound, unavoidable = parent.receive()
+    parent.send("ready")
     early = []
-    while not isinstance(seconds := pickle.load(sys.stdin.buffer), float):
+    while not isinstance(seconds := parent.receive(), float):
         early.append(seconds)
     run = Run(instance, Budget(seconds), **settings)
     run.findings.unavoidable = unavoidable
@@ -187,17 +122,13 @@ def serve() -> None:
         elif message is not None:
             run.offer(message)
 
-    def listen() -> None:
-        _pump(sys.stdin.buffer, receive)
-        _end(os.getpid())  # The parent is gone.
-
     for message in (start, *early):
         receive(message)
     run.raise_bound(bound)
     warnings.simplefilter("ignore", FaultWarning)
     run.findings.listeners.append(send)
     clock.watchers.append(lambda paused: send("compiling", paused))
-    threading.Thread(target=listen, daemon=True).start()
+    parent.listen(receive)
     try:
         work(instance, run)
     except InputError as error:
@@ -207,4 +138,3 @@ def serve() -> None:
     except Exception:
         send("error", RuntimeError(f"A stage failed in its own process:\n{traceback.format_exc()}"))
     send("end", None)
-    os._exit(0)

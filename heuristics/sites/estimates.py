@@ -7,7 +7,7 @@ from functools import partial
 from random import Random
 
 from hubroute.heuristics.schedule import temperature_at
-from hubroute.heuristics.sites.problem import SiteProblem
+from hubroute.heuristics.sites.problem import SiteEvaluator
 from hubroute.heuristics.sites.space import Sites
 from hubroute.heuristics.workers import Effort, Task, WorkerPool
 
@@ -25,7 +25,7 @@ def _lowest(estimated: Estimated, count: int) -> Estimated:
 
 
 class Estimates:
-    def __init__(self, problem: SiteProblem, pool: WorkerPool) -> None:
+    def __init__(self, problem: SiteEvaluator, pool: WorkerPool) -> None:
         self._problem, self._pool, self._each = problem, pool, problem.settings.estimate_steps
         #: Tasks only read this. What they find is added once all have ended, so that a seed repeats.
         self.known: Estimated = {}

@@ -7,8 +7,8 @@ from typing import Any
 from hubroute.core import BaseSolution, Run, check
 from hubroute.core.checking import as_solution
 from hubroute.core.registry import find_problem
-from hubroute.heuristics.sites.problem import Candidate, Settings, SiteProblem
-from hubroute.heuristics.sites.search import open_search
+from hubroute.heuristics.sites.problem import Candidate, Settings
+from hubroute.heuristics.sites.search import SiteProblem, open_search
 from hubroute.heuristics.sites.space import Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
 from hubroute.instances import BaseInstance

@@ -1,18 +1,13 @@
 """What a problem supplies to the search over sets of sites: above all, an estimate and a kernel."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hubroute.core import BaseSolution
 from hubroute.heuristics.sites.space import Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
-
-if TYPE_CHECKING:
-    from hubroute.heuristics.sites.search import SiteSearch
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +47,21 @@ class Settings:
     explore_share: float = 0.3
     race_share: float = 0.45
     move_share: float = 0.25
-    #: The number of new sets in the first race and in the largest, and of earlier sets that race again.
+    #: The number of new sets in the first race and in the largest, and of elite sets that race again.
     first_field: int = 4
     largest_field: int = 48
     veterans: int = 8
-    #: One in so many goes on to the next heat of a race.
+    #: One in so many goes on to the next rung of successive halving.
     reduction: int = 2
     #: From this share of the limit on, only the best solution is improved.
     polish_from: float = 0.85
 
 
-class SiteProblem(ABC):
-    """``estimate`` and ``improve`` run on all workers at once: keep work arrays for each call or thread."""
+class SiteEvaluator(ABC):
+    """Estimates and solves the subproblem that is left once the sites are chosen.
+
+    ``estimate`` and ``improve`` run on all workers at once: keep work arrays for each call or thread.
+    """
 
     space: SiteSpace
     settings: Settings
@@ -92,20 +90,9 @@ class SiteProblem(ABC):
         """Return sets to construct on at once, until one is feasible. The search repairs forbidden ones."""
         return ()
 
-    def suggest(self, search: SiteSearch, count: int, steps: float) -> Iterable[Sites]:
-        """Return sets that should join a race of ``count`` whatever their estimates, for about ``steps``."""
-        return ()
-
-    def promising(self, sites: Sites, search: SiteSearch) -> bool:
-        """Return False for a set that cannot beat the incumbent, by a bound or by its estimate."""
-        return True
-
     def temperatures(self, sites: Sites, estimate: float) -> tuple[float, float] | None:
         """Return the first and last temperature for annealing on estimates, or None to have them measured."""
         return None
-
-    def intensify(self, search: SiteSearch, steps: float) -> None:  # noqa: B027
-        """End a round with the problem's own work, such as recombination."""
 
     def observe(self, candidate: Candidate) -> None:  # noqa: B027
         """See each outcome of ``improve``, on the search's own thread."""

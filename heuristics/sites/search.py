@@ -4,6 +4,8 @@ A race is successive halving: every set gets a few steps of the problem's kernel
 with more. Rounds grow, so a short limit gets a whole round and a long one a thorough comparison.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +16,7 @@ from random import Random
 
 from hubroute.core import Run, clock
 from hubroute.heuristics.sites.estimates import Estimates
-from hubroute.heuristics.sites.problem import Candidate, SiteProblem
+from hubroute.heuristics.sites.problem import Candidate, SiteEvaluator
 from hubroute.heuristics.sites.space import Sites
 from hubroute.heuristics.trajectories import CHECKING_SHARE
 from hubroute.heuristics.workers import Task, WorkerPool
@@ -23,8 +25,25 @@ from hubroute.heuristics.workers import Task, WorkerPool
 Entry = tuple[Sites, Candidate | None]
 
 _MOST_KEPT = 200
-_NEIGHBOURS_PER_RACER = 8
+_NEIGHBOURS_PER_ENTRY = 8
 _ESTIMATING_SHARE_OF_MOVE = 0.25
+
+
+class SiteProblem(SiteEvaluator):
+    """A location problem as ``search_sites`` sees it. Set ``space`` and ``settings``, and write ``estimate``,
+    ``improve``, ``solution`` and ``candidate``. The methods here are optional, and steer the search.
+    """
+
+    def suggest(self, search: SiteSearch, count: int, steps: float) -> Iterable[Sites]:
+        """Return sets that should join a race of ``count`` whatever their estimates, for about ``steps``."""
+        return ()
+
+    def promising(self, sites: Sites, search: SiteSearch) -> bool:
+        """Return False for a set that cannot beat the incumbent, by a bound or by its estimate."""
+        return True
+
+    def intensify(self, search: SiteSearch, steps: float) -> None:
+        """End a round with the problem's own work, such as recombination."""
 
 
 class SiteSearch:
@@ -39,7 +58,7 @@ class SiteSearch:
         self._raced: Counter[Sites] = Counter()
         self._tried_moves: set[tuple[Sites, Sites]] = set()
         self._offered: Candidate | None = None
-        self._quiet_until = -math.inf
+        self._next_offer = -math.inf
 
     def solve(self) -> None:
         settings, pool, growth = self.settings, self.pool, 1.0
@@ -48,12 +67,12 @@ class SiteSearch:
             self.begin()
         while pool.steps_left and not (self.found and pool.spent >= settings.polish_from):
             steps = max(1.0, min(settings.first_round * growth * pool.workers, 0.7 * pool.steps_left))
-            field = min(settings.largest_field, round(settings.first_field * growth**0.6))
-            made, sets = pool.steps_made, self.propose(field, settings.explore_share * steps)
+            count = min(settings.largest_field, round(settings.first_field * growth**0.6))
+            made, sets = pool.steps_made, self.propose(count, settings.explore_share * steps)
             if self.incumbent is None and self.estimates.complete and not self.estimates.ranking():
                 return
             self.race([(sites, self.best_on.get(sites)) for sites in sets], settings.race_share * steps)
-            self.move(field, settings.move_share * steps)
+            self.move(count, settings.move_share * steps)
             self.problem.intensify(self, own_share * steps)
             if pool.steps_made == made:
                 break  # No set is promising any more.
@@ -78,7 +97,7 @@ class SiteSearch:
                 self.incumbent = candidate
             if len(self.best_on) > _MOST_KEPT:
                 self.best_on = {leader.sites: leader for leader in self.leaders()[: _MOST_KEPT // 2]}
-        if clock.now() >= self._quiet_until:
+        if clock.now() >= self._next_offer:
             self.offer()
 
     def offer(self) -> None:
@@ -87,7 +106,7 @@ class SiteSearch:
             self._offered = best
             run.offer(self.problem.solution(best))
             if run.iterations is None:
-                self._quiet_until = started + (clock.now() - started) / CHECKING_SHARE
+                self._next_offer = started + (clock.now() - started) / CHECKING_SHARE
 
     def begin(self) -> None:
         """Take the run's start, or else construct a first solution, even if no time is left."""
@@ -125,8 +144,8 @@ class SiteSearch:
         """
         suggested = list(self._promising(self.problem.suggest(self, count, steps)))
         self.explore(steps)
-        veterans = min(self.settings.veterans, max(1, count // 2))
-        sets = list(islice(self._promising(leader.sites for leader in self.leaders()), veterans))
+        elite = min(self.settings.veterans, max(1, count // 2))
+        sets = list(islice(self._promising(leader.sites for leader in self.leaders()), elite))
         ranking = self._promising(sites for sites in self.estimates.ranking() if sites not in sets)
         lowest, others = list(islice(ranking, count // 2)), list(islice(ranking, 4 * count))
         fresh = sorted(others, key=self._raced.__getitem__)[: count - len(lowest)]
@@ -149,22 +168,22 @@ class SiteSearch:
                 outcomes.append(outcome)
         return sorted(outcomes, key=lambda candidate: candidate.rank)
 
-    def _heats(self, racers: int) -> int:
-        return 1 + int(math.log(racers + 0.5, self.settings.reduction))
+    def _rungs(self, entries: int) -> int:
+        return 1 + int(math.log(entries + 0.5, self.settings.reduction))
 
     def race(self, entries: Sequence[Entry], steps: float) -> None:
-        """Compare by successive halving. Each heat takes an equal part of the ``steps``."""
+        """Compare by successive halving. Each rung takes an equal part of the ``steps``."""
         count, reduction = len(entries), self.settings.reduction
-        while count > 2 and count * self._heats(count) * self.settings.least_steps > steps:
+        while count > 2 and count * self._rungs(count) * self.settings.least_steps > steps:
             count -= 1
         if not count or steps <= 0:
             return
-        entries, per_heat = entries[:count], steps / self._heats(count)
+        entries, per_rung = entries[:count], steps / self._rungs(count)
         while entries:
             # Spare workers try the leaders again.
             racing = list(islice(cycle(entries), max(len(entries), self.pool.workers)))
             promising = (entry for entry in racing if self.problem.promising(entry[0], self))
-            outcomes = self.improve(promising, per_heat / len(racing))
+            outcomes = self.improve(promising, per_rung / len(racing))
             entries = [(outcome.sites, outcome) for outcome in outcomes[: len(entries) // reduction]]
 
     def move(self, count: int, steps: float) -> None:
@@ -173,7 +192,7 @@ class SiteSearch:
             return
         leader = leaders[0] if self.rng.random() < 0.7 else self.rng.choice(leaders[:4])
         affordable = _ESTIMATING_SHARE_OF_MOVE * steps / self.settings.estimate_steps
-        draws = max(1, int(min(_NEIGHBOURS_PER_RACER * count, affordable)))
+        draws = max(1, int(min(_NEIGHBOURS_PER_ENTRY * count, affordable)))
         near = dict.fromkeys(self.space.neighbour(leader.sites, self.rng) for _ in range(draws))
         estimated = self.estimates.of(sites for sites in near if sites != leader.sites)
         ranking = sorted(
