@@ -57,8 +57,8 @@ class SingleAllocation(SiteProblem):
             explore_share=0.1,
             race_share=0.75,
             move_share=0.15,
-            first_field=2,
-            largest_field=12,
+            first_race=2,
+            largest_race=12,
         )
 
     def _nearest(self, sites: Iterable[int]) -> tuple[Ints, float]:

@@ -115,9 +115,7 @@ class HubProblem(SiteProblem):
     def intensify(self, search: SiteSearch, steps: float) -> None:
         """Race new routings of the best hubs. Annealing seldom changes which hub has the largest region."""
         if leaders := search.leaders()[:_REROUTED]:
-            count = min(
-                self.settings.largest_field, round(4 * (3 * steps / self.settings.first_round) ** 0.6)
-            )
+            count = min(self.settings.largest_race, round(4 * (3 * steps / self.settings.first_round) ** 0.6))
             drawn = (leaders[int(len(leaders) * search.rng.random() ** 2)] for _ in range(max(1, count)))
             search.race([(leader.sites, None) for leader in drawn], steps)
 

@@ -48,9 +48,9 @@ class Settings:
     race_share: float = 0.45
     move_share: float = 0.25
     #: The number of new sets in the first race and in the largest, and of elite sets that race again.
-    first_field: int = 4
-    largest_field: int = 48
-    veterans: int = 8
+    first_race: int = 4
+    largest_race: int = 48
+    elite: int = 8
     #: One in so many goes on to the next rung of successive halving.
     reduction: int = 2
     #: From this share of the limit on, only the best solution is improved.

@@ -67,7 +67,7 @@ class SiteSearch:
             self.begin()
         while pool.steps_left and not (self.found and pool.spent >= settings.polish_from):
             steps = max(1.0, min(settings.first_round * growth * pool.workers, 0.7 * pool.steps_left))
-            count = min(settings.largest_field, round(settings.first_field * growth**0.6))
+            count = min(settings.largest_race, round(settings.first_race * growth**0.6))
             made, sets = pool.steps_made, self.propose(count, settings.explore_share * steps)
             if self.incumbent is None and self.estimates.complete and not self.estimates.ranking():
                 return
@@ -144,7 +144,7 @@ class SiteSearch:
         """
         suggested = list(self._promising(self.problem.suggest(self, count, steps)))
         self.explore(steps)
-        elite = min(self.settings.veterans, max(1, count // 2))
+        elite = min(self.settings.elite, max(1, count // 2))
         sets = list(islice(self._promising(leader.sites for leader in self.leaders()), elite))
         ranking = self._promising(sites for sites in self.estimates.ranking() if sites not in sets)
         lowest, others = list(islice(ranking, count // 2)), list(islice(ranking, 4 * count))

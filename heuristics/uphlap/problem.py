@@ -48,8 +48,8 @@ class ChoiceProblem(SiteProblem):
             explore_share=0.15 if several else 0.02,
             race_share=0.5 if several else 0.63,
             move_share=0.3,
-            first_field=6,
-            largest_field=16,
+            first_race=6,
+            largest_race=16,
             polish_from=0.9,
         )
         # Tasks read these, not the table, which others change meanwhile. So a seed repeats.
@@ -58,8 +58,8 @@ class ChoiceProblem(SiteProblem):
     def catch_up(self, search: SiteSearch) -> None:
         """Between tasks: take over what estimates, and any bounding beside the search, have found."""
         self._plans, self._leader = dict(self.table.plans), self.table.leader
-        self._rivals = self.table.ranked()[: self.settings.largest_field]
-        for plan in self.table.contenders()[: self.settings.largest_field]:
+        self._rivals = self.table.ranked()[: self.settings.largest_race]
+        for plan in self.table.contenders()[: self.settings.largest_race]:
             search.record(_candidate(plan))
 
     def visit(
