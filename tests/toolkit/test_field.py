@@ -36,6 +36,8 @@ VALUES = {
     "prodhon-wide-depots": 61.62,
     "cordeau": 61.62,
     "vrplib": 61.62,
+    "ods-workbook": 259.05,
+    "excel-24h": 142.66,
 }
 QUESTIONS = {"merged-value", "mixed-units", "point-thousands", "unknown-header"}
 REFUSALS = {
@@ -43,6 +45,8 @@ REFUSALS = {
     "zero-matrix": "every value is 0",
     "zero-zero-place": "'Elm' lies at 0, 0",
     "depot-by-customer": "distances between customers",
+    "ods-error-cell": "#N/A",
+    "uncomputed-formula": "has no saved value",
 }
 
 

@@ -11,6 +11,8 @@ from hubroute.instances.tables.grid import text
 SECOND = Unit("time", "s", "time")
 METRE = Unit("distance", "m", "length")
 
+#: Day 0 of each of Excel's two calendars. A cell that shows 26:00 holds two o'clock on day 1.
+_EPOCHS = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
 _LOADS = ("delivery", "pickup", "capacity", "volume", "demand")
 _LENGTHS = ("distance", "x", "y", "regular_limit", "extended_limit", "linehaul_limit")
 _RATES = {
@@ -85,15 +87,14 @@ def _number(written: str) -> float:
 
 
 def _from_cell(cell: Any) -> Quantity | None:
+    if isinstance(cell, datetime.date) and cell.year in _EPOCHS and cell.month == 1:
+        cell = datetime.datetime.fromisoformat(cell.isoformat()) - _EPOCHS[cell.year]
     if isinstance(cell, datetime.timedelta):
         return Quantity(round(cell.total_seconds(), 2), (SECOND,), str(cell), True)
     if not isinstance(cell, datetime.time | datetime.datetime):
         return None
     seconds = round(3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6, 2)
     date = cell.date() if isinstance(cell, datetime.datetime) else None
-    if date and date.year <= 1900:
-        # A spreadsheet shows 26:00 as two o'clock on the first day of its calendar.
-        seconds, date = seconds + 86400 * max((date - datetime.date(1899, 12, 31)).days, 0), None
     return Quantity(seconds, (SECOND,), str(cell), True, date)
 
 

@@ -11,23 +11,22 @@ import pickle
 import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
+
+from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 #: The top left and the bottom right cell, counted from 0.
 Merge = tuple[tuple[int, int], tuple[int, int]]
 
 _MOST_MEMORY = 1_600_000_000
-_ERROR = re.compile(
-    rb'<(?:\w+:)?c ([^<>]*\bt="e"[^<>]*)>(?:<(?:\w+:)?f[^<]*(?:</(?:\w+:)?f>)?)?<(?:\w+:)?v>([^<]*)'
-)
 _UNESCAPED = re.compile(
     rb"_(?<!_x005[Ff]_)(?=x(?!00[01].|005[Ff]|0020|[Ff]{3}.|[Dd][89A-Fa-f]..)[0-9A-Fa-f]{4}_)"
 )
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_UNCALCULATED = re.compile(rb"<c ([^<>]*)><f[^<>]*>([^<]+)</f>(?:<v ?/>|<v></v>)?</c>")
+_FORMULA = re.compile(rb"<c ([^<>]*)><f[^<>]*>([^<]+)</f>(?:<v ?/>|<v>(0?)</v>)?</c>")
 
 
 def _cap_memory() -> None:
@@ -45,13 +44,7 @@ def _plain(name: str) -> str:
     return "".join(filter(str.isalnum, re.sub(r"\(.*", "", name).casefold()))
 
 
-def _holds_table(sheet: Any) -> bool:
-    return bool(sheet.height > 1 and sheet.width > 1)
-
-
-def _candidates(book: Any, stated: str | None, likely: list[str]) -> list[str]:
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
+def _candidates(book: CalamineWorkbook, stated: str | None, likely: list[str]) -> list[str]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if stated is not None:
         close = [sheet.name for sheet in sheets if sheet.name.strip().casefold() == stated.strip().casefold()]
@@ -60,11 +53,10 @@ def _candidates(book: Any, stated: str | None, likely: list[str]) -> list[str]:
     if len(names) == 1:
         return names
     named = ([name for name in names if _plain(name) == word] for word in likely)
-    return (
-        next(filter(None, named), None)
-        or [name for name in names if _holds_table(book.get_sheet_by_name(name))]
-        or [name for name in names if book.get_sheet_by_name(name).height]
-    )
+    if found := next(filter(None, named), None):
+        return found
+    opened = [book.get_sheet_by_name(name, load_merged_cells=False) for name in names]
+    return [s.name for s in opened if s.height > 1 and s.width > 1] or [s.name for s in opened if s.height]
 
 
 def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -79,22 +71,25 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
         return b""
 
 
-def _failed_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
-    """Yield the cells that calamine would pass off as empty: errors, and formulas never calculated."""
-    errors = ((m[1], m[2]) for m in _ERROR.finditer(xml if b't="e"' in xml else b""))
-    formulas = _UNCALCULATED.finditer(xml if b"</f>" in xml else b"")
-    # A formula whose result is the empty text has the type "str".
-    for found in (errors, ((m[1], b"=" + m[2]) for m in formulas if b't="str"' not in m[1])):
-        for attributes, shown in found:
-            if where := re.search(rb'\br="([A-Z]{1,3})(\d{1,7})"', attributes):
-                column = sum((letter - 64) * 26**power for power, letter in enumerate(where[1][::-1])) - 1
-                yield int(where[2]), column, shown[:40].decode(errors="replace")
+def _uncalculated(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, int, str]]:
+    """Yield the row, column and text of each formula that no spreadsheet has calculated.
+
+    Libraries store no value for a formula, or store 0 and ask for a calculation on opening.
+    """
+    if b"</f>" not in (xml := _sheet_xml(archive, name)):
+        return
+    stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    for attributes, formula, zero in _FORMULA.findall(xml):
+        where = re.search(rb'\br="([A-Z]{1,3})(\d{1,7})"', attributes)
+        # A formula whose result is the empty text has the type "str".
+        if where and (stale if zero else b't="str"' not in attributes):
+            column = sum((letter - 64) * 26**power for power, letter in enumerate(where[1][::-1])) - 1
+            yield int(where[2]), column, "=" + formula[:39].decode(errors="replace")
 
 
 def _merges_of_ods(archive: zipfile.ZipFile, name: str) -> Iterator[Merge]:
     """calamine reports merged cells only for Excel's formats."""
-    xml = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-    if b"-spanned" not in xml:
+    if b"-spanned" not in (xml := archive.read("content.xml")):
         return
 
     def count(element: ElementTree.Element, what: str) -> int:
@@ -127,9 +122,11 @@ def _with_plain_escapes(archive: zipfile.ZipFile, content: bytes) -> bytes:
     return copy.getvalue()
 
 
-def _rows(sheet: Any, xml: bytes, merges: list[Merge]) -> Iterator[tuple[int, list[Any]]]:
+def _rows(
+    sheet: CalamineSheet, formulas: Iterable[tuple[int, int, str]], merges: list[Merge]
+) -> Iterator[tuple[int, list[Any]]]:
     patches: dict[int, dict[int, str]] = {}
-    for number, column, shown in _failed_cells(xml):
+    for number, column, shown in formulas:
         patches.setdefault(number, {})[column] = shown
     # What is merged down several rows shows in each. The readers decide what that means for a number.
     merged: dict[int, dict[int, int]] = {}
@@ -137,8 +134,8 @@ def _rows(sheet: Any, xml: bytes, merges: list[Merge]) -> Iterator[tuple[int, li
         merged.setdefault(top + 1, {})[left] = bottom + 1
     carried: dict[int, tuple[int, Any]] = {}
     margin = [""] * (sheet.start[1] if sheet.start else 0)
-    for number, row in enumerate(sheet.iter_rows() if sheet.start else (), 1):
-        cells = margin + row
+    for number, row in enumerate(sheet.iter_rows(preserve_errors=True) if sheet.start else (), 1):
+        cells = margin + [cell.value if type(cell) is CellError else cell for cell in row]
         for column, last in merged.get(number, {}).items():
             if column < len(cells):
                 carried[column] = last, cells[column]
@@ -154,8 +151,6 @@ def _rows(sheet: Any, xml: bytes, merges: list[Merge]) -> Iterator[tuple[int, li
 
 
 def _read(content: bytes, request: dict[str, Any]) -> tuple[str, Any, Iterator[Any]]:
-    from python_calamine import CalamineWorkbook
-
     archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
     if archive:
         if (unpacked := sum(member.file_size for member in archive.infolist())) > request["most_bytes"]:
@@ -168,10 +163,11 @@ def _read(content: bytes, request: dict[str, Any]) -> tuple[str, Any, Iterator[A
     names = _candidates(book, request["sheet"], request["likely"])
     if len(names) != 1:
         return "choose", names or book.sheet_names, iter(())
-    xml = _sheet_xml(archive, names[0]) if archive else b""
-    sheet = book.get_sheet_by_name(names[0])
-    merges = list(sheet.merged_cell_ranges or (_merges_of_ods(archive, names[0]) if archive else ()))
-    return "rows", (names[0], merges), _rows(sheet, xml, merges)
+    ods = archive is not None and "content.xml" in archive.namelist()
+    sheet = book.get_sheet_by_name(names[0], load_merged_cells=not ods)
+    merges = list(_merges_of_ods(archive, names[0])) if archive and ods else sheet.merged_cell_ranges
+    formulas = _uncalculated(archive, names[0]) if archive else ()
+    return "rows", (names[0], merges), _rows(sheet, formulas, merges)
 
 
 def main() -> None:
