@@ -1,10 +1,11 @@
 """The units that an instance's numbers are in, where they are known."""
 
 import math
+import re
 import unicodedata
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from hubroute.core.records import Record
 from hubroute.core.wording import number
@@ -49,6 +50,7 @@ _SPELLINGS = {
     Unit("load", "teu", "containers"): "teus",
     Unit("load", "ffe", "containers", 2): "feu",
 }
+_CURRENCIES = {"€": "EUR", "euro": "EUR", "euros": "EUR", "$": "USD", "£": "GBP", "zł": "PLN", "₺": "TRY"}
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit.name, *words.split())}
 
 
@@ -57,12 +59,44 @@ def find_unit(word: str, measure: str | None = None) -> Unit | None:
     return unit if unit and measure in (None, unit.measure) else None
 
 
+def currency_code(word: str) -> str:
+    return _CURRENCIES.get(word.strip().casefold(), word.strip().upper())
+
+
 class Units(Record):
     """What plain numbers are in. A value or a column that states another unit is converted on reading."""
 
     time: Literal["s", "min", "h", "d"] | None = None
     distance: Literal["m", "km", "mi", "nmi"] | None = None
     load: str | None = None
+    #: The currency of all costs, as a code such as "EUR".
+    currency: str | None = None
+    #: The time that one plan, with its loads and costs, stands for. It is a day if ``working_days`` is given.
+    period: Literal["day", "week", "month", "year"] | None = None
+    #: The days in a year on which the plan is driven.
+    working_days: Annotated[float, Field(gt=0, le=366)] | None = None
+
+    @field_validator("currency")
+    @classmethod
+    def _as_code(cls, word: str | None) -> str | None:
+        if word is not None and not re.fullmatch("[A-Z]{3}", code := currency_code(word)):
+            raise ValueError(f'{word!r:.40} is no currency; give its code, such as "EUR".')
+        return word and code
+
+    @property
+    def plan_period(self) -> str | None:
+        """The time that one plan stands for, if it is known."""
+        return self.period or ("day" if self.working_days else None)
+
+    def in_a_year(self, period: str | None = None) -> float | None:
+        """Return how many of a ``period``, by default the plan's, make a year, if that is known."""
+        counts = {"day": self.working_days, "week": 52, "month": 12, "quarter": 4, "year": 1}
+        return counts.get(period or self.plan_period or "")
+
+    @property
+    def money(self) -> str:
+        """What costs are in, such as "EUR per day", or "" if nothing is known."""
+        return f"{self.currency or ''}{f' per {self.plan_period}' if self.plan_period else ''}".strip()
 
     @field_validator("time", "distance", "load", mode="before")
     @classmethod
