@@ -1,4 +1,4 @@
-"""Judge and describe a solution of any problem: by the problem's own rules, then by the side rules."""
+"""Check and describe a solution: by its problem's own rules, then by side rules and cost terms."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -38,10 +38,17 @@ def check(instance: ProblemData, solution: BaseSolution | Mapping[str, Any]) -> 
         # A user's checker need not know that sites can be forced.
         forced = forced_sites_broken(instance, problem.decisions(instance, solution).open)
         verdict = replace(verdict, violations=tuple(dict.fromkeys((*verdict.violations, *forced))))
-    if not instance.has_rules or verdict.objective is None:
+    if not (instance.has_rules or instance.has_costs) or verdict.objective is None:
         return verdict
-    broken = instance.broken_rules(problem.decisions(instance, solution))
-    return replace(verdict, violations=(*verdict.violations, *broken))
+    decisions = problem.decisions(instance, solution)
+    broken = instance.broken_rules(decisions) if instance.has_rules else ()
+    objective, breakdown = verdict.objective, dict(verdict.breakdown)
+    if instance.has_costs:
+        breakdown = breakdown or {"network": objective}
+        for name, cost in instance.cost_parts(decisions):
+            part = f"{name} (added)" if name in verdict.breakdown else name
+            objective, breakdown[part] = objective + cost, breakdown.get(part, 0.0) + cost
+    return Verdict(objective, breakdown, (*verdict.violations, *broken))
 
 
 def describe(instance: ProblemData, solution: BaseSolution | Mapping[str, Any]) -> Network:

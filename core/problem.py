@@ -70,6 +70,11 @@ class ProblemData(Protocol):
     @property
     def has_rules(self) -> bool: ...
 
+    @property
+    def has_costs(self) -> bool: ...
+
+    def cost_parts(self, decisions: Decisions) -> list[tuple[str, float]]: ...
+
     def label(self, node_id: str) -> str: ...
 
     def broken_rules(self, decisions: Decisions) -> list[str]: ...
@@ -131,7 +136,10 @@ class Problem:
     methods: Mapping[str, Reference] = field(default_factory=dict)
     #: Constructions for ``--start``, in the same form.
     starts: Mapping[str, Reference] = field(default_factory=dict)
-    #: A valid lower bound that takes about a second at most, at any size.
+    #: In hubroute's own problems, the methods besides ``mip`` that honour cost terms and soft rules.
+    with_costs: tuple[str, ...] = ()
+    #: A valid lower bound on ``check``'s objective that takes about a second at most, at any size. Like
+    #: ``check``, it leaves cost terms and penalties out.
     simple_bound: Callable[[Any], float] = lambda _: -math.inf
     #: A plain proof that no solution exists, or None. As quick as ``simple_bound``.
     why_infeasible: Callable[[Any], str | None] = lambda _: None

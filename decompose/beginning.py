@@ -16,6 +16,8 @@ def reason_plainly(run: Run, start: BaseSolution | None = None, *, bound: bool =
         reason = "The side rules cannot all be met."
     if bound and not reason:
         run.findings.unavoidable = problem.simple_bound(instance)
+        if instance.costs:
+            run.findings.unavoidable += instance.cost_terms.least
     if start is not None:
         run.offer(start)
     if reason:

@@ -99,7 +99,9 @@ def solve_whole_model(run: Run, name: str, model: ConcreteModel) -> Outcome:
 
 def _build_and_solve(chosen: Formulation, name: str, instance: BaseInstance, run: Run) -> None:
     with run.stage(f"build {name}"):
-        pruning = {"upper_bound": run.objective} if chosen.prunes and run.best is not None else {}
+        # A formulation prunes by the problem's own costs, to which negative terms may add a rebate.
+        ceiling = run.objective - (instance.cost_terms.least if instance.costs else 0.0)
+        pruning = {"upper_bound": ceiling} if chosen.prunes and run.best is not None else {}
         model = build_whole(chosen, instance, **pruning)
     solve_whole_model(run, name, model)
 

@@ -14,6 +14,7 @@ from hubroute.core.run import Run
 from hubroute.core.verdict import Verdict
 from hubroute.instances.catalogue.data import fetch
 from hubroute.instances.reading.loading import load
+from hubroute.instances.rules.costs import Cost
 from hubroute.instances.rules.fields import Rule, Term
 from hubroute.instances.schema.base import BaseInstance
 from hubroute.instances.schema.rows import Flow, Node
@@ -23,6 +24,7 @@ __all__ = [
     "BaseInstance",
     "BaseSolution",
     "Budget",
+    "Cost",
     "FaultWarning",
     "Flow",
     "InputError",

@@ -12,7 +12,7 @@ from hubroute.core import InputError
 from hubroute.core.records import as_id
 from hubroute.core.validation import FieldError
 from hubroute.instances import BaseInstance
-from hubroute.instances.rules.fields import Term, TermKind, require_term
+from hubroute.instances.rules.fields import TermKind, require_decision
 from hubroute.models.decisions import Families
 
 #: A family's name, then one or two ids.
@@ -62,7 +62,7 @@ class Family:
         ids = self._pattern(key)
         if slice(None) in ids:
             return [self._owner.term((self._kind, *found)) for found in self._matching(ids)]
-        require_decision(self._owner.instance, (self._kind, *ids))
+        _require(self._owner.instance, (self._kind, *ids))
         return self._owner.term((self._kind, *ids))
 
     def __iter__(self) -> Iterator[Any]:
@@ -74,7 +74,7 @@ class Family:
 
     def __contains__(self, key: Any) -> bool:
         try:
-            require_decision(self._owner.instance, (self._kind, *self._pattern(key)))
+            _require(self._owner.instance, (self._kind, *self._pattern(key)))
         except InputError:
             return False
         return True
@@ -94,9 +94,9 @@ def term_fields(decision: Decision) -> dict[str, Any]:
     return {kind: ids[0] if kind == "open" else tuple(ids)}
 
 
-def require_decision(instance: BaseInstance, decision: Decision) -> None:
+def _require(instance: BaseInstance, decision: Decision) -> None:
     try:
-        require_term(instance, Term.model_construct(**term_fields(decision)), ())
+        require_decision(instance, decision[0], decision[1:], ())  # type: ignore[arg-type]
     except FieldError as error:
         raise InputError(f"{decision[0]}{list(decision[1:])}: {error.reason}") from None
 

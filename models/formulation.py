@@ -15,7 +15,7 @@ from hubroute.core.registry import find_problem, resolve
 from hubroute.instances import BaseInstance
 from hubroute.models.as_built import AsBuilt
 from hubroute.models.by_id import DecisionsById
-from hubroute.models.decisions import Families, add_side_rules
+from hubroute.models.decisions import Families, add_rules_and_costs
 from hubroute.models.memory import available_bytes
 
 #: Reads the variables' values and yields violated rows as Pyomo expressions, such as ``x[1] + x[2] <= 1``.
@@ -46,7 +46,7 @@ class Hooks:
     #: The typical size of a continuous variable by its name, a power of two, where that is far from 1. The
     #: solver counts in that unit, and the model stays in the user's.
     units: Mapping[str, float] = field(default_factory=dict)
-    #: The decisions that side rules name. ``attach`` adds the instance's rules on them.
+    #: The decisions that rules and costs name. ``attach`` adds the instance's rules and costs on them.
     families: Families | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Hooks:
@@ -56,7 +56,7 @@ class Hooks:
 def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
     """Finish a model: from now on ``load_solution``, ``read_solution`` and ``solve_model`` know it."""
     if hooks.families is not None:
-        add_side_rules(model, hooks.instance, hooks.families)
+        add_rules_and_costs(model, hooks.instance, hooks.families)
         if model.component("decisions") is None:
             model.decisions = DecisionsById(model, hooks.instance, hooks.families)
             model.as_built = AsBuilt(model)
@@ -133,13 +133,13 @@ def formulation(instance: BaseInstance, name: str) -> Formulation:
 
 
 def build_whole(chosen: Formulation, instance: BaseInstance, **pruning: float) -> ConcreteModel:
-    """Build a formulation, and refuse it if it has left out any of the instance's side rules."""
+    """Build a formulation, and refuse it if it has left out any of the instance's rules or costs."""
     model = chosen.build(instance, **pruning)
     families = _require_hooks(model).families
     missing = [kind for kind in instance.rule_terms if getattr(families, kind, None) is None]
-    if instance.has_rules and (missing or families is None):
+    if (instance.has_rules or instance.has_costs) and (missing or families is None):
         raise InputError(
-            f"This formulation of {instance.problem} cannot honour side rules: it has no "
+            f"This formulation of {instance.problem} cannot honour side rules or cost terms: it has no "
             f"{' or '.join(missing) or 'such'} decisions. Use another formulation, or --method search."
         )
     return model

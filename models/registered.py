@@ -17,10 +17,10 @@ def _cannot_load(*_: object) -> None:
 def _families(problem: Problem, instance: BaseInstance) -> Families | None:
     """Refuse rules and forced sites that the model could not be told about."""
     needed = {"open"} if instance.open or instance.closed else set()
-    needed |= set(instance.rule_terms) if instance.has_rules else set()
+    needed |= set(instance.rule_terms) if instance.has_rules or instance.has_costs else set()
     if missing := sorted(needed - problem.model_decisions.keys()):
         raise InputError(
-            f"The model of {problem.name} cannot honour side rules or forced sites. "
+            f"The model of {problem.name} cannot honour side rules, cost terms or forced sites. "
             f"Add {', '.join(map(repr, missing))} to the model_decisions of its Problem."
         )
     return Families(**problem.model_decisions) if "open" in problem.model_decisions else None

@@ -26,6 +26,7 @@ _HOMES = {
     "Verdict": "core",
     "check": "networks",
     "describe": "core",
+    "Cost": "instances",
     "fetch": "instances",
     "load": "instances",
     "export": "exporting",
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from hubroute.core import describe as describe
     from hubroute.core.registry import register_problem as register_problem
     from hubroute.exporting import export as export
+    from hubroute.instances import Cost as Cost
     from hubroute.instances import fetch as fetch
     from hubroute.instances import load as load
     from hubroute.networks import check as check

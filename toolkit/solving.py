@@ -14,6 +14,7 @@ from hubroute.alternatives import find_alternatives
 from hubroute.core import Budget, InputError, Progress, Result, Run, clock
 from hubroute.core.conclusion import conclude
 from hubroute.core.errors import SolverError
+from hubroute.core.registry import PROBLEMS, find_problem
 from hubroute.core.result import Price
 from hubroute.core.signals import cancel_on_interrupt, is_interrupt, signals_held
 from hubroute.core.validation import validate
@@ -71,6 +72,16 @@ def _call_method(function: registry.Method, name: str, parameters: Mapping[str, 
         stages[:] = [other for other in stages if other is not stage]
 
 
+def _find_method(instance: BaseInstance, name: str) -> registry.Method:
+    problem = find_problem(instance.problem)
+    own = problem.name in PROBLEMS and str(problem.methods.get(name)).startswith("hubroute.")
+    if instance.has_costs and own and name not in ("mip", *problem.with_costs):
+        if name != "auto":
+            raise InputError(f"The method {name!r} cannot honour cost terms or penalties. Use --method auto.")
+        name = "mip"
+    return registry.find_method(instance.problem, name)
+
+
 def _construct_start(construction: registry.Method, name: str, run: Run) -> None:
     with run.stage(f"start {name}"):
         call(construction, run.part(_START_SHARE), {})
@@ -88,7 +99,7 @@ def _carry_out(run: Run, name: str, method: Callable[[Run], None], price: bool |
         method(run.part())
     if not ruled or run.budget.expired:
         return None
-    exact = registry.find_method(run.instance.problem, "mip" if name == "mip" else "auto")
+    exact = _find_method(run.instance, "mip" if name == "mip" else "auto")
     if run.findings.infeasible is not None:
         explain_conflict(run, exact)
     elif run.best is not None and price is not False and (kept_back or (run.proven and name in _EXACT)):
@@ -159,6 +170,7 @@ def solve(
     instance = with_changes(instance, changes)
     further = forced_site_changes(instance, open, close) | rule_changes(instance, rules)
     instance = with_changes(instance, further)
+    function = _find_method(instance, method) if isinstance(method, str) else method
     construction = registry.find_start(instance.problem, start) if isinstance(start, str) else None
 
     # Imports count against the limit, but must not use up a short one.

@@ -1,7 +1,7 @@
 """The single allocation p-hub center problem."""
 
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -16,6 +16,8 @@ class HubCenterInstance(BaseInstance):
 
     hubs: Count
     alpha: Amount = 1.0
+
+    sums_costs: ClassVar[bool] = False
 
     @property
     def rule_terms(self) -> tuple[TermKind, ...]:

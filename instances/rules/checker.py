@@ -1,4 +1,4 @@
-"""The side rules in plain Python, as the instance states them. No search or model uses this."""
+"""Side rules and cost terms in plain Python, as the instance states them. No search or model uses this."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hubroute.core.network import Table
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import exceeds
+from hubroute.instances.rules.costs import Cost, TermMatrix
 from hubroute.instances.rules.fields import Term
 
 if TYPE_CHECKING:
@@ -23,6 +24,13 @@ class _Reading(NamedTuple):
     at_least: float | None
     at_most: float | None
     step: float = 0.0
+    penalty: float | None = None
+
+    @property
+    def paid(self) -> float:
+        """What a soft rule costs."""
+        limit = self.at_least if self.too_low else self.at_most if self.too_high else None
+        return 0.0 if limit is None or self.penalty is None else self.penalty * abs(self.value - limit)
 
     @property
     def too_low(self) -> bool:
@@ -60,7 +68,7 @@ def _readings(instance: BaseInstance, decisions: Decisions) -> Iterator[_Reading
     for rule in instance.rules:
         value = fsum(term.times * _count(term, opened, decisions) for term in rule.terms)
         step = min((abs(term.times) for term in rule.terms if term.times), default=0.0)
-        yield _Reading(rule.name, value, rule.at_least, rule.at_most, step)
+        yield _Reading(rule.name, value, rule.at_least, rule.at_most, step, rule.penalty)
     if instance.min_sites is not None:
         yield _Reading("min_sites", len(opened), instance.min_sites, None)
     if instance.max_sites is not None:
@@ -77,7 +85,7 @@ def broken_rules(instance: BaseInstance, decisions: Decisions) -> list[str]:
         f"The rule {rule.name!r} is broken: it comes to {rule.value:.12g}, and must be "
         + (f"at least {rule.at_least:.12g}." if rule.too_low else f"at most {rule.at_most:.12g}.")
         for rule in _readings(instance, decisions)
-        if rule.too_low or rule.too_high
+        if rule.penalty is None and (rule.too_low or rule.too_high)
     ]
     broken += [
         f"Node {node.id!r} must be served_by {node.served_by!r}, and is not."
@@ -105,7 +113,36 @@ def rule_table(instance: BaseInstance, decisions: Decisions) -> Table:
         readings.append(
             _Reading("max_service_distance", max(distances, default=0.0), None, instance.max_service_distance)
         )
+    soft = any(rule.is_soft for rule in instance.rules)
     return [
         {"rule": r.name, "value": r.value, "at_least": r.at_least, "at_most": r.at_most, "binds": r.binds}
+        | ({"penalty_paid": None if r.penalty is None else r.paid} if soft else {})
         for r in readings
     ]
+
+
+def _matrix_terms(matrix: TermMatrix, decisions: Decisions) -> Iterator[float]:
+    made: dict[tuple[str, ...], int] = {(site,): 1 for site in decisions.open}
+    if matrix.kind == "assign":
+        made = dict.fromkeys(decisions.assign.items(), 1)
+    elif matrix.kind == "drive":
+        made = {(a, b): count for (a, b), count in decisions.drive.items() if a != b}
+    for ids, count in made.items():
+        at = tuple(axis.get(node, -1) for axis, node in zip(matrix.positions, ids, strict=True))
+        if -1 not in at:
+            yield count * float(matrix.times[at])
+
+
+def cost_total(cost: Cost, decisions: Decisions) -> float:
+    """Return the sum of one cost's terms in a solution."""
+    opened = set(decisions.open)
+    listed = (term.times * _count(term, opened, decisions) for term in cost.terms)
+    return fsum([*listed, *(paid for matrix in cost.matrices for paid in _matrix_terms(matrix, decisions))])
+
+
+def cost_parts(instance: BaseInstance, decisions: Decisions) -> list[tuple[str, float]]:
+    """Return what each of the ``costs`` adds to the objective, and then the soft rules together."""
+    parts = [(cost.name, cost_total(cost, decisions)) for cost in instance.costs]
+    if any(rule.is_soft for rule in instance.rules):
+        parts.append(("penalties", fsum(rule.paid for rule in _readings(instance, decisions))))
+    return parts

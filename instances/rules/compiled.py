@@ -35,6 +35,8 @@ class Row:
     assign: dict[tuple[int, int], float] = field(default_factory=dict)
     #: By (from, to).
     drive: dict[tuple[int, int], float] = field(default_factory=dict)
+    #: The cost of each unit beyond a limit. It is infinite for a hard rule.
+    penalty: float = inf
 
     def terms(self) -> Iterator[tuple[TermKind, Any, float]]:
         for kind in TERM_KINDS:
@@ -64,7 +66,7 @@ def _row(instance: BaseInstance, rule: Rule) -> Row:
         -inf if rule.at_least is None else rule.at_least,
         inf if rule.at_most is None else rule.at_most,
     )
-    row = Row(rule.name, lower, upper)
+    row = Row(rule.name, lower, upper, penalty=inf if rule.penalty is None else rule.penalty)
     for term in rule.terms:
         at = tuple(instance.index[node] for node in term.ids)
         # A hub serves itself exactly if it is open.
@@ -102,6 +104,8 @@ class SideRules:
 
     Rules that only forbid something, such as ``served_by`` and ``max_service_distance``, become masks. A
     site counts as open as in the rules: an ``lrpspd`` depot needs a route, unless it is forced open.
+
+    Soft rules stand apart, in ``soft_rows``, and never touch a mask. Leaving them out is a relaxation.
     """
 
     def __init__(self, instance: BaseInstance) -> None:
@@ -114,8 +118,10 @@ class SideRules:
         self.may_assign: Bools = np.outer(instance.served, self.may_open)
         #: By [from, to]. Missing roads are not marked.
         self.may_drive: Bools = np.ones((size, size), dtype=bool)
-        self.rows = [_row(instance, rule) for rule in linear_rules(instance)]
-        #: Whether plain reasoning shows that the rules cannot all be met.
+        rows = [_row(instance, rule) for rule in linear_rules(instance)]
+        self.rows = [row for row in rows if row.penalty == inf]
+        self.soft_rows = [row for row in rows if 0 < row.penalty < inf]
+        #: Whether presolve shows that the rules cannot all be met.
         self.contradictory = False
         self._driven: set[tuple[int, int]] = set()
         if (limit := instance.max_service_distance) is not None:
@@ -148,16 +154,23 @@ class SideRules:
             self._link()
         if not self.contradictory:
             self.rows = [row for row in self.rows if not self._always_met(row)]
+        for row in self.soft_rows:
+            self._drop_zeros(row)
+        # A soft row without terms stays if it is broken, since every solution then pays its penalty.
+        self.soft_rows = [row for row in self.soft_rows if not self._always_met(row)]
 
     def _count_allowed(self) -> tuple[int, ...]:
         masks = (self.required, *map(self._mask, TERM_KINDS))
         return len(self._driven), *(int(np.count_nonzero(mask)) for mask in masks)
 
-    def _propagate(self, row: Row) -> None:
-        """Drop the terms that are zero, and fix those that could not take one of their two values."""
+    def _drop_zeros(self, row: Row) -> None:
         for kind, key, coefficient in list(row.terms()):
             if not coefficient or not self._mask(kind)[key]:
                 del getattr(row, kind)[key]
+
+    def _propagate(self, row: Row) -> None:
+        """Drop the terms that are zero, and fix those that could not take one of their two values."""
+        self._drop_zeros(row)
         free = [term for term in row.terms() if not self._is_certain(*term[:2])]
         certain = fsum(times for kind, key, times in row.terms() if self._is_certain(kind, key))
         possible = (_by_listing if len(free) <= _MOST_LISTED_TERMS else _by_range)(row, certain, free)
@@ -200,6 +213,7 @@ class SideRules:
 
 
 def refuse_rules(instance: BaseInstance, method: str, instead: str = "search") -> None:
-    """For a method that cannot honour side rules: refuse them, and name a method that can."""
-    if instance.has_rules:
-        raise InputError(f"The method {method!r} cannot honour side rules. Use --method {instead}.")
+    """For a method that cannot honour side rules or cost terms: refuse them, and name one that can."""
+    if instance.has_rules or instance.has_costs:
+        what = "side rules" if instance.has_rules else "cost terms"
+        raise InputError(f"The method {method!r} cannot honour {what}. Use --method {instead}.")

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hubroute.core.errors import suggest
-from hubroute.core.records import Id, Number, Record
+from hubroute.core.records import Amount, Id, Number, Record
 from hubroute.core.validation import FieldError, Location
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Term(Record):
 
     @property
     def kind(self) -> TermKind:
-        return next(kind for kind in TERM_KINDS if getattr(self, kind) is not None)
+        return "open" if self.open is not None else "assign" if self.assign is not None else "drive"
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -43,12 +43,20 @@ class Term(Record):
 
 
 class Rule(Record):
-    """The sum of ``terms`` is ``at_least`` one number, ``at_most`` another, or both."""
+    """The sum of ``terms`` is ``at_least`` one number, ``at_most`` another, or both.
+
+    With a ``penalty`` the rule is soft: it may be broken, at that cost for each unit beyond its limit.
+    """
 
     name: Id
     terms: tuple[Term, ...] = Field(min_length=1)
     at_least: Number | None = None
     at_most: Number | None = None
+    penalty: Amount | None = None
+
+    @property
+    def is_soft(self) -> bool:
+        return self.penalty is not None
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -83,7 +91,7 @@ def linear_rules(instance: BaseInstance) -> Iterator[Rule]:
             yield Rule(name=f"served_by of {node.id}", terms=(contract,), at_least=1)
 
 
-def _require_kind(instance: BaseInstance, kind: TermKind, location: Location) -> None:
+def require_kind(instance: BaseInstance, kind: TermKind, location: Location) -> None:
     if kind not in instance.rule_terms:
         has = (
             f"Its rules can use {', '.join(instance.rule_terms)}" if instance.rule_terms else "It takes none"
@@ -91,19 +99,21 @@ def _require_kind(instance: BaseInstance, kind: TermKind, location: Location) ->
         raise FieldError(location, f"this {instance.problem} instance has no {kind} decisions. {has}.")
 
 
-def require_term(instance: BaseInstance, term: Term, location: Location) -> None:
-    """Refuse a term with an unknown id, or one that means nothing in this problem."""
-    _require_kind(instance, term.kind, location)
-    for node_id in term.ids:
+def require_decision(
+    instance: BaseInstance, kind: TermKind, ids: tuple[str, ...], location: Location
+) -> None:
+    """Refuse a decision with an unknown id, or one that means nothing in this problem."""
+    require_kind(instance, kind, location)
+    for node_id in ids:
         instance.require_node(node_id, location)
-    first, last = term.ids[0], term.ids[-1]
-    if term.kind == "drive":
+    first, last = ids[0], ids[-1]
+    if kind == "drive":
         if first == last:
             raise FieldError(location, f"no route drives from {first!r} to itself; give two different nodes.")
         if not instance.served[[instance.index[first], instance.index[last]]].any():
             raise FieldError(location, f"no route drives between the two sites {first!r} and {last!r}.")
         return
-    if term.kind == "assign" and not instance.served[instance.index[first]]:
+    if kind == "assign" and not instance.served[instance.index[first]]:
         raise FieldError(location, f"{first!r} is a site, and no site serves it. Give the customer first.")
     if not instance.rule_sites[instance.index[last]]:
         choices = [instance.ids[i] for i in np.flatnonzero(instance.rule_sites)]
@@ -112,12 +122,15 @@ def require_term(instance: BaseInstance, term: Term, location: Location) -> None
 
 def require_fitting_rules(instance: BaseInstance) -> None:
     """For a validator: refuse the side rules that do not fit the instance's nodes or problem."""
+    valid = set()
     for row, rule in enumerate(instance.rules):
         for position, term in enumerate(rule.terms):
-            require_term(instance, term, ("rules", row, "terms", position, term.kind))
+            if (decision := (term.open, term.assign, term.drive)) not in valid:
+                require_decision(instance, term.kind, term.ids, ("rules", row, "terms", position, term.kind))
+                valid.add(decision)
     for row, node in enumerate(instance.nodes):
         if node.served_by is not None:
-            require_term(instance, Term(assign=(node.id, node.served_by)), ("nodes", row, "served_by"))
+            require_decision(instance, "assign", (node.id, node.served_by), ("nodes", row, "served_by"))
     needs: dict[str, TermKind] = {
         "min_sites": "open",
         "max_sites": "open",
@@ -126,7 +139,7 @@ def require_fitting_rules(instance: BaseInstance) -> None:
     }
     for field, kind in needs.items():
         if getattr(instance, field) is not None:
-            _require_kind(instance, kind, (field,))
+            require_kind(instance, kind, (field,))
     if instance.budget is not None and instance.site_costs is None:
         reason = f"sites cost nothing in {instance.problem}. Write the costs as a rule over open terms."
         raise FieldError(("budget",), reason)

@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -23,6 +23,7 @@ from hubroute.core.records import Amount, Id, Record, Text, Whole, require_uniqu
 from hubroute.core.validation import FieldError
 from hubroute.instances.rules import checker
 from hubroute.instances.rules.compiled import SideRules
+from hubroute.instances.rules.costs import Cost, CostTerms, require_fitting_costs
 from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules
 from hubroute.instances.schema.distance import Distance, coordinate_fields, from_coordinates
 from hubroute.instances.schema.figures import figures
@@ -43,6 +44,7 @@ class BaseInstance(Record):
     open: tuple[Id, ...] = ()
     closed: tuple[Id, ...] = ()
     rules: tuple[Rule, ...] = ()
+    costs: tuple[Cost, ...] = ()
     min_sites: Whole | None = None
     max_sites: Whole | None = None
     #: The most that the open sites may cost together.
@@ -50,6 +52,11 @@ class BaseInstance(Record):
     #: The longest distance from a site to a node that it serves.
     max_service_distance: Amount | None = None
     units: Units = Field(default_factory=Units)
+
+    #: Whether the objective is a sum, to which cost terms and penalties can be added.
+    sums_costs: ClassVar[bool] = True
+    #: Whether a node that is ``served`` is on at most one route, once.
+    visits_once: ClassVar[bool] = False
 
     _read: Reading | None = PrivateAttr(None)
 
@@ -83,6 +90,7 @@ class BaseInstance(Record):
         self._require_coordinates()
         self._require_forced_sites()
         require_fitting_rules(self)
+        require_fitting_costs(self)
         return self
 
     def _matrices(self) -> dict[str, Floats]:
@@ -186,6 +194,18 @@ class BaseInstance(Record):
     def side_rules(self) -> SideRules:
         return SideRules(self)
 
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether cost terms or soft rules add to the problem's own objective."""
+        return bool(self.costs) or any(rule.is_soft for rule in self.rules)
+
+    @cached_property
+    def cost_terms(self) -> CostTerms:
+        return CostTerms(self)
+
+    def cost_parts(self, decisions: Decisions) -> list[tuple[str, float]]:
+        return checker.cost_parts(self, decisions)
+
     def broken_rules(self, decisions: Decisions) -> list[str]:
         return checker.broken_rules(self, decisions)
 
@@ -242,7 +262,7 @@ class BaseInstance(Record):
     def _digest(self) -> str:
         arrays = self._matrices() | {"distance": self.matrix}
         left_out = {"name", "description", "units", *arrays}
-        plain = self.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
+        plain = self.model_dump(mode="json", exclude=left_out, exclude_defaults=True, context="digest")
         digest = hashlib.sha256(json.dumps([self.problem, plain], sort_keys=True).encode())
         for field in sorted(arrays):
             digest.update(field.encode() + arrays[field].tobytes())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import hubroute
 from hubroute.core.registry import find_problem
 
 
@@ -54,3 +55,28 @@ def random_rules(instance, solution, seed, count=2):
 def meets_rules(instance, made):
     """Whether some ``Decisions`` meet the instance's side rules, for an enumeration to filter by."""
     return not instance.broken_rules(made)
+
+
+def with_random_costs(instance, solution, seed, size=None):
+    """Add a cost of either sign on most decisions, and two soft rules that ``solution`` breaks.
+
+    ``size`` is a typical term: by default, the solution's cost for each node.
+    """
+    rng, n = np.random.default_rng(seed), instance.size
+    size = size or hubroute.check(instance, solution).objective / n
+    arrays = {
+        kind: np.round(size * rng.uniform(-1, 1, shape) * (rng.random(shape) < 0.7), 2)
+        for kind in instance.rule_terms
+        for shape in [(n,) if kind == "open" else (n, n)]
+    }
+    soft = [
+        rule | {"name": f"soft {rule['name']}", "penalty": round(size * rng.uniform(0.1, 1.5), 2)}
+        for rule in random_rules(instance, solution, seed)
+    ]
+    cost = hubroute.Cost.from_arrays(instance, "random", **arrays)
+    return instance.replace(costs=[*instance.costs, cost], rules=[*instance.rules, *soft])
+
+
+def added_cost(instance, made):
+    """What cost terms and penalties add to some ``Decisions``, for an enumeration."""
+    return sum(cost for _, cost in instance.cost_parts(made))
