@@ -1,5 +1,5 @@
 from hubroute.core import Problem
-from hubroute.instances.hndp import Instance, Solution, bounds, checker, description, linerlib, sources
+from hubroute.instances.hndp import Instance, Solution, bounds, checker, description, linerlib, real, sources
 
 PROBLEM = Problem(
     name="hndp",
@@ -13,7 +13,7 @@ PROBLEM = Problem(
     example=sources.example,
     simple_bound=bounds.simple_bound,
     why_infeasible=bounds.why_infeasible,
-    families=(*sources.FAMILIES, linerlib.FAMILY),
+    families=(real.FAMILY, *sources.FAMILIES, linerlib.FAMILY),
     formulations="hubroute.models.hndp:FORMULATIONS",
     methods={
         "auto": "hubroute.decompose.hndp.pipelines:auto",
