@@ -20,6 +20,10 @@ class SolverError(InputError):
     """A solver is missing, has no licence for the model, or failed."""
 
 
+class UnsolvedError(Exception):
+    """An LP or a pricing problem was too hard. The bounds reported before it still hold."""
+
+
 class InputNotice(UserWarning):
     """The input was accepted after a change that its author should know about."""
 

@@ -2,7 +2,7 @@
 
 No bound is read from the LP. For any duals y with valid signs, every solution costs at least
 
-    master.dual_value(y) + the least reduced cost that the columns of one solution can have together,
+    master.bound(y) + the least reduced cost that the columns of one solution can have together,
 
 which is the Lagrangian bound: for instance, the most routes of a solution times the least reduced cost of a
 route, if that is negative. Pricing returns it, so it holds at every iteration, whatever the stabilisation
@@ -23,15 +23,17 @@ from hubroute.models.solvers.matrix import StoppedError
 
 
 class MasterProblem(Protocol):
-    """What the loop needs of a ``RestrictedMaster``, or of a master that is solved in another way."""
+    """What the loop needs of a ``Master``, or of a master that is solved in another way."""
 
     budget: Budget
     objective: float
     duals: Floats
-    #: The rows whose duals are not yet those of the LP.
-    pressed: Bools
 
-    def solve(self) -> None: ...
+    @property
+    def box_binds(self) -> Bools:
+        """The rows whose duals are not yet those of the LP."""
+
+    def solve(self) -> object: ...
 
     def move_box(self, growth: float) -> None: ...
 
@@ -110,22 +112,22 @@ def generate_columns(
     first_level = moves = misprices = 0
     while not master.budget.expired:
         master.solve()
-        pressed = bool(master.pressed.any())
+        box_binds = bool(master.box_binds.any())
         share = max(0.0, 1 - (1 + misprices) * (1 - stabilisation.smoothing))
         share *= prices.best.bound > -math.inf
-        due = not pressed or enough(master.objective) or (moves + 1) % stabilisation.exact_every == 0
+        due = not box_binds or enough(master.objective) or (moves + 1) % stabilisation.exact_every == 0
         last_level, duals = exact if due else max(0, exact - 1), prices.smoothed(share)
         for level in range(min(first_level, last_level), last_level + 1):
             if added := prices.at(duals, level):
                 break
-        if not added and not pressed and not share:
+        if not added and not box_binds and not share:
             return prices.last._replace(converged=True)
         if (prices.best.bound > -math.inf and enough(prices.best.bound)) or stop():
             return prices.best
         # A level that finds little will find less next time.
         first_level = level if added > few else min(level + 1, exact)
         misprices = 0 if added else misprices + 1
-        if pressed and added <= few:
+        if box_binds and added <= few:
             master.move_box(stabilisation.growth)
             first_level, moves = 0, moves + 1
     raise StoppedError

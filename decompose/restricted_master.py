@@ -12,16 +12,13 @@ from scipy.sparse import csr_array
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.errors import UnsolvedError
 from hubroute.models.solvers.lp import LinearProgram
 from hubroute.models.solvers.matrix import StoppedError
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _WIDEST_BOX = 1e11
 _ARTIFICIAL_CAP = 100.0
-
-
-class UnsolvedError(Exception):
-    """An LP or a pricing problem was too hard. The bounds reported before it still hold."""
 
 
 def _filled(values: ArrayLike, count: int) -> Floats:
@@ -40,7 +37,7 @@ class RestrictedMaster:
         #: By row. The box is ``centre`` ± ``widths``, and a row's dual is the centre until it is solved.
         self.lower, self.upper, self.duals, self.centre, self.widths, self.slack = np.zeros((6, 0))
         #: The rows whose duals the box holds back. If there is none, the solution is the true LP's.
-        self.pressed: Bools = np.zeros(0, dtype=bool)
+        self.box_binds: Bools = np.zeros(0, dtype=bool)
         #: By column.
         self.values, self.reduced_costs = np.zeros((2, 0))
         #: Never a bound: columns are missing, and the box may hold the duals back.
@@ -71,7 +68,7 @@ class RestrictedMaster:
         self.lower, self.upper = np.r_[self.lower, lower], np.r_[self.upper, upper]
         self.duals, self.widths = np.r_[self.duals, duals], np.r_[self.widths, widths]
         self.centre, self.slack = np.r_[self.centre, duals], np.r_[self.slack, np.zeros(count)]
-        self.pressed, self._simplex = np.r_[self.pressed, np.zeros(count, dtype=bool)], _DUAL_SIMPLEX
+        self.box_binds, self._simplex = np.r_[self.box_binds, np.zeros(count, dtype=bool)], _DUAL_SIMPLEX
 
     def add_columns(
         self, costs: ArrayLike, lines: csr_array, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
@@ -93,7 +90,7 @@ class RestrictedMaster:
         self._delete(np.flatnonzero(self._artificial)[np.repeat(~kept, 2)])
         self._lp.delete_rows(np.flatnonzero(~kept))
         self.lower, self.upper, self.duals = self.lower[kept], self.upper[kept], self.duals[kept]
-        self.widths, self.slack, self.pressed = self.widths[kept], self.slack[kept], self.pressed[kept]
+        self.widths, self.slack, self.box_binds = self.widths[kept], self.slack[kept], self.box_binds[kept]
         self.centre = self.centre[kept]
 
     def set_column_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -132,7 +129,7 @@ class RestrictedMaster:
         values, activity = self._lp.values, self._lp.activities
         self.objective, self._simplex = self._lp.objective, _PRIMAL_SIMPLEX
         self.values, self.reduced_costs = values[~self._artificial], self._lp.reduced_costs[~self._artificial]
-        self.pressed = values[self._artificial].reshape(-1, 2).sum(axis=1) > 1e-7
+        self.box_binds = values[self._artificial].reshape(-1, 2).sum(axis=1) > 1e-7
         self.slack = np.minimum(activity - self.lower, self.upper - activity)
         self.duals = self.with_valid_signs(self._lp.duals)
 
@@ -148,7 +145,7 @@ class RestrictedMaster:
         self, growth: float = 1.0, widths: ArrayLike | None = None, centre: Floats | None = None
     ) -> None:
         """Centre the box on the duals or on ``centre``, and widen it where it held them back."""
-        grown = self.widths * np.where(self.pressed, growth, 1.0)
+        grown = self.widths * np.where(self.box_binds, growth, 1.0)
         self.widths = grown if widths is None else _filled(widths, len(grown))
         if self.widths.max(initial=0.0) > _WIDEST_BOX:
             raise UnsolvedError

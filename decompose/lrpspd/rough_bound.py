@@ -139,7 +139,7 @@ class RoughBound:
             if level < len(self._levels) - 1:
                 return Priced(deep if deep > few else 0)
             self._report(node, master, least)
-            if master.pressed.any() and not context.closes(master.objective):
+            if master.box_binds.any() and not context.closes(master.objective):
                 return Priced(deep if deep > few else 0, node.bound)
             return Priced(0 if self._certify(node, master, least) else 1, node.bound)
 

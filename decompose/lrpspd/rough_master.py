@@ -40,7 +40,7 @@ class RoughMaster:
         self._least_scales = self._scales = self._dual_scales()
         #: The Lagrangian at the last point, which estimates the LP's optimum, and its likely error.
         self.estimate, self.error, self.tolerance = -np.inf, np.inf, 0.0
-        self.objective, self.pressed = -np.inf, np.ones(1, dtype=bool)
+        self.objective, self.box_binds = -np.inf, np.ones(1, dtype=bool)
 
     def _dual_scales(self) -> Floats:
         """Return how far each dual is expected to move. One that only depots pay competes with rents."""
@@ -151,7 +151,7 @@ class RoughMaster:
         self.estimate = self.rows.dual_value(self.rough_duals) + columns_part
         infeasibility = abs(self.estimate - self._costs @ self.values)
         self.error = max(self.estimate - self.objective, 2 * abs(self.estimate - before), infeasibility / 4)
-        self.pressed = np.array([self.error > self.tolerance])
+        self.box_binds = np.array([self.error > self.tolerance])
 
     def move_box(self, growth: float) -> None:
         """There is no box."""

@@ -47,7 +47,7 @@ class CutAndPrice:
         """Most rounds of cuts on line-hauls need no new search for routes."""
         for _ in range(_QUICK_ROUNDS):
             master.solve()
-            if master.pressed.any() or not (rows := self._haul_cuts(master, violation)):
+            if master.box_binds.any() or not (rows := self._haul_cuts(master, violation)):
                 return
             master.add(rows)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from highspy import HighsStatus
@@ -25,6 +25,14 @@ from hubroute.models.solvers.sparse import Rows
 Entries = tuple[ArrayLike, ArrayLike]
 #: Several of them. Many go in far faster as the lines of a sparse matrix.
 Vectors: TypeAlias = Sequence[Entries] | csr_array
+
+
+class LinearSolution(NamedTuple):
+    objective: float
+    values: Floats
+    activities: Floats
+    #: One for each row, such that the reduced costs are c − Aᵀy.
+    duals: Floats
 
 
 def _floats(values: ArrayLike, count: int) -> Floats:
@@ -136,6 +144,17 @@ class LinearProgram:
 
     def set_basis(self, basis: Any) -> None:
         self._highs.setBasis(basis)
+
+    def solution(self) -> LinearSolution:
+        found = self._highs.getSolution()
+        return LinearSolution(
+            self.objective, *map(np.array, (found.col_value, found.row_value, found.row_dual))
+        )
+
+    def dual_ray(self) -> Floats:
+        """After ``infeasible``, return the duals that HiGHS takes for a proof of it, the largest 1."""
+        ray = np.array(self._highs.getDualRay()[2])
+        return ray / (np.abs(ray).max(initial=0.0) or 1.0)
 
     @property
     def objective(self) -> float:
