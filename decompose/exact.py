@@ -124,4 +124,5 @@ def solve_formulation(instance: BaseInstance, run: Run, chosen: Formulation, nam
 
 def mip(instance: BaseInstance, run: Run) -> None:
     """The ``mip`` method of every problem: the run's formulation, cold unless it was given a start."""
-    solve_formulation(instance, run, formulation(instance, run.formulation), f"{run.formulation} model")
+    chosen = formulation(instance, run.formulation)
+    solve_formulation(instance, run, chosen.presolved or chosen, f"{run.formulation} model")

@@ -104,4 +104,5 @@ def _relax(chosen: Formulation, instance: BaseInstance, run: Run) -> None:
 def relaxation(instance: BaseInstance, run: Run) -> None:
     """A start does not prune the model, so that the figures are the formulation's own."""
     chosen = formulation(instance, run.formulation)
+    chosen = chosen.presolved or chosen
     within_limits(partial(_relax, chosen), chosen, instance, run)

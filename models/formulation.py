@@ -122,6 +122,8 @@ class Formulation:
     #: A quick estimate of the matrix entries, counting each row and each variable as three.
     nonzeros: Callable[[Any], float]
     prunes: bool = False
+    #: A smaller model with the same optimum, for our own solves. Added rows could make it wrong.
+    presolved: Formulation | None = None
 
 
 def formulation(instance: BaseInstance, name: str) -> Formulation:

@@ -19,11 +19,12 @@ def paper_nonzeros(instance: Instance) -> float:
     return size * sites * (6 * sites + (1 if instance.single else 6) * size + 12)
 
 
-def paper_model(instance: Instance) -> ConcreteModel:
+def paper_model(instance: Instance, *, presolve: bool = False) -> ConcreteModel:
     """Build the flow model. ``transfer[i, k, h]`` is Y^i_kh, as a share of all that node i sends.
 
     The published rows let freight pass through further hubs, which pays where the triangle inequality
-    fails. There ``one_line_haul`` lets it leave only the hub that collected it.
+    fails or an added row limits a link. So ``one_line_haul`` lets it leave only the hub that collected it.
+    ``presolve`` leaves that row out on metric data, and is for a model that gets no further rows.
     """
     require_memory(paper_nonzeros(instance), instance)
     m, haul, sent = location_model(instance), leg_costs(instance, instance.alpha), instance.sent
@@ -52,7 +53,9 @@ def paper_model(instance: Instance) -> ConcreteModel:
         arriving = quicksum(m.transfer[i, h, k] for h in inward[k])
         return row(leaving - arriving == collected(i, k) - delivered(i, k))
 
-    @m.Constraint([] if _is_metric(haul[np.ix_(list(m.hubs), list(m.hubs))]) else origins, m.hubs)
+    @m.Constraint(
+        [] if presolve and _is_metric(haul[np.ix_(list(m.hubs), list(m.hubs))]) else origins, m.hubs
+    )
     def one_line_haul(m: Any, i: int, k: int) -> Any:
         return row(quicksum(m.transfer[i, k, h] for h in onward[k]) <= collected(i, k))
 

@@ -34,7 +34,7 @@ def _region_count(instance: Instance) -> int:
     )
 
 
-def tight_nonzeros(instance: Instance) -> float:
+def tight_nonzeros(instance: Instance, *, presolve: bool = False) -> float:
     size, sites = instance.size, np.flatnonzero(instance.may_open)
     if instance.single:
         bundles = size * _region_count(instance) * (1 if instance.symmetric else 2)
@@ -42,15 +42,19 @@ def tight_nonzeros(instance: Instance) -> float:
     flows = np.argwhere(instance.volumes > 0)
     sample = flows[:: max(1, len(flows) // _SAMPLED_FLOWS)].tolist()
     legs = _legs(instance, sites.tolist())
-    paths = sum(int(np.isfinite(_useful_paths(legs, i, j)).sum()) for i, j in sample) / max(1, len(sample))
-    return len(flows) * (7 * paths + 4 * len(sites))
+    paths = sum(int(np.isfinite(_path_costs(legs, i, j, presolve)).sum()) for i, j in sample)
+    return len(flows) * (7 * paths / max(1, len(sample)) + 4 * len(sites))
 
 
-def tight_model(instance: Instance) -> ConcreteModel:
-    """Build the model of bundles for single allocation, or that of paths for multiple allocation."""
-    require_memory(tight_nonzeros(instance), instance)
+def tight_model(instance: Instance, *, presolve: bool = False) -> ConcreteModel:
+    """Build the model of bundles for single allocation, or that of paths for multiple allocation.
+
+    ``presolve`` leaves out dominated paths, and is for a model that gets no further rows.
+    """
+    require_memory(tight_nonzeros(instance, presolve=presolve), instance)
     m = location_model(instance)
-    return finish(m, instance, _add_bundles(m, instance) if instance.single else _add_paths(m, instance))
+    routing_cost = _add_bundles(m, instance) if instance.single else _add_paths(m, instance, presolve)
+    return finish(m, instance, routing_cost)
 
 
 def _bundles(instance: Instance) -> Iterator[_Bundle]:
@@ -110,21 +114,23 @@ def _legs(instance: Instance, hubs: list[int]) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _useful_paths(legs: tuple[Floats, Floats, Floats], i: int, j: int) -> Floats:
-    """Return a unit's cost by first and last hub, or ``inf`` if the same hubs offer a better path."""
+def _path_costs(legs: tuple[Floats, Floats, Floats], i: int, j: int, presolve: bool) -> Floats:
+    """Return a unit's cost by first and last hub. ``presolve`` bars those that the same hubs beat."""
     costs = legs[0][i, :, None] + legs[1] + legs[2][:, j]
+    if not presolve:
+        return costs
     alone = costs.diagonal()
     useful = (costs < np.minimum.outer(alone, alone)) & (costs <= costs.T)
     return np.asarray(np.where(useful | np.eye(len(costs), dtype=bool), costs, np.inf))
 
 
-def _add_paths(m: ConcreteModel, instance: Instance) -> Any:
+def _add_paths(m: ConcreteModel, instance: Instance, presolve: bool) -> Any:
     """Add ``path[i, j, k, h]``: the share of the flow from i to j that goes through k and then h."""
     hubs, flows = list(m.hubs), list(map(tuple, np.argwhere(instance.volumes > 0).tolist()))
     legs, prices = _legs(instance, hubs), {}
     of_flow, through = defaultdict(list), defaultdict(list)
     for i, j in flows:
-        costs = _useful_paths(legs, i, j)
+        costs = _path_costs(legs, i, j, presolve)
         for first, last in np.argwhere(costs < np.inf).tolist():
             key = (i, j, hubs[first], hubs[last])
             prices[key] = instance.volumes[i, j] * costs[first, last]

@@ -38,13 +38,14 @@ def _columns(instance: Instance) -> list[list[Path]]:
     return list(map(_all_paths(instance).of, range(len(instance.flows))))
 
 
-def paper_model(instance: Instance) -> ConcreteModel:
+def paper_model(instance: Instance, *, presolve: bool = False) -> ConcreteModel:
     """Build (1)–(7) with the problem's own costs and paths: one linking row for each path and arc.
 
     ``route[k, p]`` is X, the share of flow k on the path ``model.paths[k][p].stops``. ``use[i, j]`` is Z,
     extended to every arc, and ``open[h]`` opens a candidate. Nodes and flows are numbered from 0.
+    ``presolve`` makes ``route`` continuous. Further rows could then split a flow.
     """
-    m = _core(instance, _columns(instance), instance.candidates)
+    m = _core(instance, _columns(instance), instance.candidates, binary=not presolve)
     legs = [(k, p, *arc) for k, p in m.routes for arc in pairwise(m.paths[k][p].stops)]
 
     @m.Constraint(legs)
@@ -54,12 +55,12 @@ def paper_model(instance: Instance) -> ConcreteModel:
     return attach(m, Hooks(instance, _load, _read, families=_FAMILIES))
 
 
-def tight_model(instance: Instance) -> ConcreteModel:
+def tight_model(instance: Instance, *, presolve: bool = False) -> ConcreteModel:
     """Build the model with strong linking: all of a flow's paths over an arc, or a candidate, share one row.
 
     The variables are those of ``paper_model``.
     """
-    m = _core(instance, _columns(instance), instance.candidates)
+    m = _core(instance, _columns(instance), instance.candidates, binary=not presolve)
     _link_arcs(m)
     through = _group(m, lambda stops: [(hub,) for hub in stops if hub in m.candidates])
 
@@ -110,6 +111,8 @@ def _core(
     paths: list[list[Path]],
     candidates: Sequence[int],
     sure: Iterable[tuple[int, int]] = (),
+    *,
+    binary: bool = False,
 ) -> ConcreteModel:
     graphs = graphs_of(instance)
     m = ConcreteModel("uphlap")
@@ -119,7 +122,7 @@ def _core(
     arcs = {arc for own in paths for path in own for arc in pairwise(path.stops)}
     m.arcs = Set(initialize=sorted(arcs.union(sure)), dimen=2)
     m.candidates = Set(initialize=candidates)
-    m.route = Var(m.routes, domain=UnitInterval)  # (7)
+    m.route = Var(m.routes, domain=Binary if binary else UnitInterval)  # (7)
     m.use = Var(m.arcs, domain=Binary)  # (6)
     m.open = Var(m.candidates, domain=Binary, bounds=lambda _, hub: (int(instance.must_open[hub]), 1))
 

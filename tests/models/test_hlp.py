@@ -1,4 +1,5 @@
 import pytest
+from pyomo.core import Constraint
 
 import hubroute
 from hubroute.models import load_solution, read_solution, solve_model
@@ -52,3 +53,23 @@ def test_the_flow_model_takes_no_short_cut_through_a_third_hub(allocation):
         }
     )
     assert solve_model(paper_model(instance)).objective == pytest.approx(10)
+
+
+def _three_hubs(**fields):
+    flows = [{"from": "A", "to": "C", "volume": 1}]
+    distance = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+    return hubroute.load(
+        {"problem": "hlp", "nodes": list("ABC"), "distance": distance, "flows": flows, "hubs": 3} | fields
+    )
+
+
+def test_an_added_row_can_make_a_dominated_path_the_best():
+    model = tight_model(_three_hubs(allocation="multiple"))
+    model.two_sorts = Constraint(expr=sum(model.path[0, 2, k, k] for k in range(3)) == 0)
+    assert solve_model(model).objective == pytest.approx(2)
+
+
+def test_a_closed_link_is_not_bypassed_through_a_third_hub():
+    model = paper_model(_three_hubs())
+    model.closed_link = Constraint(expr=model.transfer[0, 0, 2] == 0)
+    assert solve_model(model).status == "infeasible"

@@ -1,4 +1,5 @@
 import pytest
+from pyomo.core import Constraint
 
 import hubroute
 from hubroute.core import ModelTooLargeError
@@ -43,3 +44,16 @@ def test_strong_linking_gives_the_better_relaxation():
 def test_a_model_with_too_many_paths_is_refused():
     with pytest.raises(ModelTooLargeError, match="--method auto"):
         tight_model(hubroute.generate("uphlap", 181, max_hub_touches=6))
+
+
+@pytest.mark.parametrize("build", [paper_model, tight_model])
+def test_an_added_row_does_not_split_a_flow(build):
+    nodes = [{"id": "A"}, {"id": "B"}, {"id": "near", "role": "hub"}, {"id": "far", "role": "hub"}]
+    instance = hubroute.load(
+        {"problem": "uphlap", "nodes": nodes, "flows": [{"from": "A", "to": "B", "volume": 10}]}
+        | {"distance": [[0, 9, 1, 4], [9, 0, 1, 4], [1, 1, 0, 9], [4, 4, 9, 0]], "new_hubs": 0}
+        | {"truck": {"capacity": 1, "cost_per_distance": 1, "fixed_share": 0}, "max_hub_touches": 1}
+    )
+    model = build(instance)
+    model.half = Constraint(expr=model.route[0, 0] <= 0.5)
+    assert solve_model(model).objective == pytest.approx(80)
