@@ -76,7 +76,8 @@ def test_released_instances_and_results_open_whole(path):
     instance, result = hubroute.load(source), hubroute.Result.load(path)
     assert json.loads(source.read_text()).items() <= instance.to_dict().items()
     assert json.loads(path.read_text()).items() <= result.to_dict().items()
-    assert result.fingerprint == instance.fingerprint()
+    assert result.fingerprint is not None
+    assert instance.matches(result.fingerprint)
     assert hubroute.check(instance, result.solution).objective == pytest.approx(result.objective)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +23,7 @@ from hubroute.instances.rules import checker
 from hubroute.instances.rules.compiled import SideRules
 from hubroute.instances.rules.costs import Cost, CostTerms, require_fitting_costs
 from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules
+from hubroute.instances.schema import fingerprints
 from hubroute.instances.schema.distance import Distance, coordinate_fields, from_coordinates
 from hubroute.instances.schema.figures import figures
 from hubroute.instances.schema.rows import Node
@@ -260,20 +259,23 @@ class BaseInstance(Record):
 
     @cached_property
     def _digest(self) -> str:
-        arrays = self._matrices() | {"distance": self.matrix}
-        left_out = {"name", "description", "units", *arrays}
-        plain = self.model_dump(mode="json", exclude=left_out, exclude_defaults=True, context="digest")
-        digest = hashlib.sha256(json.dumps([self.problem, plain], sort_keys=True).encode())
-        for field in sorted(arrays):
-            digest.update(field.encode() + arrays[field].tobytes())
-        return digest.hexdigest()
+        return fingerprints.digest(self, self.distance)
 
     def fingerprint(self) -> str:
-        """Return a digest of everything but the name, the description and the names of the units."""
+        """Return a digest of what was stated, but for the name, the description and the units' names."""
         return self._digest
 
+    @cached_property
+    def equivalent_fingerprints(self) -> tuple[str, ...]:
+        """Those of the same data as an earlier release digested it, or as ``export`` writes it."""
+        return tuple(fingerprints.equivalent_digests(self))
+
+    def matches(self, fingerprint: str | None) -> bool:
+        """Whether a result's ``fingerprint``, from any release, is of this data. None contradicts nothing."""
+        return fingerprint in (None, self._digest) or fingerprint in self.equivalent_fingerprints
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, BaseInstance) and (self.name, self._digest) == (other.name, other._digest)
+        return isinstance(other, BaseInstance) and self.name == other.name and self.matches(other._digest)
 
     def __hash__(self) -> int:
         return hash((self.name, self.ids))

@@ -71,7 +71,7 @@ def _claims(sources: Iterable[Path]) -> list[_Claim]:
             continue
         instance = instances[name] = instances.get(name) or load(name)
         result = validate(Result, {"problem": instance.problem, "status": "feasible"} | document, str(path))
-        if result.changes or result.fingerprint not in (None, instance.fingerprint()):
+        if result.changes or not instance.matches(result.fingerprint):
             continue
         verdict = check(instance, load_solution(instance, path))
         if verdict.violations or verdict.objective is None:

@@ -5,7 +5,7 @@ Every mistake that can be seen in advance is reported here, before the first run
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 from hubroute import registry
 from hubroute.bench import solution_files, user_code
 from hubroute.bench.campaign import COLD, FROM, MAX_RUNS, Campaign
+from hubroute.bench.store import Store
 from hubroute.bench.subjects import Subject, find_subjects
 from hubroute.bench.task import Document, Task
 from hubroute.bench.variants import Variant, find_variants, require_known_overrides
@@ -38,14 +39,6 @@ class Job:
     #: The start as the campaign names it, and the run whose result it is, if any.
     start: str | None = None
     source: "Job | None" = None
-
-
-def _key(subject: Subject, method: str, seed: int, settings: Any) -> str:
-    """The words help people find a file. A label is no part of it, so relabelling repeats nothing."""
-    instance = subject.instance
-    words = [re.sub(r"[^A-Za-z0-9.]+", "-", word)[:40].strip("-.") for word in (instance.name, method)]
-    digest = user_code.digest([instance.fingerprint(), subject.label, method, seed, settings])
-    return "_".join([*words, str(seed), digest[:16]])
 
 
 def _target(subject: Subject, variant: Variant) -> float | None:
@@ -80,10 +73,28 @@ def _start(subject: Subject, name: str, folder: Path) -> Any:
 class _Planner:
     campaign: Campaign
     shared_disk: bool
+    #: The keys of the runs that the campaign's folder holds.
+    stored: Collection[str]
     #: By instance label, method label and seed.
     jobs: dict[str, dict[str, dict[int, Job]]] = field(default_factory=dict)
     _by_key: dict[str, Job] = field(default_factory=dict)
     _code: dict[int, tuple[bytes, str]] = field(default_factory=dict)
+
+    def _key(self, subject: Subject, method: str, seed: int, settings: Any) -> str:
+        """The words help people find a file. A label is no part of it, so relabelling repeats nothing."""
+        instance = subject.instance
+        words = [re.sub(r"[^A-Za-z0-9.]+", "-", word)[:40].strip("-.") for word in (instance.name, method)]
+
+        def key_with(fingerprint: str) -> str:
+            digest = user_code.digest([fingerprint, subject.label, method, seed, settings])
+            return "_".join([*words, str(seed), digest[:16]])
+
+        key = key_with(instance.fingerprint())
+        if not self.stored or key in self.stored:
+            return key
+        return next(
+            (old for old in map(key_with, instance.equivalent_fingerprints) if old in self.stored), key
+        )
 
     def add(self, job: Job) -> None:
         seeds = self.jobs.setdefault(job.subject.label, {}).setdefault(job.method, {})
@@ -99,7 +110,7 @@ class _Planner:
             pattern, self.campaign.folder, label, subjects
         ):
             content = [found["solution"], found["seconds"], found["run"]]
-            self.add(Job(_key(subject, label, seed, content), subject, label, seed, document=found))
+            self.add(Job(self._key(subject, label, seed, content), subject, label, seed, document=found))
 
     def add_runs(self, subject: Subject, variant: Variant) -> None:
         settings = variant.settings
@@ -118,7 +129,9 @@ class _Planner:
         start = None if settings["start"] == COLD else settings["start"]
         for seed in variant.seeds:
             source = self._source(subject, variant, seed)
-            key = _key(subject, variant.method, seed, [arguments, goals, code_digest, source and source.key])
+            key = self._key(
+                subject, variant.method, seed, [arguments, goals, code_digest, source and source.key]
+            )
             task = Task(
                 subject.instance, variant.method, code, arguments | {"seed": seed}, *goals, patience, problem
             )
@@ -187,15 +200,15 @@ def _require_targets(pairs: list[tuple[Subject, Variant]]) -> None:
         raise InputError("--within raises a target, and there is none. Add --target published, or a number.")
 
 
-def plan(campaign: Campaign, *, shared_disk: bool) -> list[Job]:
-    """Return the runs by instance, method and seed."""
+def plan(campaign: Campaign, *, shared_disk: bool, out: str | Path | None = None) -> list[Job]:
+    """Return the runs by instance, method and seed. Those stored in ``out`` keep their keys."""
     if (folder := str(campaign.folder.absolute())) not in sys.path:
         sys.path.append(folder)
     subjects = find_subjects(campaign)
     pairs = list(_pairs(campaign, subjects))
     _require_targets(pairs)
     solved = list({subject.label: subject for subject, _ in pairs}.values()) or subjects
-    planner = _Planner(campaign, shared_disk)
+    planner = _Planner(campaign, shared_disk, () if out is None else Store(out).keys())
     for subject, variant in pairs:  # The tables keep the campaign's order.
         planner.jobs.setdefault(subject.label, {})[variant.label] = {}
     for entry in campaign.methods:

@@ -183,7 +183,7 @@ def run(
     """
     if not isinstance(campaign, Campaign):
         campaign = Campaign(**campaign) if isinstance(campaign, Mapping) else Campaign.load(campaign)
-    planned = plan(campaign, shared_disk=scheduler is None)
+    planned = plan(campaign, shared_disk=scheduler is None, out=out)
     with carried_out(planned, out, jobs=jobs, scheduler=scheduler, retry=retry, on_run=on_run) as runs:
         if out is not None:
             runs.report(out)

@@ -126,7 +126,9 @@ class Store:
         except InputError:
             return None
 
+    def keys(self) -> set[str]:
+        return {path.stem for path in (self.folder / "runs").glob("[!.]*.json")}
+
     def count_others(self, entries: Sequence[Entry]) -> int:
         """Count the stored runs that belong to other settings."""
-        stored = {path.stem for path in (self.folder / "runs").glob("[!.]*.json")}
-        return len(stored - {entry.key for entry in entries})
+        return len(self.keys() - {entry.key for entry in entries})

@@ -60,7 +60,7 @@ def _published_for(instance: BaseInstance) -> Published | None:
         original = catalogue.find(instance.name)
     except MissingDataError:
         return None
-    return values if original and original.fingerprint() == instance.fingerprint() else None
+    return values if original and original.matches(instance.fingerprint()) else None
 
 
 def _expand(text: str, folder: Path) -> list[str] | list[Path]:

@@ -167,7 +167,7 @@ def _require_problem(instance: BaseInstance, problem: object, source: str) -> No
 
 def _is_stale(instance: BaseInstance, result: Result, objective: float | None) -> bool:
     """Whether the result's claims were made about other data, or about another solution."""
-    if result.fingerprint not in (None, instance.fingerprint()):
+    if not instance.matches(result.fingerprint):
         return True
     if result.objective is None or objective is None:
         return result.objective != objective and result.objective is not None

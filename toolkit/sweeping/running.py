@@ -142,7 +142,7 @@ def sweep(
         iterations=iterations,
         workers=workers,
     )
-    planned = plan(campaign, shared_disk=scheduler is None)
+    planned = plan(campaign, shared_disk=scheduler is None, out=out)
     neighbours, points = _Neighbours(axes, planned), points_of(axes)
     if out is not None:
         require_free(Path(out))
