@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,6 +11,14 @@ class InputError(ValueError):
 
 class MissingDataError(InputError):
     """A catalogue instance needs a benchmark file that has not been fetched."""
+
+
+class UnstatedError(InputError):
+    """A file's layout has no place for some fields. Overrides of these ``keys`` complete the ``draft``."""
+
+    def __init__(self, message: str, draft: Any = None, keys: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.draft, self.keys = draft, keys
 
 
 class ModelTooLargeError(InputError):

@@ -3,7 +3,8 @@
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution, Vehicle
 from hubroute.instances.lrpspd.layouts.cordeau import read_cordeau
 from hubroute.instances.lrpspd.layouts.location_routing import read_barreto, read_prodhon, read_schneider
-from hubroute.instances.lrpspd.layouts.vrplib_instances import read_solomon, read_vrplib
+from hubroute.instances.lrpspd.layouts.solomon import read_solomon
+from hubroute.instances.lrpspd.layouts.vrplib_instances import read_vrplib
 from hubroute.instances.lrpspd.splits import split_w, split_x, split_y, split_z
 
 __all__ = [

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 from hubroute.core.problem import Family
 from hubroute.core.validation import validate
 from hubroute.instances.catalogue.cities import CITIES
-from hubroute.instances.catalogue.data import data_file
+from hubroute.instances.catalogue.data import data_file, sources
 from hubroute.instances.lrpspd import read_barreto, read_cordeau, read_prodhon, read_schneider, read_vrplib
 from hubroute.instances.lrpspd.instance import Instance
+from hubroute.instances.lrpspd.layouts.smio import read_smio
 from hubroute.instances.lrpspd.splits import SPLITS
 from hubroute.instances.published import by_instance
 
@@ -70,7 +72,7 @@ def _routing(name: str) -> Instance:
     file = by_instance("routing")[name]["file"]
     if file.startswith("cordeau/"):
         return read_cordeau(data_file(file))
-    instance = read_vrplib(data_file(file), rounding="none")
+    instance = read_vrplib(data_file(file), rounding="tenths" if file.startswith("prizes/") else "none")
     if not file.startswith("pessoa/"):
         return instance
     # The files' vehicle costs are 100 times those of Pessoa et al. (2018).
@@ -84,6 +86,13 @@ def _routing(name: str) -> Instance:
 def _routing_family(label: str, description: str, folder: str) -> Family:
     names = [name for name, row in by_instance("routing").items() if row["file"].startswith(folder)]
     return Family(label, description, f"({'|'.join(map(re.escape, names))})", _routing, lambda: names)
+
+
+def _files_family(label: str, description: str, folder: str, read: Callable[[Path], Instance]) -> Family:
+    """Each file of the folder that ``fetch`` knows is an instance, named by its stem."""
+    files = {Path(s.file).stem: s.file for s in sources() if s.file.startswith(f"{folder}/")}
+    pattern = f"({'|'.join(map(re.escape, files))})"
+    return Family(label, description, pattern, lambda name: read(data_file(files[name])), lambda: list(files))
 
 
 FAMILIES = (
@@ -108,4 +117,6 @@ FAMILIES = (
     _routing_family("p01, pr01", "Cordeau's 33 with several depots, 48 to 360 customers", "cordeau/"),
     _routing_family("PR11A", "14 of Vidal's with several depots and windows, 360 to 960 customers", "vidal/"),
     _routing_family("X101-FSMFD", "22 of Pessoa's with mixed fleets, 100 to 199 customers", "pessoa/"),
+    _files_family("clrp-small-01", "10 of the SMIO challenge's, 200 to 1,000 customers", "smio", read_smio),
+    _files_family("2500-3-lsm", "7 of Carrasco Heine's, 2,500 to 10,000 customers", "carrasco", read_prodhon),
 )

@@ -29,6 +29,10 @@ PYVRP = (
     "The best known solutions in the repository PyVRP/Instances. Those of Vidal et al. (2013) are priced "
     "with distances rounded to thousandths."
 )
+SMIO = (
+    "One team's solutions to the SMIO–Hexaly challenge, in the repository valeriaarciga/Hexaly_LRP_2026. "
+    "They are not the challenge's leaderboard, so a lower value is no record."
+)
 OR_LIBRARY = "OR-Library. The proven optima of Ernst and Krishnamoorthy on the Australia Post data."
 ZETINA = "Zetina, Contreras and Jayaswal. Optima proven with CPLEX, and its seconds on their machine."
 
@@ -103,12 +107,18 @@ def _clrp(row: dict[str, str]) -> Published:
 
 
 def _schneider(row: dict[str, str]) -> Published:
-    """Where a best known value is tabulated too, the lower of the two is the one to beat."""
-    name, best, seconds = row["instance"], float(row["hgamp_best"]), _number(row["hgamp_seconds"])
+    """The value to beat is the lowest of two tables. The seconds go only with He, Hao and Wu's own."""
+    name, best = row["instance"], float(row["best_known"])
     if name in by_instance("clrp"):
         known = _clrp(by_instance("clrp")[name])
         return replace(known, objective=min(best, known.objective))
-    return Published(name, ("schneider",), best, HE_HAO_AND_WU, seconds=seconds)
+    if best < float(row["hgamp_best"]):
+        return Published(name, ("schneider",), best, NEO_LRP)
+    return Published(name, ("schneider",), best, HE_HAO_AND_WU, seconds=_number(row["hgamp_seconds"]))
+
+
+def _smio(row: dict[str, str]) -> Published:
+    return Published(row["instance"], ("smio",), float(row["one_teams_best"]), SMIO)
 
 
 def _hub_optima() -> Iterator[Published]:
@@ -135,6 +145,7 @@ def _by_name() -> dict[str, Published]:
         "clrp": _clrp,
         "schneider": _schneider,
         "routing": _routing,
+        "smio": _smio,
     }
     values = [read(row) for table, read in readers.items() for row in rows(table)]
     return {value.instance: value for value in (*values, *_hub_optima())}

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from hubroute.core.documents import read_bytes, read_document
-from hubroute.core.errors import InputError, suggest
+from hubroute.core.errors import InputError, UnstatedError, suggest
 from hubroute.core.reading import notices_heard
 from hubroute.core.registry import PROBLEMS, find_problem, problem_names, working_problems
 from hubroute.core.validation import FieldError, validate
 from hubroute.instances.catalogue import names as catalogue
 from hubroute.instances.reading.geography import notice_swapped_coordinates, notice_zero_distances
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.changes import changed_fields
+from hubroute.instances.schema.changes import changed_fields, with_changes
 from hubroute.instances.tables.assembly import tables_read
 from hubroute.instances.tables.formats.foreign import refuse_foreign, refuse_foreign_json
 from hubroute.instances.tables.formats.json_tables import is_geojson, is_json
@@ -23,16 +23,26 @@ from hubroute.instances.tables.formats.sources import SUFFIXES
 _NEEDED_TO_READ = ("candidates", "units")
 
 
-def load(source: str | Path | Mapping[str, Any]) -> BaseInstance:
-    """Return the instance that ``source`` names or holds. An existing file wins over a catalogue name."""
-    return load_for(source, {})
+def load(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> BaseInstance:
+    """Return the instance that ``source`` names or holds. An existing file wins over a catalogue name.
+
+    ``overrides`` are new values for its fields, as ``--set`` gives them.
+    """
+    return with_changes(load_for(source, overrides or {}), overrides or {})
 
 
 def load_for(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseInstance:
     """Load an instance to which ``overrides`` will be applied. Some decide whether its tables can be read."""
     early = {key: value for key, value in overrides.items() if key.partition(".")[0] in _NEEDED_TO_READ}
     with notices_heard() as notices:
-        instance = _find(source, early)
+        try:
+            instance = _find(source, early)
+        except UnstatedError as unstated:
+            if not all(key in overrides or key.partition(".")[0] in overrides for key in unstated.keys):
+                raise
+            fields = {key.partition(".")[0] for key in unstated.keys}
+            given = {key: value for key, value in overrides.items() if key.partition(".")[0] in fields}
+            instance = with_changes(unstated.draft, given)
     instance.note_reading((), notices)
     return instance
 
@@ -64,7 +74,7 @@ def _from_file(path: Path, early: Mapping[str, Any]) -> BaseInstance:
         if not is_json(content, path):
             raise InputError(
                 f"{path}: it is in no layout that hubroute reads. Give a .toml or .json instance, which may "
-                "name your tables; or the layout of Prodhon, Barreto, Schneider, Cordeau, Solomon or VRPLIB."
+                "name your tables; or a benchmark layout, such as Prodhon's, Cordeau's or VRPLIB."
             )
     fields = read_document(path)
     if "problem" not in fields:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from hubroute.core.errors import InputError, suggest
 from hubroute.core.records import Record
 from hubroute.core.validation import FieldError
 from hubroute.instances.schema.base import BaseInstance
+from hubroute.instances.schema.rounding import with_rounding
 from hubroute.instances.tables.cells.quantities import scaled
 
 _FIXED_FIELDS = ("format", "problem")
-#: Names for a change that is no field: a factor on every load.
-_FACTORS = ("demand_factor", "demand")
 _LOADS = {"nodes": ("delivery", "pickup", "demand"), "flows": ("volume",)}
 
 
 def changeable_fields(kind: type[BaseInstance]) -> list[str]:
-    return [field for field in dict.fromkeys([*kind.model_fields, *_FACTORS]) if field not in _FIXED_FIELDS]
+    return [field for field in dict.fromkeys([*kind.model_fields, *_DERIVED]) if field not in _FIXED_FIELDS]
 
 
 def _with_factor(instance: BaseInstance, key: str, factor: Any) -> BaseInstance:
@@ -40,6 +39,14 @@ def _with_factor(instance: BaseInstance, key: str, factor: Any) -> BaseInstance:
     if not changes:
         raise InputError(f"--set {key}: a {instance.problem} instance has no demand or flows to multiply.")
     return instance.replace(**changes)
+
+
+#: Changes that are no field: a factor on every load, and the rounding of the distances.
+_DERIVED: dict[str, Callable[[BaseInstance, str, Any], BaseInstance]] = {
+    "demand_factor": _with_factor,
+    "demand": _with_factor,
+    "rounding": lambda instance, _, name: with_rounding(instance, name),
+}
 
 
 def _changed(current: Any, path: str, value: Any, key: str) -> Any:
@@ -75,12 +82,12 @@ def changed_fields(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
 def with_changes(instance: BaseInstance, changes: Mapping[str, Any]) -> BaseInstance:
     """Apply overrides such as ``vehicle.capacity``, ``nodes.Madrid.fixed_cost`` or ``demand_factor``."""
     fields: dict[str, Any] = {}
-    factors = {
-        key: changes[key] for key in _FACTORS if key in changes and key not in type(instance).model_fields
+    derived = {
+        key: changes[key] for key in _DERIVED if key in changes and key not in type(instance).model_fields
     }
     for key, value in changes.items():
         field, _, path = key.partition(".")
-        if key in factors:
+        if key in derived:
             continue
         if field not in changeable_fields(type(instance)):
             raise InputError(
@@ -89,8 +96,8 @@ def with_changes(instance: BaseInstance, changes: Mapping[str, Any]) -> BaseInst
         fields[field] = _changed(fields.get(field, getattr(instance, field, None)), path, value, key)
     try:
         changed = instance.replace(**fields) if fields else instance
-        for key, factor in factors.items():
-            changed = _with_factor(changed, key, factor)
+        for key, value in derived.items():
+            changed = _DERIVED[key](changed, key, value)
         return changed
     except FieldError as error:
         raise FieldError(error.location, error.reason, f"{instance.name}, as changed") from None

@@ -166,8 +166,10 @@ def test_or_library_files_are_read(name, tmp_path):
 
 def test_a_cab_file_is_read(tmp_path):
     (tmp_path / "cab.txt").write_text("3\n\n1 2 0\n0 0 4\n3 0 5\n\n0 1 2\n1 0 3\n2 3 0\n")
-    with pytest.warns(InputNotice, match="neither hubs nor alpha"):
-        instance = hubroute.load(tmp_path / "cab.txt")
+    with pytest.warns(InputNotice), pytest.raises(InputError, match="--set hubs=3 --set alpha"):
+        hubroute.load(tmp_path / "cab.txt")
+    with pytest.warns(InputNotice, match="flows, and then the distances"):
+        instance = hubroute.load(tmp_path / "cab.txt", {"hubs": 1, "alpha": 0.5})
     assert (instance.matrix[1, 2], instance.volumes.tolist()) == (3, FLOWS)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hubroute
-from hubroute.core import InputError, InputNotice
+from hubroute.core import InputError
 from hubroute.instances.catalogue import names as catalogue
 from hubroute.instances.catalogue.data import data_file
 from hubroute.instances.lrpspd import Instance, bounds, read_barreto, split_w, split_x, split_y, split_z
@@ -157,8 +157,9 @@ def test_a_pair_in_barretos_layout_loads_by_either_path(tmp_path):
     (depots := tmp_path / "MyDep2x1").write_text("1 0 0 100.0 40.0 0.74\n\x1a")
     assert hubroute.check(read_barreto(customers, depots, 4), routes("12", "13")).objective == 40 + 10 + 2
     for path in (customers, depots):
-        with pytest.warns(InputNotice, match="vehicle.capacity"):
-            assert hubroute.load(path).vehicle.capacity == 6.5
+        with pytest.raises(InputError, match=r"--set vehicle\.capacity="):
+            hubroute.load(path)
+        assert hubroute.solve(path, overrides={"vehicle.capacity": 4}, workers=1).objective == 52
 
 
 def test_the_generator_repeats_and_its_tightest_instances_have_solutions():

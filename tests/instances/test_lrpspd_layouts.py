@@ -96,11 +96,11 @@ def test_vrplib_with_an_explicit_matrix_and_a_length_limit(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (VRPLIB.replace("DEPOT_S", "PRIZE_SECTION\n1 0\n2 5\n3 5\nDEPOT_S"), "PRIZE_SECTION"),
+        (VRPLIB.replace("DEPOT_S", "RELEASE_TIME_SECTION\n1 0\nDEPOT_S"), "RELEASE_TIME_SECTION"),
         (VRPLIB.replace("CVRP", "OVRP"), "OVRP"),
         (VRPLIB.replace("EUC_2D", "GEO"), "GEO"),
         (VRPLIB.replace("2 8\n3 7", "3 7\n2 8"), "line 12"),
-        (VRPLIB.replace("3 7\n", ""), "DEMAND must have 3 rows"),
+        (VRPLIB.replace("3 7\n", ""), "DEMAND_SECTION must have 3 rows"),
         (VRPLIB.replace("1\n-1", "7\n-1"), "DEPOT_SECTION"),
         (CORDEAU.replace("6 3", "1 3"), "periodic VRP"),
         (CORDEAU.replace("6 3", "2 3"), "line 6"),

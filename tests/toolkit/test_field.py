@@ -39,6 +39,8 @@ VALUES = {
     "ods-workbook": 259.05,
     "excel-24h": 142.66,
 }
+#: These are tested in test_third_party_layouts.py.
+LAYOUTS = ("lkh-dialect", "vrplib-matrix-forms", "mixed-fleet-layouts", "smio-layout", "hub-file-layouts")
 QUESTIONS = {"merged-value", "mixed-units", "point-thousands", "unknown-header"}
 REFUSALS = {
     "labels-as-distances": "a node is missing",
@@ -65,7 +67,7 @@ def after_the_hint(name, folder):
 
 
 def test_every_folder_is_tested():
-    assert {path.name for path in FIELD.iterdir()} == {*VALUES, *REFUSALS, "unpackable-reason"}
+    assert {path.name for path in FIELD.iterdir()} == {*VALUES, *REFUSALS, *LAYOUTS, "unpackable-reason"}
 
 
 @pytest.mark.parametrize("name", VALUES)

@@ -12,9 +12,10 @@ from typing import Any
 from hubroute import registry
 from hubroute.bench.campaign import Campaign, Instances, combinations
 from hubroute.core import InputError, MissingDataError
-from hubroute.instances import BaseInstance, load
+from hubroute.instances import BaseInstance
 from hubroute.instances.catalogue import names as catalogue
 from hubroute.instances.published import Published, published, published_sets
+from hubroute.instances.reading.loading import load_for
 from hubroute.instances.schema.changes import with_changes
 
 
@@ -85,9 +86,11 @@ def _generated(entry: Instances) -> Iterator[Subject]:
         yield Subject(" ".join([instance.name, *settings_text(varied)]), instance)
 
 
-def _loaded(source: str | Path | BaseInstance, folder: Path) -> Iterator[Subject]:
+def _loaded(source: str | Path | BaseInstance, folder: Path, changes: Mapping[str, Any]) -> Iterator[Subject]:
     found = (
-        [load(one) for one in _expand(str(source), folder)] if isinstance(source, str | Path) else [source]
+        [load_for(one, changes) for one in _expand(str(source), folder)]
+        if isinstance(source, str | Path)
+        else [source]
     )
     for instance in found:
         yield Subject(instance.name, instance, _published_for(instance))
@@ -97,7 +100,10 @@ def find_subjects(campaign: Campaign) -> list[Subject]:
     """Load every instance once. Different instances of one name are numbered."""
     subjects: dict[str, Subject] = {}
     for entry in campaign.instances:
-        found = _generated(entry) if entry.instance is None else _loaded(entry.instance, campaign.folder)
+        first = next(combinations(campaign.set | entry.set))
+        found = (
+            _generated(entry) if entry.instance is None else _loaded(entry.instance, campaign.folder, first)
+        )
         for plain, changes in product(found, combinations(entry.set)):
             subject = plain.changed(changes)
             label, number = subject.label, 1

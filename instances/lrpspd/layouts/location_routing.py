@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hubroute.core.documents import read_document
-from hubroute.core.errors import InputError
-from hubroute.core.reading import notify
+from hubroute.core.errors import InputError, UnstatedError
 from hubroute.core.validation import validate
 from hubroute.instances.lrpspd.instance import Instance
 from hubroute.instances.lrpspd.layouts.lines import lines_of_numbers
 from hubroute.instances.published import by_instance
+from hubroute.instances.schema.rounding import with_rounding
 
 _DEPOT = ("x", "y", "capacity", "fixed_cost")
 _CUSTOMER = ("x", "y", "delivery")
@@ -30,12 +30,6 @@ def _assemble(
         "vehicle": dict(zip(("capacity", "fixed_cost"), vehicle, strict=True)),
     }
     return validate(Instance, fields, str(path))
-
-
-def _in_hundredths(instance: Instance) -> Instance:
-    """Multiply the distances by 100 and round them up. Scaling under the root keeps whole values exact."""
-    x, y = (100 * np.array([getattr(node, axis) for node in instance.nodes]) for axis in "xy")
-    return instance.replace(distance=np.ceil(np.sqrt((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2)))
 
 
 def _prodhon_numbers(path: Path) -> list[float]:
@@ -68,7 +62,7 @@ def read_prodhon(path: str | Path) -> Instance:
     points = points.reshape(-1, 2)
     depots, customers = np.c_[points[:m], holds, costs].tolist(), np.c_[points[m:], demands].tolist()
     instance = _assemble(path, depots, customers, (float(capacity), float(vehicle_cost)))
-    return instance if real else _in_hundredths(instance)
+    return instance if real else with_rounding(instance, "times-100-up")
 
 
 def read_schneider(path: str | Path) -> Instance:
@@ -83,7 +77,7 @@ def read_schneider(path: str | Path) -> Instance:
         raise InputError(f"{path}: Schneider's layout needs the field {missing}; add it.") from None
     except TypeError:
         raise InputError(f"{path}: `depots` and `customers` must be lists of objects.") from None
-    return _in_hundredths(_assemble(path, depots, customers, vehicle))
+    return with_rounding(_assemble(path, depots, customers, vehicle), "times-100-up")
 
 
 def _barreto_rows(path: Path, columns: Sequence[str]) -> list[list[float]]:
@@ -106,15 +100,12 @@ def read_barreto_pair(path: Path) -> Instance:
     customers, depots = (path.with_name(head + kind + tail) for kind in ("Cli", "Dep"))
     known = [row for row in by_instance("barreto").values() if row["customer_file"] == customers.stem]
     instance = read_barreto(customers, depots, float(known[0]["vehicle_capacity"]) if known else 1.0)
-    if known:
-        instance = instance.replace(name=known[0]["instance"])
-    else:
-        instance = instance.replace(vehicle={"capacity": instance.volume or 1.0})
-    if len(known) != 1:
-        message = (
-            f"{path}: Barreto's layout has no vehicle capacity, "
-            f"so {instance.fleet[0].capacity:.12g} is used. "
-            "Change it with --set vehicle.capacity=NUMBER."
-        )
-        notify(message)
-    return instance
+    if len(known) == 1:
+        return instance.replace(name=known[0]["instance"])
+    published = " and ".join(f"{row['instance']} has {row['vehicle_capacity']}" for row in known)
+    raise UnstatedError(
+        f"{path}: Barreto's layout has no vehicle capacity. Give it with --set vehicle.capacity=NUMBER"
+        + (f"; {published}." if known else "."),
+        instance,
+        ("vehicle.capacity",),
+    )

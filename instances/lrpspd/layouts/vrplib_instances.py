@@ -1,30 +1,40 @@
-"""VRPLIB and Solomon instances, parsed by the ``vrplib`` package. What has no field here is refused."""
+"""VRPLIB instances, in the dialects of TSPLIB, PyVRP, LKH and VRPSolverEasy. Other rules are refused."""
 
-from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.documents import read_text
 from hubroute.core.errors import InputError
-from hubroute.core.limits import MAX_NODES
 from hubroute.core.reading import notify
 from hubroute.core.validation import validate
 from hubroute.instances.lrpspd.instance import Instance
+from hubroute.instances.lrpspd.layouts.keywords import Entries
+from hubroute.instances.schema.rounding import ROUNDINGS, rounded, with_rounding
 
-Rounding = Literal["none", "nearest", "up", "down", "tenths"]
+Row = dict[str, Any]
 
-_ROUNDINGS: dict[str, Callable[[Floats], Floats]] = {
-    "nearest": lambda d: np.floor(d + 0.5),
-    "up": np.ceil,
-    "down": np.floor,
-    "tenths": lambda d: np.floor(10 * d) / 10,
+_MOST_VEHICLES = 10**9
+_TYPES = (  # noqa: SIM905
+    "VRP CVRP ACVRP DCVRP MDVRP VRPTW CVRPTW MDVRPTW HVRP HFVRP HFVRPTW VRPSPD VRPSPDTW VRPMPD VRPMPDTW "
+    "SDVRP SDVRPTW PCVRP PCVRPTW"
+).split()
+#: How each type rounds. ``EUC_2D`` does so only under LKH's ``SCALE``.
+_WEIGHT_TYPES = {"EUC_2D": "nearest", "EXACT_2D": None, "CEIL_2D": "up", "FLOOR_2D": "down", "EXPLICIT": None}
+#: Which triangle a format fills row by row, and from which diagonal. A column of one is a row of the other.
+_TRIANGLES: dict[str, Any] = {
+    "UPPER_ROW": (np.triu_indices, 1),
+    "LOWER_COL": (np.triu_indices, 1),
+    "UPPER_DIAG_ROW": (np.triu_indices, 0),
+    "LOWER_DIAG_COL": (np.triu_indices, 0),
+    "LOWER_ROW": (np.tril_indices, -1),
+    "UPPER_COL": (np.tril_indices, -1),
+    "LOWER_DIAG_ROW": (np.tril_indices, 0),
+    "UPPER_DIAG_COL": (np.tril_indices, 0),
 }
-_WEIGHT_TYPES = {"EUC_2D": "none", "CEIL_2D": "up", "FLOOR_2D": "down", "EXPLICIT": "none"}
-_TYPES = "VRP CVRP ACVRP DCVRP MDVRP VRPTW CVRPTW MDVRPTW HVRP HFVRP HFVRPTW VRPSPD VRPSPDTW".split()  # noqa: SIM905
 _NODE_FIELDS = {
     "node_coord": ("x", "y"),
     "demand": ("delivery",),
@@ -32,7 +42,11 @@ _NODE_FIELDS = {
     "backhaul": ("pickup",),
     "service_time": ("service_time",),
     "time_window": ("earliest", "latest"),
+    "prize": ("carrier_cost",),
+    # LKH ignores the first column where pickup and delivery are simultaneous.
+    "pickup_and_delivery": ("", "earliest", "latest", "service_time", "pickup", "delivery"),
 }
+#: One value for all vehicles, or a numbered row for each.
 _VEHICLE_FIELDS = {
     "capacity": "capacity",
     "vehicles_fixed_cost": "fixed_cost",
@@ -43,158 +57,181 @@ _VEHICLE_FIELDS = {
     # As in the instances of Christofides, Mingozzi and Toth, it counts the service times too.
     "distance": "max_duration",
 }
-_OTHER_KEYS = {"name", "comment", "type", "dimension", "vehicles", "depot", "node_coord_type"}
-_OTHER_KEYS |= {"edge_weight", "edge_weight_type", "edge_weight_format", "display_data", "display_data_type"}
+#: One value for each of the ``VEHICLE_KINDS``.
+_TYPE_FIELDS = {
+    "capacities": "capacity",
+    "fixed_costs": "fixed_cost",
+    "variable_costs": "cost_per_distance",
+    "number_of_vehicles": "available",
+}
+_ALLOWED = "vehicles_allowed_clients"
+_OTHER_KEYS = {
+    "name",
+    "comment",
+    "type",
+    "dimension",
+    "vehicles",
+    "salesmen",
+    "vehicle_kinds",
+    "depot",
+    "scale",
+}
+_OTHER_KEYS |= {"edge_weight", "edge_weight_type", "edge_weight_format", _ALLOWED}
+_OTHER_KEYS |= {"node_coord_type", "display_data", "display_data_type"}
 
 
-def _require_known(data: dict[str, Any], text: str) -> None:
-    for key in data.keys() - {*_NODE_FIELDS, *_VEHICLE_FIELDS, *_OTHER_KEYS}:
-        name = key.upper() + "_SECTION" * (f"{key.upper()}_SECTION" in text)
-        raise InputError(f"{name} is a rule that hubroute cannot honour. Remove it to solve without it.")
-    if (kind := str(data.get("type", "VRP")).upper()) not in _TYPES:
-        raise InputError(
-            f"the TYPE {kind!r:.40} has rules that hubroute cannot honour. It reads {', '.join(_TYPES)}."
-        )
-    if (weights := data.get("edge_weight_type", "EUC_2D")) not in _WEIGHT_TYPES:
-        raise InputError(
-            f"the EDGE_WEIGHT_TYPE {weights!r:.40} cannot be read. Give {', '.join(_WEIGHT_TYPES)}."
-        )
-    for first, second in (("demand", "linehaul"), ("distance", "vehicles_max_duration")):
-        if first in data and second in data:
-            raise InputError(f"{first.upper()} and {second.upper()} give the same thing; keep one.")
-    if "capacity" not in data or not {"demand", "linehaul", "backhaul"} & data.keys():
-        raise InputError("a VRPLIB instance needs a CAPACITY and a DEMAND_SECTION; add what is missing.")
-
-
-def _require_numbered_rows(text: str) -> None:
-    """The parser drops each row's number, so a row out of order would silently describe another node."""
-    section, expected = "", 1
-    for line, words in enumerate(map(str.split, text.splitlines()), 1):
-        if not words or words[0].startswith("#"):
-            continue
-        if "_SECTION" in words[0] or words[0] == "EOF":
-            section, expected = words[0].strip(":"), 1
-        elif section not in ("", "EOF", "DEPOT_SECTION", "EDGE_WEIGHT_SECTION"):
-            if words[0] != str(expected):
+def _require_one_source(entries: Entries, fields_of: dict[str, tuple[str, ...]]) -> None:
+    sources: dict[str, str] = {}
+    for key in [key for key in fields_of if key in entries]:
+        for field in fields_of[key]:
+            if (other := sources.setdefault(field, key)) != key:
                 raise InputError(
-                    f"line {line} begins with {words[0]!r:.20}; number the rows of {section} 1, 2, 3…"
+                    f"{entries[other].title} and {entries[key].title} both give {field}; keep one."
                 )
-            expected += 1
 
 
-def _columns(data: dict[str, Any], key: str, rows: int, width: int) -> list[list[float]]:
-    """Return a section as ``rows`` rows. A single number holds for every row."""
-    try:
-        values = np.asarray(data[key], dtype=float)
-        return (np.full((rows, width), values) if values.ndim == 0 else values.reshape(rows, width)).tolist()
-    except ValueError:
-        raise InputError(
-            f"{key.upper()} must have {rows} rows, each with {width} number(s) after its own."
-        ) from None
-
-
-def _nodes(data: dict[str, Any], ids: list[str]) -> list[dict[str, Any]]:
-    depots = set(np.ravel(data.get("depot", [0])).tolist())
-    if not depots or not depots <= set(range(len(ids))):
-        raise InputError(f"DEPOT_SECTION must list node numbers from 1 to {len(ids)}.")
-    nodes: list[dict[str, Any]] = [
-        {"id": node_id, "role": "depot" if i in depots else "customer"} for i, node_id in enumerate(ids)
+def _nodes(entries: Entries, size: int) -> list[Row]:
+    _require_one_source(entries, _NODE_FIELDS)
+    depots = set(entries["depot"].numbers().tolist()) - {-1} if "depot" in entries else {1}
+    if not depots or not depots <= set(range(1, size + 1)):
+        raise InputError(f"DEPOT_SECTION must list node numbers from 1 to {size}.")
+    nodes: list[Row] = [
+        {"id": str(i), "role": "depot" if i in depots else "customer"} for i in range(1, size + 1)
     ]
-    for key in [key for key in _NODE_FIELDS if key in data]:
-        fields = _NODE_FIELDS[key]
-        for node, values in zip(nodes, _columns(data, key, len(ids), len(fields)), strict=True):
-            if node["role"] == "customer" or isinstance(data[key], list | np.ndarray):
-                node |= dict(zip(fields, values, strict=True))
+    for key in [key for key in _NODE_FIELDS if key in entries]:
+        fields, table = _NODE_FIELDS[key], entries[key].table(size, len(_NODE_FIELDS[key]))
+        if key == "pickup_and_delivery" and _windows_are_filler(entries, table[:, 1:3]):
+            fields = ("", "", "", *fields[3:])
+        for node, values in zip(nodes, table.tolist(), strict=True):
+            if node["role"] == "customer" or not entries[key].single:
+                node |= {field: value for field, value in zip(fields, values, strict=True) if field}
+            if node.get("carrier_cost") == 0:  # In PyVRP, a customer without a prize must be visited.
+                del node["carrier_cost"]
+    if not any({"delivery", "pickup"} & node.keys() for node in nodes):
+        raise InputError("it has no DEMAND_SECTION; add it.")
     return nodes
 
 
-def _fleet(data: dict[str, Any]) -> dict[str, Any]:
+def _windows_are_filler(entries: Entries, windows: Floats) -> bool:
+    """LKH's section always has columns for windows. A problem without any repeats one value in them."""
+    return not entries.word("type", _TYPES, "VRP").endswith("TW") and bool((windows == windows[0]).all())
+
+
+def _allowed_customers(entries: Entries, count: int, size: int) -> list[frozenset[float] | None]:
+    if _ALLOWED not in entries:
+        return [None] * count
+    rows = entries[_ALLOWED].numbered_rows()
+    if len(rows) != count or not all(np.isin(row, range(1, size + 1)).all() for row in rows):
+        raise InputError(
+            f"{entries[_ALLOWED].title} must have {count} rows of node numbers from 1 to {size}."
+        )
+    return [frozenset(row.tolist()) for row in rows]
+
+
+def _types(entries: Entries, size: int) -> list[Row]:
     """Merge each run of equal vehicles into a type, so that vehicle k of a solution file can be found."""
-    keys, stated = [key for key in _VEHICLE_FIELDS if key in data], data.get("vehicles")
-    listed = [len(data[key]) for key in keys if isinstance(data[key], list | np.ndarray)]
-    if stated is not None and (not isinstance(stated, int) or stated < 1):
-        raise InputError(f"VEHICLES is {stated!r:.20}; give a whole number from 1 up.")
+    _require_one_source(entries, {key: (field,) for key, field in (_VEHICLE_FIELDS | _TYPE_FIELDS).items()})
+    _require_one_source(entries, {"vehicles": ("the fleet's size",), "salesmen": ("the fleet's size",)})
+    keys = [key for key in _VEHICLE_FIELDS if key in entries]
+    if "distance" in keys and not entries["distance"].numbers().any():  # LKH's way to say unlimited.
+        keys.remove("distance")
+    total = entries.get("vehicles") or entries.get("salesmen")
+    stated = None if total is None else total.count(_MOST_VEHICLES)
+    listed = [len(entries[key].lines) for key in keys if not entries[key].single]
+    listed += [len(entries[_ALLOWED].lines)] if _ALLOWED in entries else []
     if listed and stated not in (None, listed[0]):
         raise InputError(f"VEHICLES is {stated}, but the vehicles' sections have {listed[0]} rows.")
-    columns = [[row[0] for row in _columns(data, key, listed[0] if listed else 1, 1)] for key in keys]
-    types = [
-        dict(zip((_VEHICLE_FIELDS[key] for key in keys), values, strict=True))
-        | {"available": len(list(run)) if listed else stated}
-        for values, run in groupby(zip(*columns, strict=True))
+    count = listed[0] if listed else 1
+    columns = {_VEHICLE_FIELDS[key]: entries[key].table(count, 1).ravel().tolist() for key in keys}
+    vehicles = [
+        {field: column[k] for field, column in columns.items()} | {"customers": allowed}
+        for k, allowed in enumerate(_allowed_customers(entries, count, size))
     ]
+    types = [
+        vehicle | {"available": len(list(run)) if listed else stated} for vehicle, run in groupby(vehicles)
+    ]
+    if not (by_type := [key for key in _TYPE_FIELDS if key in entries]):
+        return types
+    if listed:
+        raise InputError(
+            f"{entries[by_type[0]].title} is by type, and other sections by vehicle; keep one kind."
+        )
+    kinds = (
+        entries["vehicle_kinds"].count() if "vehicle_kinds" in entries else len(entries[by_type[0]].numbers())
+    )
+    columns = {_TYPE_FIELDS[key]: entries[key].numbers(kinds).tolist() for key in by_type}
+    types = [types[0] | {field: column[k] for field, column in columns.items()} for k in range(kinds)]
+    if stated is not None and stated < min(size - 1, sum(kind["available"] for kind in types)):
+        raise InputError(
+            "VEHICLES limits all types together. Remove it, and give NUMBER_OF_VEHICLES by type."
+        )
+    return types
+
+
+def _fleet(entries: Entries, nodes: list[Row]) -> Row:
+    """Return the fleet's field, and give each customer the types that may serve it."""
+    types = _types(entries, len(nodes))
+    if not types or "capacity" not in types[0]:
+        raise InputError("it has no CAPACITY; add it.")
+    served = {f"type {number}": kind.pop("customers") for number, kind in enumerate(types, 1)}
+    for number, node in enumerate(nodes, 1):
+        allowed = [kind for kind, customers in served.items() if customers is None or number in customers]
+        if node["role"] == "customer" and len(allowed) < len(types):
+            if not allowed:
+                raise InputError(
+                    f"no row of {entries[_ALLOWED].title} lists customer {number}; add it to one."
+                )
+            node["allowed_vehicles"] = allowed
     if len(types) == 1:
         return {"vehicle": types[0]}
-    return {"vehicles": [{"id": f"type {number}", **kind} for number, kind in enumerate(types, 1)]}
+    return {"vehicles": [{"id": name, **kind} for name, kind in zip(served, types, strict=True)]}
 
 
-def _instance(path: Path, data: dict[str, Any], ids: list[str], rounding: str) -> Instance:
-    if rounding not in ("none", *_ROUNDINGS):
-        raise InputError(f"{rounding!r} is no rounding. Choose from none, {', '.join(_ROUNDINGS)}.")
-    explicit = data.get("edge_weight_type") == "EXPLICIT"
-    if explicit and np.size(data.get("edge_weight", ())) != len(ids) ** 2:
-        raise InputError(f"EDGE_WEIGHT_SECTION does not hold the distances of {len(ids)} nodes.")
-    distance = np.reshape(data["edge_weight"], (len(ids), len(ids))) if explicit else "euclidean"
-    fields = {"name": path.stem, "nodes": _nodes(data, ids), "distance": distance, **_fleet(data)}
-    instance = validate(Instance, fields)
-    if rounding == "none":
-        return instance
-    # A whole distance may come out of the square root a hair to either side.
-    return instance.replace(distance=_ROUNDINGS[rounding](np.round(instance.matrix, 9)))
+def _explicit_distances(entries: Entries, size: int) -> Floats:
+    form = entries.word("edge_weight_format", ("FULL_MATRIX", *_TRIANGLES), "FULL_MATRIX")
+    if form == "FULL_MATRIX":
+        return entries["edge_weight"].numbers(size**2).reshape(size, size)
+    triangle, offset = _TRIANGLES[form]
+    values = entries["edge_weight"].numbers(size * (size + (-1 if offset else 1)) // 2)
+    matrix, (rows, columns) = np.zeros((size, size)), triangle(size, offset)
+    matrix[rows, columns] = matrix[columns, rows] = values
+    return matrix
 
 
-def _parsed(parse: Callable[..., dict[str, Any]], text: str) -> dict[str, Any]:
-    try:
-        return parse(text, compute_edge_weights=False)
-    except (ValueError, RuntimeError, TypeError, IndexError) as error:
+def _instance(name: str, entries: Entries, rounding: str | None) -> Instance:
+    entries.require_known({*_NODE_FIELDS, *_VEHICLE_FIELDS, *_TYPE_FIELDS, *_OTHER_KEYS})
+    # Elsewhere SDVRP stands for split deliveries.
+    entries.word("type", [kind for kind in _TYPES if kind[:2] != "SD" or _ALLOWED in entries], "VRP")
+    weights = entries.word(
+        "edge_weight_type", _WEIGHT_TYPES, "EXPLICIT" if "edge_weight" in entries else "EUC_2D"
+    )
+    if weights != "EXPLICIT" and "edge_weight" in entries:
         raise InputError(
-            f"it cannot be parsed: {error!s:.200} An EDGE_WEIGHT_FORMAT must be FULL_MATRIX or LOWER_ROW."
-            if "EDGE_WEIGHT_SECTION" in text
-            else f"it cannot be parsed: {error!s:.200}"
-        ) from None
-
-
-def read_vrplib(path: str | Path, *, rounding: Rounding | None = None) -> Instance:
-    """Read a VRPLIB instance, PyVRP's sections for depots and fleets included.
-
-    ``EUC_2D`` distances are not rounded unless ``rounding`` says so. ``"tenths"`` truncates to one decimal.
-    """
-    from vrplib.parse import parse_vrplib
-
-    path = Path(path)
-    text = read_text(path)
-    try:
-        data = _parsed(parse_vrplib, text)
-        _require_known(data, text)
-        _require_numbered_rows(text)
-        if not isinstance(size := data.get("dimension"), int) or not 2 <= size <= MAX_NODES:
-            raise InputError(f"DIMENSION is {size!r:.20}; give the number of nodes, from 2 to {MAX_NODES:,}.")
-        weights = data.get("edge_weight_type", "EUC_2D")
-        ids = [str(number) for number in range(1, size + 1)]
-        instance = _instance(path, data, ids, rounding or _WEIGHT_TYPES[weights])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if rounding is None and weights == "EUC_2D":
-        message = (
-            f"{path}: EUC_2D distances are not rounded. Where best known values round them, "
-            "as for CVRPLIB's X set, "
-            'use hubroute.instances.lrpspd.read_vrplib(path, rounding="nearest").'
+            f"it has an EDGE_WEIGHT_SECTION, but the EDGE_WEIGHT_TYPE is {weights}; give EXPLICIT."
         )
-        notify(message)
+    nodes = _nodes(entries, size := entries["dimension"].count())
+    fields = {"name": name, **_fleet(entries, nodes), "nodes": nodes}
+    distance = _explicit_distances(entries, size) if weights == "EXPLICIT" else "euclidean"
+    instance = validate(Instance, fields | {"distance": distance})
+    if rounding is not None:
+        return with_rounding(instance, rounding)
+    if weights == "EUC_2D" and "scale" not in entries:
+        notify(
+            f"{name}: EUC_2D distances are not rounded, unless --set rounding says how. Best known "
+            "values take nearest on CVRPLIB's X set, and tenths on Solomon's and Gehring and Homberger's."
+        )
+    elif way := _WEIGHT_TYPES[weights]:
+        # LKH multiplies by the SCALE, rounds, and divides again for the costs that it reports.
+        scale = entries["scale"].count(10**9) if "scale" in entries else 1
+        return instance.replace(distance=rounded(instance.matrix, (scale, ROUNDINGS[way][1], scale)))
     return instance
 
 
-def read_solomon(path: str | Path, *, rounding: Rounding = "none") -> Instance:
-    """Read the layout of Solomon (1987). The cost is distance alone, and nodes keep the file's numbers."""
-    from vrplib.parse import parse_solomon
-
+def read_vrplib(path: str | Path, *, rounding: str | None = None) -> Instance:
+    """Read a VRPLIB instance. ``EUC_2D`` distances are not rounded unless ``rounding`` says so."""
     path = Path(path)
     text = read_text(path)
     try:
-        data = _parsed(parse_solomon, text)
-        # The parser reads whole numbers only, and turns any other into -1.
-        rows = [words for line in text.splitlines() if (words := line.split()) and words[0][0] != "#"][6:]
-        table = np.array(_columns({"customer table": rows}, "customer table", len(rows), 7))
-        data |= {"node_coord": table[:, 1:3], "demand": table[:, 3], "time_window": table[:, 4:6]}
-        return _instance(path, data | {"service_time": table[:, 6]}, [words[0] for words in rows], rounding)
+        return _instance(path.stem, Entries(text), rounding)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
