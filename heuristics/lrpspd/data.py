@@ -89,6 +89,7 @@ def _least_detour(matrix: Floats, blocked: float) -> float:
 
 def search_data(instance: Instance, *, with_depots: bool = False) -> SearchData:
     """``with_depots`` puts ``blocked`` above the depots' costs too, for a kernel that chooses them."""
+    instance.refuse(instance.order_fields, "This search", "hubroute check")
     nodes, customers, fleet = node_positions(instance), len(instance.customers), instance.fleet
     places, pairs = np.zeros(len(nodes), dtype=PLACE), np.ix_(nodes, nodes)
     places["delivery"], places["pickup"] = instance.delivery[nodes], instance.pickup[nodes]

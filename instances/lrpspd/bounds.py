@@ -1,35 +1,30 @@
 """Lower bounds that need no solver."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from hubroute.core.arrays import Floats
-from hubroute.instances.lrpspd.infeasibility import forgiving, shortest_ways, why_infeasible
-from hubroute.instances.lrpspd.instance import Instance
+from hubroute.instances.lrpspd.fleet import Fleet
+from hubroute.instances.lrpspd.infeasibility import why_infeasible
+from hubroute.instances.lrpspd.instance import MOST_NODES_FOR_MATRIX, Instance
+from hubroute.instances.lrpspd.reach import forgiving, shortest_ways
 
-# Wider than the checker's tolerance, so that rounding up never overshoots what it accepts.
-_SLACK = 1e-8
 _MOST_COVER_NODES = 20_000
 
 
-def _least_count(volume: float, capacity: float) -> int:
-    return max(1, math.ceil(volume / (capacity + _SLACK * max(1.0, capacity))))
-
-
-def largest_vehicle(instance: Instance) -> float:
-    return max(vehicle.capacity for vehicle in instance.fleet)
+def routed_volumes(instance: Instance) -> Floats:
+    """Return for each load the larger of the deliveries and the pickups that no carrier can take."""
+    routed = instance.must_route
+    return np.maximum(instance.deliveries[:, routed].sum(axis=1), instance.pickups[:, routed].sum(axis=1))
 
 
 def least_vehicles(instance: Instance) -> int:
     """Return a lower bound on the number of routes."""
-    return _least_count(instance.volume, largest_vehicle(instance))
-
-
-def least_depots(instance: Instance) -> int:
-    """Return a lower bound on the number of depots with routes."""
-    largest_first = np.sort(forgiving(instance.depot_capacity)[instance.depots])[::-1]
-    return int(np.searchsorted(np.cumsum(largest_first), instance.volume)) + 1
+    by_load = routed_volumes(instance) / forgiving(instance.vehicle_capacities.max(axis=0))
+    by_stops = instance.must_route.sum() / max(v.max_stops or instance.size for v in instance.fleet)
+    return math.ceil(max(by_load.max(), by_stops))
 
 
 def _cheapest_cover(costs: Floats, sizes: Floats, need: float) -> float:
@@ -54,39 +49,61 @@ def _cheapest_cover(costs: Floats, sizes: Floats, need: float) -> float:
 
 
 def least_depot_cost(instance: Instance) -> float:
-    """Return a lower bound on the fixed costs of depots that hold the whole volume."""
-    capacity, cost, forced = forgiving(instance.depot_capacity), instance.depot_cost, instance.must_open
+    """Return a lower bound on the fixed costs of depots that hold the routed volume."""
+    cost, forced = instance.depot_cost, instance.must_open
     free = instance.may_open & ~forced
-    cover = _cheapest_cover(cost[free], capacity[free], instance.volume - capacity[forced].sum())
-    if not forced.any():
+    cover = max(
+        _cheapest_cover(cost[free], capacity[free], volume - capacity[forced].sum())
+        for capacity, volume in zip(
+            forgiving(instance.depot_capacities), routed_volumes(instance), strict=True
+        )
+    )
+    if instance.must_route.any() and not forced.any():
         cover = max(cover, float(cost[free].min(initial=math.inf)))
     return float(cost[forced].sum()) + cover
 
 
-def _radial_bound(instance: Instance) -> float:
+def _radial_costs(instance: Instance, fleet: Fleet, rates: Floats) -> Iterator[tuple[Floats, float]]:
     """A route is no shorter than any stop's round trip, and so than their mean weighted by share of load."""
-    trips = np.add(*shortest_ways(instance, instance.matrix, instance.depots))
-    shares = np.array([instance.delivery, instance.pickup])[:, instance.customers] / largest_vehicle(instance)
-    return float(max(trips.max(), (shares @ trips).max() * (1 - _SLACK)))
+    trips = np.add(*shortest_ways(instance, instance.depots))
+    trips[np.isinf(trips)] = 0.0
+    yield 0 * trips, rates.min() * trips[instance.must_route[instance.customers]].max(initial=0.0)
+    for load, capacity in enumerate(forgiving(fleet.capacity.T)):
+        for amounts in (instance.deliveries, instance.pickups):
+            yield (rates / capacity).min() * amounts[load, instance.customers] * trips, 0.0
 
 
-def _degree_bound(instance: Instance) -> float:
+def _degree_costs(instance: Instance, rate: float) -> Iterator[tuple[Floats, float]]:
     """Each customer is entered once and each route enters a depot; and the same for leaving."""
     customers, depots = instance.customers, instance.depots
-    bound = 0.0
-    for matrix in (instance.matrix, instance.matrix.T):
-        between = matrix[np.ix_(customers, customers)]
-        np.fill_diagonal(between, np.inf)
-        entering = np.minimum(between.min(axis=0), matrix[np.ix_(depots, customers)].min(axis=0))
-        returning = np.sort(matrix[np.ix_(customers, depots)].min(axis=1))[: least_vehicles(instance)]
-        bound = max(bound, float(entering.sum() + returning.sum()))
-    return bound
+    if instance.metric and instance.size > MOST_NODES_FOR_MATRIX:
+        home = shortest_ways(instance, depots)[0]
+        nearest = customers[instance.nearest_customers(2)[:, -1]]
+        sides = [(np.minimum(instance.distances(customers, nearest), home), home)]
+    else:
+        sides = []
+        for matrix in (instance.matrix, instance.matrix.T):
+            between = matrix[np.ix_(customers, customers)]
+            np.fill_diagonal(between, np.inf)
+            entering = np.minimum(between.min(axis=0), matrix[np.ix_(depots, customers)].min(axis=0))
+            sides.append((entering, matrix[np.ix_(customers, depots)].min(axis=1)))
+    for entering, returning in sides if rate else ():
+        yield rate * entering, rate * np.sort(returning)[: least_vehicles(instance)].sum()
 
 
 def simple_bound(instance: Instance) -> float:
+    """Add the depots, the vehicles, and for each customer its share of the routes, or its carrier if less."""
     if why_infeasible(instance):
         return math.inf
-    fixed = least_depot_cost(instance) + min(v.fixed_cost for v in instance.fleet) * least_vehicles(instance)
-    rate = min(vehicle.cost_per_distance for vehicle in instance.fleet)
-    fixed += float(instance.unit_cost[instance.depots].min() * instance.delivery.sum())
-    return fixed + rate * max(_radial_bound(instance), _degree_bound(instance))
+    customers, fleet = instance.customers, Fleet.of(instance)
+    carrier = instance.carrier_cost[customers]
+    if not len(instance.depots):
+        return float(carrier.sum())
+    rates = fleet.rate + (
+        fleet.wage * fleet.time_factor / instance.speed if instance.travel_time is None else 0
+    )
+    own = instance.supply_costs.min(axis=1) @ instance.deliveries[:, customers]
+    own += fleet.wage.min() * instance.service_time[customers]
+    shares = (*_radial_costs(instance, fleet, rates), *_degree_costs(instance, rates.min()))
+    serving = max(np.minimum(own + share, carrier).sum() + rest for share, rest in shares)
+    return float(least_depot_cost(instance) + fleet.fixed_cost.min() * least_vehicles(instance) + serving)

@@ -1,5 +1,6 @@
 """The rules of ``lrpspd`` in plain Python."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from math import fsum, inf
@@ -7,14 +8,9 @@ from math import fsum, inf
 from hubroute.core.problem import Decisions, legs_driven
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution, Vehicle
-from hubroute.instances.lrpspd.schedule import duration, schedule, travel_time
-from hubroute.instances.rules.checks import (
-    forced_sites_broken,
-    missing_roads,
-    not_visited_once,
-    path_length,
-    unknown_nodes,
-)
+from hubroute.instances.lrpspd.loads import amount_of, in_words
+from hubroute.instances.lrpspd.schedule import deadlines, duration, leg_lengths, schedule, travel_times
+from hubroute.instances.rules.checks import forced_sites_broken, not_visited_once, unknown_nodes
 
 
 def places(instance: Instance, ids: Iterable[str]) -> list[Node]:
@@ -26,33 +22,41 @@ def open_depots(instance: Instance, solution: Solution) -> tuple[str, ...]:
     return tuple(sorted({*solution.depots, *instance.open}, key=instance.index.__getitem__))
 
 
-def leg_loads(instance: Instance, route: Route) -> list[float]:
-    """Return the load on each leg: the deliveries still aboard plus the pickups so far."""
-    stops = places(instance, route.stops)
-    loads = [fsum(stop.delivery for stop in stops)]
+def leg_loads(instance: Instance, route: Route, load: str | None = None) -> list[float]:
+    """Return a load, by default the main one, on each leg: the deliveries aboard plus the pickups so far."""
+    stops, load = places(instance, route.stops), load or instance.loads[instance.main_load]
+    aboard = [fsum(amount_of(stop.delivery, load) for stop in stops)]
     for stop in stops:
-        loads.append(max(0.0, loads[-1] - stop.delivery + stop.pickup))
-    return loads
+        aboard.append(max(0.0, aboard[-1] - amount_of(stop.delivery, load) + amount_of(stop.pickup, load)))
+    return aboard
 
 
-def volumes(instance: Instance, routes: Iterable[Route]) -> dict[str, float]:
-    """Return the total deliveries and pickups of some routes."""
+def volumes(instance: Instance, routes: Iterable[Route], load: str) -> dict[str, float]:
+    """Return the total deliveries and pickups of one load on some routes."""
     stops = [stop for route in routes for stop in places(instance, route.stops)]
     return {
-        "deliveries": fsum(stop.delivery for stop in stops),
-        "pickups": fsum(stop.pickup for stop in stops),
+        "deliveries": fsum(amount_of(stop.delivery, load) for stop in stops),
+        "pickups": fsum(amount_of(stop.pickup, load) for stop in stops),
     }
 
 
+def routes_by_depot(solution: Solution) -> dict[str, list[Route]]:
+    routes: dict[str, list[Route]] = {depot: [] for depot in solution.depots}
+    for route in solution.routes:
+        routes[route.depot].append(route)
+    return routes
+
+
 def _time_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str) -> Iterator[str]:
-    for a, b in pairwise(route.tour):
-        if travel_time(instance, a, b) == inf:
+    for (a, b), time in zip(pairwise(route.tour), travel_times(instance, route), strict=True):
+        if time == inf:
             yield f"{name} drives from {a!r} to {b!r}, which has no travel time."
             return
     visits = schedule(instance, route)
-    for visit, node in zip(visits[1:], places(instance, route.tour[1:]), strict=True):
-        if node.latest is not None and exceeds(visit.start, node.latest):
-            yield f"{name} reaches {node.id!r} at {visit.start:.12g}; the latest is {node.latest:.12g}."
+    for visit, latest in zip(visits[1:], deadlines(instance, route), strict=True):
+        if exceeds(visit.start, latest):
+            whose = "its vehicle's" if visit is visits[-1] and latest == vehicle.latest else "the"
+            yield f"{name} reaches {visit.node!r} at {visit.start:.12g}; {whose} latest is {latest:.12g}."
     if vehicle.max_duration is not None and exceeds(duration(visits), vehicle.max_duration):
         yield f"{name} takes {duration(visits):.12g}; the max_duration is {vehicle.max_duration:.12g}."
 
@@ -86,14 +90,23 @@ def _route_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str)
     for stop in stops:
         if stop.role != "customer":
             yield f"{name} stops at {stop.id!r}, which is not a customer."
-    yield from missing_roads(instance, route.tour, name)
-    loads, capacity = leg_loads(instance, route), vehicle.capacity
-    if exceeds(peak := max(loads), capacity):
-        after = route.tour[loads.index(peak)]
-        yield f"{name} leaves {after!r} with a load of {peak:.12g}; a vehicle holds {capacity:.12g}."
+        elif stop.allowed_vehicles and vehicle.id not in stop.allowed_vehicles:
+            allowed = ", ".join(map(repr, stop.allowed_vehicles))
+            yield f"{name} brings {vehicle.id!r} to {stop.id!r}, whose allowed_vehicles are {allowed}."
+    if vehicle.max_stops is not None and len(stops) > vehicle.max_stops:
+        yield f"{name} has {len(stops)} stops; the max_stops is {vehicle.max_stops}."
+    lengths = leg_lengths(instance, route)
+    for (a, b), length in zip(pairwise(route.tour), lengths, strict=True):
+        if length == inf:
+            yield f"{name} drives from {a!r} to {b!r}, where there is no road."
+    for load in instance.loads:
+        aboard, capacity = leg_loads(instance, route, load), amount_of(vehicle.capacity, load, inf)
+        if exceeds(peak := max(aboard), capacity):
+            after, carried = route.tour[aboard.index(peak)], in_words(peak, load)
+            yield f"{name} leaves {after!r} with a load of {carried}; a vehicle holds {capacity:.12g}."
     if vehicle.depot not in (None, route.depot):
         yield f"{name} leaves from {route.depot!r}; its vehicle belongs to {vehicle.depot!r}."
-    if (length := path_length(instance, route.tour)) == inf:
+    if (length := sum(lengths)) == inf:
         return
     if vehicle.max_distance is not None and exceeds(length, vehicle.max_distance):
         yield f"{name} is {length:.12g} long; the max_distance is {vehicle.max_distance:.12g}."
@@ -102,20 +115,77 @@ def _route_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str)
 
 
 def _depot_faults(instance: Instance, solution: Solution) -> Iterator[str]:
-    for depot in places(instance, solution.depots):
-        routes = [route for route in solution.routes if route.depot == depot.id]
-        for kind, volume in volumes(instance, routes).items():
-            if depot.capacity is not None and exceeds(volume, depot.capacity):
-                yield f"Depot {depot.id!r} has {kind} of {volume:.12g}; it holds {depot.capacity:.12g}."
+    for depot, routes in zip(
+        places(instance, solution.depots), routes_by_depot(solution).values(), strict=True
+    ):
+        for load in instance.loads:
+            capacity = amount_of(depot.capacity, load, inf)
+            for kind, volume in volumes(instance, routes, load).items():
+                if exceeds(volume, capacity):
+                    held = in_words(volume, load)
+                    yield f"Depot {depot.id!r} has {kind} of {held}; it holds {capacity:.12g}."
         if depot.max_routes is not None and len(routes) > depot.max_routes:
             yield f"Depot {depot.id!r} has {len(routes)} routes; its max_routes is {depot.max_routes}."
+    opened = set(open_depots(instance, solution))
+    for location, depots in instance.locations.items():
+        if len(sizes := [depot for depot in depots if depot in opened]) > 1:
+            yield f"Depots {sizes[0]!r} and {sizes[1]!r} are sizes of {location!r}; only one may open."
+
+
+def _service_faults(instance: Instance, solution: Solution) -> Iterator[str]:
+    stops, handed_over = (
+        [stop for route in solution.routes for stop in route.stops],
+        Counter(solution.by_carrier),
+    )
+    routed = (node.id for node in instance.nodes if node.role == "customer" and node.id not in handed_over)
+    yield from not_visited_once(routed, stops)
+    for customer in dict.fromkeys(stop for stop in stops if stop in handed_over):
+        yield f"Customer {customer!r} goes by carrier, and is also on a route."
+    for node in places(instance, (node for node in handed_over if node in instance.index)):
+        if node.role != "customer" or node.carrier_cost is None:
+            yield f"Node {node.id!r} goes by carrier, but has no carrier_cost."
+        elif handed_over[node.id] > 1:
+            yield f"Customer {node.id!r} is listed {handed_over[node.id]} times in by_carrier."
+
+
+def route_costs(instance: Instance, route: Route) -> dict[str, float]:
+    """Return what a route adds to each part of the cost that the instance has."""
+    vehicle, depot = instance.vehicle_of(route), instance.nodes[instance.index[route.depot]]
+    assert vehicle is not None
+    costs = {
+        "distance": vehicle.cost_per_distance * sum(leg_lengths(instance, route)),
+        "vehicles": vehicle.fixed_cost,
+    }
+    delivered = {load: volumes(instance, [route], load)["deliveries"] for load in instance.loads}
+    if "unit_cost" in instance.fleet_fields:
+        costs["handling"] = fsum(
+            amount_of(depot.unit_cost, load) * units for load, units in delivered.items()
+        )
+    if "plants" in instance.fleet_fields:
+        rate = fsum(amount_of(instance.inbound_rate, load) * units for load, units in delivered.items())
+        costs["inbound"] = rate and rate * float(instance.plant_distance[instance.index[depot.id]])
+    if "cost_per_time" in instance.fleet_fields:
+        costs["wages"] = vehicle.cost_per_time and vehicle.cost_per_time * duration(schedule(instance, route))
+    return costs
+
+
+def _breakdown(instance: Instance, solution: Solution) -> dict[str, float]:
+    """The rent of the depots is named ``depots``."""
+    optional = {"unit_cost": "handling", "plants": "inbound", "cost_per_time": "wages"}
+    parts = ["distance", "vehicles", "depots", *(optional[f] for f in optional if f in instance.fleet_fields)]
+    routes = [route_costs(instance, route) for route in solution.routes]
+    costs = {part: fsum(route.get(part, 0.0) for route in routes) for part in parts}
+    costs["depots"] = fsum(depot.fixed_cost for depot in places(instance, open_depots(instance, solution)))
+    if "carrier_cost" in instance.fleet_fields:
+        costs["carrier"] = fsum(node.carrier_cost or 0.0 for node in places(instance, solution.by_carrier))
+    return costs
 
 
 def check(instance: Instance, solution: Solution) -> Verdict:
-    routes = solution.routes
-    customers = (node.id for node in instance.nodes if node.role == "customer")
-    broken = not_visited_once(customers, (stop for route in routes for stop in route.stops))
-    unknown = unknown_nodes(instance, (node for route in routes for node in route.tour))
+    routes, broken = solution.routes, list(_service_faults(instance, solution))
+    unknown = unknown_nodes(
+        instance, [*(node for route in routes for node in route.tour), *solution.by_carrier]
+    )
     if unknown := unknown + _unknown_vehicles(instance, solution):
         return unpriced(unknown + broken)
     vehicles = [vehicle for route in routes if (vehicle := instance.vehicle_of(route))]
@@ -123,22 +193,8 @@ def check(instance: Instance, solution: Solution) -> Verdict:
         broken += _route_faults(instance, route, vehicle, f"Route {number}")
     broken += _fleet_faults(instance, vehicles)
     broken += _depot_faults(instance, solution)
-    opened = open_depots(instance, solution)
-    broken += forced_sites_broken(instance, opened)
-    costs = {
-        "distance": fsum(
-            vehicle.cost_per_distance * path_length(instance, route.tour)
-            for route, vehicle in zip(routes, vehicles, strict=True)
-        ),
-        "vehicles": fsum(vehicle.fixed_cost for vehicle in vehicles),
-        "depots": fsum(depot.fixed_cost for depot in places(instance, opened)),
-    }
-    if "unit_cost" in instance.fleet_fields:
-        costs["handling"] = fsum(
-            places(instance, [route.depot])[0].unit_cost * volumes(instance, [route])["deliveries"]
-            for route in routes
-        )
-    return priced(costs, broken)
+    broken += forced_sites_broken(instance, open_depots(instance, solution))
+    return priced(_breakdown(instance, solution), broken)
 
 
 def decisions(instance: Instance, solution: Solution) -> Decisions:

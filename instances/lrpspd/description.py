@@ -3,24 +3,50 @@
 from math import fsum, inf
 
 from hubroute.core.network import Cell, Line, Network, Table
-from hubroute.instances.lrpspd.checker import leg_loads, open_depots, places, volumes
+from hubroute.instances.lrpspd.checker import leg_loads, open_depots, places, routes_by_depot, volumes
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution
-from hubroute.instances.lrpspd.schedule import Visit, duration, schedule
-from hubroute.instances.rules.checks import path_length
+from hubroute.instances.lrpspd.loads import Stated, amount_of
+from hubroute.instances.lrpspd.schedule import Visit, duration, leg_lengths, schedule
+
+
+def _column(name: str, load: str, instance: Instance) -> str:
+    """With several loads, each has its own column, such as ``deliveries_kg``."""
+    return f"{name}_{load}" if len(instance.loads) > 1 else name
+
+
+def _amounts(instance: Instance, **stated: Stated) -> dict[str, Cell]:
+    return {
+        _column(name, load, instance): amount_of(amount, load)
+        for name, amount in stated.items()
+        for load in instance.loads
+    }
+
+
+def _volumes(instance: Instance, routes: list[Route]) -> dict[str, Cell]:
+    totals = {load: volumes(instance, routes, load) for load in instance.loads}
+    return _amounts(
+        instance,
+        **{kind: {load: totals[load][kind] for load in totals} for kind in ("deliveries", "pickups")},
+    )
 
 
 def _depots(instance: Instance, solution: Solution) -> Table:
+    routes = routes_by_depot(solution)
     return [
         {
             "depot": depot.id,
-            "routes": len(routes),
-            "customers": sum(len(route.stops) for route in routes),
-            **volumes(instance, routes),
-            "capacity": depot.capacity,
+            "routes": len(own),
+            "customers": sum(len(route.stops) for route in own),
+            **_volumes(instance, own),
+            **{
+                _column("capacity", load, instance): room if room < inf else None
+                for load in instance.loads
+                for room in [amount_of(depot.capacity, load, inf)]
+            },
             "fixed_cost": depot.fixed_cost,
         }
         for depot in places(instance, open_depots(instance, solution))
-        for routes in [[route for route in solution.routes if route.depot == depot.id]]
+        for own in [routes.get(depot.id, [])]
     ]
 
 
@@ -60,9 +86,9 @@ def _routes(instance: Instance, solution: Solution) -> Table:
             "depot": route.depot,
             **({"vehicle": vehicle.id} if (vehicle := instance.vehicle_of(route)) and vehicle.id else {}),
             "stops": list(route.stops),
-            "distance": path_length(instance, route.tour),
-            **volumes(instance, [route]),
-            "peak_load": max(leg_loads(instance, route)),
+            "distance": sum(leg_lengths(instance, route)),
+            **_volumes(instance, [route]),
+            **_amounts(instance, peak_load={n: max(leg_loads(instance, route, n)) for n in instance.loads}),
             **_route_times(visits),
         }
         for number, route in enumerate(solution.routes, 1)
@@ -76,15 +102,35 @@ def _stops(instance: Instance, solution: Solution) -> Table:
             "route": number,
             "position": position,
             "customer": stop.id,
-            "delivery": stop.delivery,
-            "pickup": stop.pickup,
-            "load_after": loads[position],
+            **_amounts(instance, delivery=stop.delivery, pickup=stop.pickup),
+            **_amounts(instance, load_after={load: legs[position] for load, legs in aboard.items()}),
             **(_stop_times(stop, visits[position]) if visits else {}),
         }
         for number, route in enumerate(solution.routes, 1)
-        for loads, visits in [(leg_loads(instance, route), _visits(instance, route))]
+        for aboard in [{load: leg_loads(instance, route, load) for load in instance.loads}]
+        for visits in [_visits(instance, route)]
         for position, stop in enumerate(places(instance, route.stops), 1)
     ]
+
+
+def _by_carrier(instance: Instance, solution: Solution) -> Table:
+    return [
+        {
+            "customer": customer.id,
+            **_amounts(instance, delivery=customer.delivery, pickup=customer.pickup),
+            "carrier_cost": customer.carrier_cost,
+        }
+        for customer in places(instance, solution.by_carrier)
+    ]
+
+
+def _supply(instance: Instance, solution: Solution) -> list[Line]:
+    """Return a line to each depot with routes from its nearest plant."""
+    lines = []
+    for depot in solution.depots if len(instance.plants) else ():
+        nearest = instance.distances(instance.plants, instance.index[depot]).argmin()
+        lines.append(Line("linehaul", f"Supply of {depot}", (instance.ids[instance.plants[nearest]], depot)))
+    return lines
 
 
 def describe(instance: Instance, solution: Solution) -> Network:
@@ -97,4 +143,6 @@ def describe(instance: Instance, solution: Solution) -> Network:
         "routes": _routes(instance, solution),
         "stops": _stops(instance, solution),
     }
-    return Network(open_depots(instance, solution), lines, tables)
+    if solution.by_carrier:
+        tables["by_carrier"] = _by_carrier(instance, solution)
+    return Network(open_depots(instance, solution), (*lines, *_supply(instance, solution)), tables)

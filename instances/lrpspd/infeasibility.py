@@ -1,38 +1,151 @@
-"""Plain proofs that an ``lrpspd`` instance has no solution, each with the numbers that clash."""
+"""Plain proofs that an ``lrpspd`` instance has no solution, each with the numbers that clash.
+
+A customer with a ``carrier_cost`` is never the cause, since it need not be on a route.
+"""
 
 from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
-from hubroute.core.verdict import exceeds
-from hubroute.instances.lrpspd.instance import Instance, Vehicle
-from hubroute.instances.schema.distance import shortest_from
+from hubroute.instances.lrpspd.fleet import Fleet
+from hubroute.instances.lrpspd.instance import Instance
+from hubroute.instances.lrpspd.loads import in_words
+from hubroute.instances.lrpspd.reach import forgiving, quickest_ways, shortest_ways
 
 _MOST_PACKING_STEPS = 20_000
+# Further customers are named without their numbers.
+_MOST_EXPLAINED, _MOST_TYPES = 12, 5
 
 
-def forgiving(limit: Floats | float) -> Floats:
-    """Widen a limit by more than the checker does, so that nothing that it accepts is ruled out."""
-    return np.asarray(limit + 1e-8 * np.maximum(1.0, limit))
+class _Obstacle(NamedTuple):
+    """Why one type of vehicle cannot serve a customer, and the fields that would cure it."""
+
+    reason: str
+    cure: str
 
 
-def shortest_ways(instance: Instance, matrix: Floats, depots: Ints) -> tuple[Floats, Floats]:
-    """Return the shortest way from any of ``depots`` to each customer, and back, by way of customers only."""
-    customers = instance.customers
-    between = matrix[np.ix_(customers, customers)]
-    outward = shortest_from(between, matrix[np.ix_(depots, customers)].min(axis=0))
-    return outward, shortest_from(between.T, matrix[np.ix_(customers, depots)].min(axis=1))
+def _kinds(instance: Instance, load: int) -> tuple[tuple[str, Floats], ...]:
+    """Return the deliveries and pickups of the customers that must be on a route."""
+    routed = instance.must_route
+    return ("delivery", instance.deliveries[load] * routed), ("pickup", instance.pickups[load] * routed)
 
 
-def _cannot_pack(instance: Instance, capacities: Floats) -> bool:
-    """Whether the customers provably fit no bins of these capacities. The search gives up early."""
-    loads = np.c_[instance.delivery, instance.pickup][instance.customers]
-    items = loads[np.argsort(-loads.max(axis=1))].tolist()
+def _too_large(instance: Instance, fleet: Fleet, v: int, owner: str) -> Iterator[tuple[int, _Obstacle]]:
+    depots = instance.depots[fleet.based[v]]
+    for load, name in enumerate(instance.loads):
+        holders = (
+            (fleet.capacity[v, load], owner, "the vehicle's capacity, or set split_orders = true"),
+            (
+                instance.depot_capacities[load, depots].max(),
+                "the largest depot that may open",
+                "a depot's capacity",
+            ),
+        )
+        for room, holder, cure in holders:
+            for kind, amounts in _kinds(instance, load):
+                for i in np.flatnonzero(amounts > forgiving(room)).tolist():
+                    reason = f"has a {kind} of {in_words(amounts[i], name)}, but {holder} holds {room:.12g}"
+                    yield i, _Obstacle(reason, f"raise {cure}")
+
+
+class _Reach:
+    """Finds the customers that are out of a type's reach. Types that are alike share their shortest ways."""
+
+    def __init__(self, instance: Instance, fleet: Fleet) -> None:
+        self._instance, self._fleet = instance, fleet
+        self._shortest = cache(lambda depots: shortest_ways(instance, np.array(depots)))
+        self._quickest = cache(
+            lambda depots, leaving, factor: quickest_ways(
+                instance, np.array(depots), np.array(leaving), factor
+            )
+        )
+
+    def _tests(self, v: int, owner: str) -> Iterator[tuple[Floats, Floats | float, str, str]]:
+        """Yield what each customer needs, its limit, a wording for the two, and the cure."""
+        instance, fleet, based = self._instance, self._fleet, self._fleet.based[v]
+        depots, customers = tuple(instance.depots[based].tolist()), instance.customers
+        at_once, factor, owner = (0.0,) * len(depots), fleet.time_factor[v], owner.replace("%", "%%")
+        if (instance.travel_time is not None or not instance.metric) and np.isinf(instance.times).any():
+            for way, ends in zip(self._quickest(depots, at_once, factor), ("from", "back to"), strict=True):
+                yield (
+                    np.isinf(way) * 1.0,
+                    0.0,
+                    f"has no roads {ends} a depot%.0s%.0s",
+                    "add roads to distance",
+                )
+        if fleet.max_distance[v] < np.inf:
+            wording = f"needs a round trip of at least %.12g, but the max_distance of {owner} is %.12g"
+            yield np.add(*self._shortest(depots)), fleet.max_distance[v], wording, "raise max_distance"
+        if "latest" in instance.fleet_fields:
+            arrival, back = self._quickest(depots, tuple(fleet.opens[v, based].tolist()), factor)
+            wording = "cannot be reached before %.12g, but its window closes at %.12g"
+            yield arrival, instance.latest[customers], wording, "raise the customer's latest"
+            wording = f"keeps {owner} out until %.12g, but it must be back by %.12g"
+            back = back + np.maximum(arrival, instance.earliest[customers])
+            yield back, fleet.closes[v, based].max(), wording, "raise the latest of the depot or vehicle"
+        if fleet.max_duration[v] < np.inf:
+            wording = f"needs a shift of at least %.12g, but the max_duration of {owner} is %.12g"
+            yield (
+                np.add(*self._quickest(depots, at_once, factor)),
+                fleet.max_duration[v],
+                wording,
+                "raise max_duration",
+            )
+
+    def too_far(self, v: int, owner: str) -> Iterator[tuple[int, _Obstacle]]:
+        customers = self._instance.customers
+        for needs, limit, wording, cure in self._tests(v, owner):
+            limits = np.broadcast_to(limit, needs.shape)
+            for k in np.flatnonzero(needs > forgiving(limits)).tolist():
+                yield int(customers[k]), _Obstacle(wording % (needs[k], limits[k]), cure)
+
+
+def _unservable(instance: Instance, fleet: Fleet, types: Ints) -> dict[int, list[_Obstacle]]:
+    """Return the customers that no type can serve, each with what stops the types that it allows."""
+    reach, suspects = (
+        _Reach(instance, fleet),
+        {int(i): list[_Obstacle]() for i in np.flatnonzero(instance.must_route)},
+    )
+    for v in types.tolist():
+        owner = "a vehicle" if instance.fleet[v].id is None else repr(instance.fleet[v].id)
+        found = dict(reversed([*_too_large(instance, fleet, v, owner), *reach.too_far(v, owner)]))
+        suspects = {
+            i: [*obstacles, found[i]] if fleet.allowed[v, i] else obstacles
+            for i, obstacles in suspects.items()
+            if i in found or not fleet.allowed[v, i]
+        }
+        if not suspects:
+            break
+    none_allowed = _Obstacle("allows no vehicle that can be used", "add to allowed_vehicles")
+    return {i: list(dict.fromkeys(obstacles)) or [none_allowed] for i, obstacles in suspects.items()}
+
+
+def _orders(instance: Instance, fleet: Fleet, types: Ints) -> Iterator[str]:
+    """Name every order that is too large or out of reach, in one message."""
+    if not (unservable := _unservable(instance, fleet, types)):
+        return
+    listed = list(unservable.items())
+    sentences = [
+        f"Customer {instance.ids[i]!r} {'; or '.join(each.reason for each in obstacles[:_MOST_TYPES])}."
+        for i, obstacles in listed[:_MOST_EXPLAINED]
+    ]
+    if others := [repr(instance.ids[i]) for i, _ in listed[_MOST_EXPLAINED:]]:
+        sentences.append(f"No vehicle can serve these {len(others):,} either: {', '.join(others)}.")
+    cures = [each.cure for obstacles in unservable.values() for each in obstacles]
+    cures += ["add to allowed_vehicles"] * (not fleet.allowed[np.ix_(types, list(unservable))].all())
+    yield f"{' '.join(sentences)} To cure it, {'; '.join(dict.fromkeys(cures))}; or give a carrier_cost."
+
+
+def _cannot_pack(amounts: Floats, capacities: Floats) -> bool:
+    """Whether pairs of delivery and pickup provably fit no bins of these sizes. The search gives up early."""
+    items = amounts[np.argsort(-amounts.max(axis=1))].tolist()
     rooms = [(room, room) for room in forgiving(capacities).tolist()]
     if any(
-        np.searchsorted(np.cumsum(np.sort(load)), forgiving(capacities), "right").sum() < len(items)
-        for load in loads.T
+        np.searchsorted(np.cumsum(np.sort(kind)), forgiving(capacities), "right").sum() < len(items)
+        for kind in amounts.T
     ):
         return True
     if len(items) > 60:
@@ -53,141 +166,61 @@ def _cannot_pack(instance: Instance, capacities: Floats) -> bool:
     return False
 
 
-def _homes(instance: Instance, vehicle: Vehicle) -> Ints:
-    """Return the depots from which a route of this type can leave."""
-    depots = instance.depots[instance.max_routes[instance.depots] > 0]
-    if vehicle.available == 0:
-        return depots[:0]
-    return depots if vehicle.depot is None else depots[depots == instance.index[vehicle.depot]]
+def _largest_vehicles(instance: Instance, fleet: Fleet, sizes: Floats) -> Floats:
+    """Return the ``sizes`` of the largest vehicles, as many as there can be routes."""
+    routes, customers = instance.max_routes[instance.depots], len(instance.customers)
+    counts = np.minimum(np.minimum(fleet.based @ routes, customers), fleet.available).astype(np.int64)
+    return np.sort(np.repeat(sizes, counts))[::-1][: min(customers, routes.sum())]
 
 
-def _vehicle_capacities(instance: Instance, fleet: list[Vehicle]) -> Floats:
-    """Return the capacities of the largest vehicles, as many as there can be routes."""
-    counts = [
-        min(
-            len(instance.customers),
-            int(instance.max_routes[_homes(instance, vehicle)].sum()),
-            vehicle.available or 10**9,
-        )
-        for vehicle in fleet
-    ]
-    every = np.sort(np.repeat([vehicle.capacity for vehicle in fleet], counts))[::-1]
-    return every[: min(len(instance.customers), instance.max_routes[instance.depots].sum())]
-
-
-def _too_much_load(instance: Instance, fleet: list[Vehicle]) -> Iterator[str]:
-    depots, vehicles = instance.depots, _vehicle_capacities(instance, fleet)
-    capacities = instance.depot_capacity[depots]
+def _too_much_load(instance: Instance, fleet: Fleet, load: int) -> Iterator[str]:
+    depots, vehicles = instance.depots, _largest_vehicles(instance, fleet, fleet.capacity[:, load])
+    capacities, kinds = instance.depot_capacities[load, depots], _kinds(instance, load)
     names = ", ".join(repr(instance.ids[depot]) for depot in depots[:10]) + ", …" * (len(depots) > 10)
-    for kind, amounts in (("delivery", instance.delivery), ("pickup", instance.pickup)):
-        largest, total = int(np.argmax(amounts)), float(amounts.sum())
-        customer = f"Customer {instance.ids[largest]!r} has a {kind} of {amounts[largest]:.12g}"
-        if exceeds(amounts[largest], vehicles[0]):
-            yield (
-                f"{customer}, "
-                f"but {'a' if len(fleet) == 1 else 'the largest'} vehicle holds {vehicles[0]:.12g}."
-            )
+    for kind, amounts in kinds:
+        total = float(amounts.sum())
+        but = f"but the total {kind} is {in_words(total, instance.loads[load])}."
         if total > forgiving(capacities).sum():
+            yield f"The depots that may open ({names}) hold {capacities.sum():.12g} together, {but}"
+        if total > forgiving(few := np.sort(capacities)[::-1][: instance.max_sites]).sum():
             yield (
-                f"The depots that may open ({names}) hold {capacities.sum():.12g} together, "
-                f"but the total {kind} is {total:.12g}."
+                f"max_sites is {instance.max_sites}, and the {len(few)} largest depot(s) hold "
+                f"{few.sum():.12g}, {but}"
             )
-        largest_few = np.sort(capacities)[::-1][: instance.max_sites]
-        if total > forgiving(largest_few).sum():
-            yield (
-                f"max_sites is {instance.max_sites}, and the {len(largest_few)} largest depot(s) hold "
-                f"{largest_few.sum():.12g}, but the total {kind} is {total:.12g}."
-            )
-        if exceeds(amounts[largest], capacities.max()):
-            yield f"{customer}, but the largest depot that may open holds {capacities.max():.12g}."
         if total > forgiving(vehicles).sum():
             yield (
                 f"The fleet is too small: the {len(vehicles)} vehicle(s) that can be used hold "
-                f"{vehicles.sum():.12g} together, but the total {kind} is {total:.12g}."
+                f"{vehicles.sum():.12g} together, {but}"
             )
+    pairs = np.array([amounts[instance.must_route] for _, amounts in kinds]).T
     for what, bins in ((f"the depots ({names})", capacities), (f"the {len(vehicles)} vehicle(s)", vehicles)):
-        if len(bins) < len(instance.customers) and _cannot_pack(instance, bins):
+        if len(bins) < len(pairs) and _cannot_pack(pairs, bins):
             yield (
-                f"The {len(instance.customers)} customers cannot be packed into {what}. These hold "
-                f"{bins.sum():.12g} together for a volume of {instance.volume:.12g}, "
+                f"The {len(pairs)} customers cannot be packed into {what}. These hold {bins.sum():.12g} "
+                f"together for a volume of {in_words(pairs.sum(axis=0).max(), instance.loads[load])}, "
                 "but no customer may be split."
             )
 
 
-def _no_roads(instance: Instance) -> Iterator[str]:
-    if np.isinf(instance.times).any():
-        wordings = ("from a depot to customer {!r}", "from customer {!r} to a depot")
-        for ways, wording in zip(
-            shortest_ways(instance, instance.times, instance.depots), wordings, strict=True
-        ):
-            for customer in instance.customers[np.isinf(ways)]:
-                yield f"No roads lead {wording.format(instance.ids[customer])}."
-
-
-def _out_of_time(instance: Instance, depots: Ints, hours: Floats) -> Iterator[str]:
-    """``hours`` are travel times that include the service at their start."""
-    customers = instance.customers
-    between = hours[np.ix_(customers, customers)]
-    leaving = instance.earliest[depots, None] + hours[np.ix_(depots, customers)]
-    arrival = shortest_from(between, leaving.min(axis=0))
-    for k in np.flatnonzero(arrival > forgiving(instance.latest[customers])):
-        yield (
-            f"Customer {instance.ids[customers[k]]!r} cannot be reached before {arrival[k]:.12g}, "
-            f"but its window closes at {instance.latest[customers[k]]:.12g}."
-        )
-    way_back = shortest_from(between.T, hours[np.ix_(customers, depots)].min(axis=1))
-    back, closing = (
-        np.maximum(arrival, instance.earliest[customers]) + way_back,
-        instance.latest[depots].max(),
-    )
-    for k in np.flatnonzero(back > forgiving(closing)):
-        yield (
-            f"A vehicle that serves customer {instance.ids[customers[k]]!r} cannot be back before "
-            f"{back[k]:.12g}, but the last depot closes at {closing:.12g}."
-        )
-
-
-def _no_vehicle_fits(instance: Instance, fleet: list[Vehicle], hours: Floats) -> Iterator[str]:
-    customers, trips = instance.customers, {}
-    load = np.maximum(instance.delivery, instance.pickup)[customers]
-
-    def round_trips(field: str, vehicle: Vehicle) -> Floats:
-        if (field, vehicle.depot) not in trips:
-            matrix = hours if field == "max_duration" else instance.matrix
-            trips[field, vehicle.depot] = np.add(*shortest_ways(instance, matrix, _homes(instance, vehicle)))
-        return np.asarray(trips[field, vehicle.depot])
-
-    obstacles: list[dict[int, str]] = []
-    for vehicle in fleet:
-        owner, found = "a vehicle" if vehicle.id is None else repr(vehicle.id), {}
-        limits = {"max_distance": "a round trip of", "max_duration": "a shift of", "capacity": "room for"}
-        for field, need in limits.items():
-            if (limit := getattr(vehicle, field)) is not None:
-                least = load if field == "capacity" else round_trips(field, vehicle)
-                for k in np.flatnonzero(least > forgiving(limit)).tolist():
-                    found[k] = f"{need} at least {least[k]:.12g}, but the {field} of {owner} is {limit:.12g}"
-        if not found:
-            return
-        obstacles.append(found)
-    for k in sorted(set.intersection(*map(set, obstacles))):
-        yield (
-            f"Customer {instance.ids[customers[k]]!r} needs "
-            f"{'; or '.join(found[k] for found in obstacles[:5])}."
-        )
-
-
 def _reasons(instance: Instance) -> Iterator[str]:
+    for location, depots in instance.locations.items():
+        if len(forced := [depot for depot in depots if depot in instance.open]) > 1:
+            yield f"{forced[0]!r} and {forced[1]!r} are forced open, but are both sizes of {location!r}."
+    if not instance.must_route.any():
+        return
     if not len(instance.depots):
         yield "Every depot is forced closed."
-    if not (fleet := [vehicle for vehicle in instance.fleet if len(_homes(instance, vehicle))]):
+    fleet = Fleet.of(instance)
+    if not len(types := np.flatnonzero(fleet.based.any(axis=1))):
         yield "The fleet is too small: 0 vehicles can leave from a depot that may open, and at least 1 must."
-    yield from _too_much_load(instance, fleet)
-    yield from _no_roads(instance)
-    if instance.fleet_fields:
-        hours = instance.times + instance.service_time[:, None] if instance.timed else instance.times
-        if "latest" in instance.fleet_fields:
-            yield from _out_of_time(instance, instance.depots, hours)
-        yield from _no_vehicle_fits(instance, fleet, hours)
+    yield from _orders(instance, fleet, types)
+    for load in range(len(instance.loads)):
+        yield from _too_much_load(instance, fleet, load)
+    if (stops := _largest_vehicles(instance, fleet, fleet.max_stops).sum()) < instance.must_route.sum():
+        yield (
+            f"The fleet is too small: its max_stops add up to {stops:g}, "
+            f"but {instance.must_route.sum()} customers must be on a route."
+        )
 
 
 def why_infeasible(instance: Instance) -> str | None:

@@ -1,82 +1,38 @@
 """The location-routing problem with simultaneous pickup and delivery."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from hubroute.core.arrays import Bools, Floats, Ints
-from hubroute.core.records import Amount, BaseSolution, Id, Positive, Record, Whole, require_unique_ids
+from hubroute.core.errors import InputError, suggest
+from hubroute.core.reading import notify
+from hubroute.core.records import Positive, require_unique_ids
 from hubroute.core.validation import FieldError, Location
-from hubroute.instances.rules.fields import TermKind
-from hubroute.instances.schema import rows
+from hubroute.instances.lrpspd.division import has_parts, with_orders_divided
+from hubroute.instances.lrpspd.loads import Stated, amount_of, load_names, require_known_loads
+from hubroute.instances.lrpspd.records import Node, PerLoad, Route, Solution, Vehicle
+from hubroute.instances.rules.fields import Rule, Term, TermKind
 from hubroute.instances.schema.base import BaseInstance
 from hubroute.instances.schema.candidates import Candidates, with_candidates, with_other_candidates
-from hubroute.instances.schema.distance import Matrix
+from hubroute.instances.schema.distance import (
+    Matrix,
+    coordinates,
+    distances_between,
+    from_coordinates,
+    nearest_points,
+)
+
+__all__ = ["Instance", "Node", "Route", "Solution", "Vehicle"]
+
+#: With more nodes on coordinates, the search and the simple bound compute distances on demand.
+MOST_NODES_FOR_MATRIX = 3_000
 
 _MATRICES = ("distance", "travel_time")
-_FIELDS_OF = {
-    "depot": ("capacity", "fixed_cost", "unit_cost", "max_routes"),
-    "customer": ("delivery", "pickup", "service_time"),
-}
-
-
-class Node(rows.Node):
-    """A candidate depot, whose ``capacity`` is unlimited if absent, or a customer.
-
-    A customer's service starts from ``earliest`` to ``latest``. A depot's routes run within them.
-    """
-
-    role: Literal["depot", "customer"]
-    capacity: Amount | None = None
-    fixed_cost: Amount = 0.0
-    delivery: Amount = 0.0
-    pickup: Amount = 0.0
-    service_time: Amount = 0.0
-    earliest: Amount | None = None
-    latest: Amount | None = None
-    max_routes: Whole | None = None
-    #: For each unit that the depot delivers.
-    unit_cost: Amount = 0.0
-
-    @field_validator("role", mode="before")
-    @classmethod
-    def _any_case(cls, role: Any) -> Any:
-        return role.strip().lower() if isinstance(role, str) else role
-
-    @model_validator(mode="after")
-    def _fields_fit_role(self) -> Self:
-        other = "customer" if self.role == "depot" else "depot"
-        for field in _FIELDS_OF[other]:
-            if value := getattr(self, field):
-                reason = (
-                    f"{self.id!r} is a {self.role}, so it cannot have a {field} of {value:g}; "
-                    f"leave it empty, or add a {other} at the same place."
-                )
-                raise FieldError((field,), reason)
-        if self.earliest is not None and self.latest is not None and self.earliest > self.latest:
-            reason = (
-                f"the window of {self.id!r} closes at {self.latest:g}, before it opens at {self.earliest:g}. "
-                "Swap the two, or count the hours on past midnight."
-            )
-            raise FieldError(("latest",), reason)
-        return self
-
-
-class Vehicle(Record):
-    """A type of vehicle. A route costs ``fixed_cost`` plus ``cost_per_distance`` times its length."""
-
-    id: Id | None = None
-    capacity: Positive
-    fixed_cost: Amount = 0.0
-    cost_per_distance: Amount = 1.0
-    #: The most routes of this type in all, and the only depot that they may leave from.
-    available: Whole | None = None
-    depot: Id | None = None
-    #: Limits on one route.
-    max_distance: Amount | None = None
-    max_duration: Amount | None = None
 
 
 def _read_only(values: Any) -> Any:
@@ -102,12 +58,24 @@ class Instance(BaseInstance):
     speed: Positive = 1.0
     #: Adds a depot at every customer's place to the ``nodes``.
     candidates: Candidates | None = None
+    #: For each unit that a depot delivers, and each unit of distance from the nearest plant to that depot.
+    inbound_rate: PerLoad = 0.0
+    #: Multiplies the distances that are computed from coordinates.
+    road_factor: Positive = 1.0
+    #: Whether an order that fits no allowed vehicle becomes equal parts, each a customer of its own.
+    split_orders: bool = False
+
+    visits_once: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
-    def _add_candidates(cls, fields: Any) -> Any:
-        wanted = isinstance(fields, dict) and fields.get("candidates") is not None
-        return with_candidates(fields, _MATRICES) if wanted else fields
+    def _add_candidates_and_parts(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if fields.get("candidates") is not None:
+            fields = with_candidates(fields, _MATRICES)
+        dividing = fields.get("split_orders") or has_parts(fields.get("nodes"))
+        return with_orders_divided(fields, _MATRICES) if dividing else fields
 
     def _fields_with(self, changes: dict[str, Any]) -> dict[str, Any]:
         fields = super()._fields_with(changes)
@@ -117,7 +85,7 @@ class Instance(BaseInstance):
 
     @model_validator(mode="after")
     def _has_both_roles(self) -> Self:
-        for role in _FIELDS_OF:
+        for role in ("depot", "customer"):
             if all(node.role != role for node in self.nodes):
                 other = " Or put a depot at every customer, with candidates.fixed_cost." * (role == "depot")
                 raise FieldError(("nodes",), f"no node has the role {role!r}; at least one must.{other}")
@@ -136,11 +104,41 @@ class Instance(BaseInstance):
             place: Location = ("vehicles", row) if self.vehicles else ("vehicle",)
             if self.vehicles and vehicle.id is None:
                 raise FieldError((*place, "id"), "this field is missing; add it.")
+            require_known_loads(vehicle.capacity, self.loads, (*place, "capacity"))
             if vehicle.depot is not None:
                 self.require_node(vehicle.depot, (*place, "depot"))
                 if not self.sites[self.index[vehicle.depot]]:
-                    raise FieldError((*place, "depot"), f"{vehicle.depot!r} is a customer; give a depot.")
+                    role = self.nodes[self.index[vehicle.depot]].role
+                    raise FieldError((*place, "depot"), f"{vehicle.depot!r} is a {role}; give a depot.")
         require_unique_ids((str(vehicle.id) for vehicle in self.vehicles), "vehicles")
+        return self
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        types = [vehicle.id for vehicle in self.fleet if vehicle.id is not None]
+        for row, node in enumerate(self.nodes):
+            for field in ("delivery", "pickup", "capacity", "unit_cost"):
+                require_known_loads(getattr(node, field), self.loads, ("nodes", row, field))
+            for name in (name for name in node.allowed_vehicles if name not in types):
+                fix = suggest(name, types) if types else "Give the vehicle an id."
+                raise FieldError(("nodes", row, "allowed_vehicles"), f"no vehicle has the id {name!r}. {fix}")
+        return self
+
+    @model_validator(mode="after")
+    def _supply_fits(self) -> Self:
+        require_known_loads(self.inbound_rate, self.loads, ("inbound_rate",))
+        if self._by_load([self.inbound_rate]).any():
+            if not len(self.plants):
+                raise FieldError(
+                    ("inbound_rate",), "no node has the role 'plant'; add one, or remove the rate."
+                )
+            for depot in self.depots[np.isinf(self.plant_distance[self.depots])]:
+                reason = f"no road leads from a plant to the depot {self.ids[depot]!r}; add one, or close it."
+                raise FieldError(("distance",), reason)
+        elif len(self.plants) and "inbound_rate" not in self.model_fields_set:
+            notify("There is a plant but no inbound_rate, so supplying the depots costs nothing.")
+        if self.road_factor != 1 and isinstance(self.distance, np.ndarray):
+            notify("road_factor multiplies only distances from coordinates. The matrix is used as it is.")
         return self
 
     @property
@@ -148,7 +146,7 @@ class Instance(BaseInstance):
         """The types of vehicle, whichever field gives them."""
         return self.vehicles if self.vehicle is None else (self.vehicle,)
 
-    def vehicle_of(self, route: "Route") -> Vehicle | None:
+    def vehicle_of(self, route: Route) -> Vehicle | None:
         """Return the type that a route names. Where there is only one, it need not name it."""
         if route.vehicle is None:
             return self.fleet[0] if len(self.fleet) == 1 else None
@@ -159,19 +157,73 @@ class Instance(BaseInstance):
         """The fields in use that the problem of Yu and Lin (2016) lacks. Without any, it is their problem."""
         in_use = ["vehicles"] if len(self.fleet) > 1 else []
         in_use += ["cost_per_distance"] if any(v.cost_per_distance != 1 for v in self.fleet) else []
-        for field in ("available", "depot", "max_distance", "max_duration"):
+        for field in ("available", "depot", "max_distance", "max_duration", "latest"):
             in_use += [field] if any(getattr(vehicle, field) is not None for vehicle in self.fleet) else []
         for field in ("latest", "max_routes"):
             in_use += [field] if any(getattr(node, field) is not None for node in self.nodes) else []
-        in_use += ["unit_cost"] if self.unit_cost.any() else []
+        in_use += ["unit_cost"] if self.unit_costs.any() else []
         if self.travel_time is not None and (np.isinf(self.travel_time) & np.isfinite(self.matrix)).any():
             in_use.append("travel_time")
-        return tuple(in_use)
+        return tuple(dict.fromkeys((*in_use, *self.order_fields)))
+
+    @cached_property
+    def order_fields(self) -> tuple[str, ...]:
+        """Those of the ``fleet_fields`` that concern orders, drivers and supply."""
+        fleet = self.fleet
+        stated = [*(vehicle.capacity for vehicle in fleet), *(node.capacity for node in self.nodes)]
+        in_use = {
+            "named loads": self.loads != ("",) or any(isinstance(each, dict) for each in stated),
+            "carrier_cost": np.isfinite(self.carrier_cost).any(),
+            "allowed_vehicles": any(node.allowed_vehicles for node in self.nodes),
+            "cost_per_time": any(vehicle.cost_per_time for vehicle in fleet),
+            "a vehicle's hours": any(vehicle.earliest or vehicle.latest is not None for vehicle in fleet),
+            "time_factor": any(vehicle.time_factor != 1 for vehicle in fleet),
+            "max_stops": any(vehicle.max_stops for vehicle in fleet),
+            "location": bool(self.locations),
+            "plants": len(self.plants) > 0,
+        }
+        return tuple(field for field, used in in_use.items() if used)
+
+    def refuse(self, fields: Iterable[str], method: str, instead: str) -> None:
+        """For a method that does not know some of the ``fleet_fields``: refuse those that are in use."""
+        if unknown := [field for field in fields if field in self.fleet_fields]:
+            raise InputError(f"{method} has no {', '.join(unknown)}, which {self.name} uses. Use {instead}.")
 
     @cached_property
     def timed(self) -> bool:
-        """Whether time can make a route infeasible."""
-        return bool({"latest", "max_duration", "travel_time"} & set(self.fleet_fields))
+        """Whether time can make a route infeasible, or dearer."""
+        return bool({"latest", "max_duration", "travel_time", "cost_per_time"} & set(self.fleet_fields))
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """All distances, read-only, with ``inf`` where there is no direct road."""
+        if isinstance(self.distance, np.ndarray):
+            return self.distance
+        return from_coordinates(self.nodes, self.distance, self.road_factor)
+
+    @cached_property
+    def _coordinates(self) -> Floats:
+        assert not isinstance(self.distance, np.ndarray)
+        return coordinates(self.nodes, self.distance)
+
+    def distances(self, origins: Any, destinations: Any) -> Floats:
+        """Return ``matrix[origins, destinations]``, without building the matrix of a large instance."""
+        if isinstance(self.distance, np.ndarray):
+            return np.asarray(self.distance[origins, destinations])
+        points = self._coordinates
+        return self.road_factor * distances_between(points[origins], points[destinations], self.distance)
+
+    @property
+    def metric(self) -> bool:
+        """Whether the distances come from coordinates by a rule under which no detour is shorter."""
+        return isinstance(self.distance, str) or (
+            isinstance(self.distance, dict) and self.distance["minkowski"] >= 1
+        )
+
+    def nearest_customers(self, count: int) -> Ints:
+        """Return the entries of ``customers`` that are nearest to each by coordinates, itself included."""
+        assert not isinstance(self.distance, np.ndarray)
+        return nearest_points(self._coordinates[self.customers], self.distance, count)
 
     @cached_property
     def times(self) -> Floats:
@@ -194,10 +246,6 @@ class Instance(BaseInstance):
         return _read_only([np.inf if node.latest is None else node.latest for node in self.nodes])
 
     @cached_property
-    def unit_cost(self) -> Floats:
-        return _read_only([node.unit_cost for node in self.nodes])
-
-    @cached_property
     def max_routes(self) -> Ints:
         """The most routes of each depot, but at most one for each customer, so that it is finite."""
         most = len(self.customers)
@@ -211,9 +259,29 @@ class Instance(BaseInstance):
     def rule_terms(self) -> tuple[TermKind, ...]:
         return ("open", "assign", "drive")
 
-    @property
+    @cached_property
     def served(self) -> Bools:
-        return ~self.sites
+        return _read_only([node.role == "customer" for node in self.nodes])
+
+    @cached_property
+    def locations(self) -> dict[str, list[str]]:
+        """The ids of the depots at each ``location`` that has several sizes."""
+        sizes = defaultdict(list)
+        for node in self.nodes:
+            if node.location is not None:
+                sizes[node.location].append(node.id)
+        return {location: depots for location, depots in sizes.items() if len(depots) > 1}
+
+    @cached_property
+    def has_rules(self) -> bool:
+        return super().has_rules or bool(self.locations)
+
+    @property
+    def implied_rules(self) -> tuple[Rule, ...]:
+        return tuple(
+            Rule(name=f"one size at {location}", terms=tuple(Term(open=k) for k in depots), at_most=1)
+            for location, depots in self.locations.items()
+        )
 
     @property
     def site_costs(self) -> Floats:
@@ -227,48 +295,100 @@ class Instance(BaseInstance):
     @cached_property
     def customers(self) -> Ints:
         """The positions of the customers."""
-        return _read_only(np.flatnonzero(~self.sites))
+        return _read_only(np.flatnonzero(self.served))
 
     @cached_property
-    def delivery(self) -> Floats:
-        return _read_only([node.delivery for node in self.nodes])
-
-    @cached_property
-    def pickup(self) -> Floats:
-        return _read_only([node.pickup for node in self.nodes])
+    def plants(self) -> Ints:
+        return _read_only(np.flatnonzero(~self.served & ~self.sites))
 
     @cached_property
     def depot_cost(self) -> Floats:
         return _read_only([node.fixed_cost for node in self.nodes])
 
     @cached_property
-    def volume(self) -> float:
-        """The larger of all deliveries and all pickups: what the open depots must hold together."""
-        return float(max(self.delivery.sum(), self.pickup.sum()))
+    def carrier_cost(self) -> Floats:
+        """``inf`` for a customer that must be on a route, and for the other nodes."""
+        offers = (node.carrier_cost if node.role == "customer" else None for node in self.nodes)
+        return _read_only([np.inf if offer is None else offer for offer in offers])
 
     @cached_property
+    def must_route(self) -> Bools:
+        """The customers that no carrier can take."""
+        return _read_only(self.served & np.isinf(self.carrier_cost))
+
+    @cached_property
+    def loads(self) -> tuple[str, ...]:
+        """The names of the loads, or one empty name. The plural arrays below are by load and node."""
+        return load_names(self.nodes)
+
+    def _by_load(self, stated: list[Stated], absent: float = 0.0) -> Floats:
+        return _read_only([[amount_of(each, load, absent) for each in stated] for load in self.loads])
+
+    @cached_property
+    def deliveries(self) -> Floats:
+        return self._by_load([node.delivery for node in self.nodes])
+
+    @cached_property
+    def pickups(self) -> Floats:
+        return self._by_load([node.pickup for node in self.nodes])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """For each load, the larger of all deliveries and all pickups."""
+        return _read_only(np.maximum(self.deliveries.sum(axis=1), self.pickups.sum(axis=1)))
+
+    @cached_property
+    def depot_capacities(self) -> Floats:
+        """What each depot holds, but at most the load's volume, so that it is finite. Zero at other nodes."""
+        stated = self._by_load([node.capacity for node in self.nodes], np.inf)
+        return _read_only(np.minimum(stated, self.volumes[:, None]) * self.sites)
+
+    @cached_property
+    def vehicle_capacities(self) -> Floats:
+        """By type and load, and ``inf`` where a type does not name a load."""
+        return _read_only(self._by_load([vehicle.capacity for vehicle in self.fleet], np.inf).T)
+
+    @cached_property
+    def unit_costs(self) -> Floats:
+        return self._by_load([node.unit_cost for node in self.nodes])
+
+    @cached_property
+    def plant_distance(self) -> Floats:
+        """From the nearest plant to each depot. Zero at other nodes, and without plants."""
+        distance, sites = np.zeros(self.size), np.flatnonzero(self.sites)
+        if len(self.plants):
+            distance[sites] = self.distances(self.plants[:, None], sites).min(axis=0)
+        return _read_only(distance)
+
+    @cached_property
+    def supply_costs(self) -> Floats:
+        """By load and entry of ``depots``: the handling and inbound cost of each unit that is delivered."""
+        rates, costs = self._by_load([self.inbound_rate]), self.unit_costs[:, self.depots]
+        return _read_only(costs + rates * self.plant_distance[self.depots] if rates.any() else costs)
+
+    @cached_property
+    def main_load(self) -> int:
+        """The load that fills the most vehicles. The singular arrays below are its rows: a relaxation."""
+        largest = self.vehicle_capacities.max(axis=0)
+        vehicles = self.volumes / np.where(largest > 0, largest, np.inf)
+        return int(np.lexsort((-self.volumes, -vehicles))[0])
+
+    @property
+    def delivery(self) -> Floats:
+        return np.asarray(self.deliveries[self.main_load])
+
+    @property
+    def pickup(self) -> Floats:
+        return np.asarray(self.pickups[self.main_load])
+
+    @property
+    def volume(self) -> float:
+        return float(self.volumes[self.main_load])
+
+    @property
     def depot_capacity(self) -> Floats:
-        """What each depot holds, but at most ``volume``, so that it is finite. Zero at customers."""
-        stated = [self.volume if node.capacity is None else node.capacity for node in self.nodes]
-        return _read_only(np.minimum(stated, self.volume) * self.sites)
-
-
-class Route(Record):
-    """One vehicle leaves ``depot``, visits ``stops`` in order and returns. ``vehicle`` is its type's id."""
-
-    depot: Id
-    vehicle: Id | None = Field(default=None, exclude_if=lambda vehicle: vehicle is None)
-    stops: tuple[Id, ...]
+        return np.asarray(self.depot_capacities[self.main_load])
 
     @property
-    def tour(self) -> tuple[str, ...]:
-        return (self.depot, *self.stops, self.depot)
-
-
-class Solution(BaseSolution):
-    routes: tuple[Route, ...]
-
-    @property
-    def depots(self) -> tuple[str, ...]:
-        """The depots that have routes."""
-        return tuple(dict.fromkeys(route.depot for route in self.routes))
+    def unit_cost(self) -> Floats:
+        return np.asarray(self.unit_costs[self.main_load])

@@ -18,13 +18,18 @@ class Candidates(Record):
     """What each of these depots costs and holds, and when it is open."""
 
     fixed_cost: Amount
-    capacity: Amount | None = None
+    capacity: Amount | dict[str, Amount] | None = None
     earliest: Amount | None = None
     latest: Amount | None = None
 
 
 def depot_at(customer: Any) -> str:
     return f"depot at {as_id(customer)}"
+
+
+def _host(row: Mapping[str, Any]) -> str:
+    """Return the id of the depot at a customer. The parts of a split order share one."""
+    return depot_at(row.get("part_of") or row.get("id"))
 
 
 def _rows(nodes: Any) -> list[dict[str, Any]]:
@@ -40,7 +45,7 @@ def _is_customer(row: Mapping[str, Any]) -> bool:
 def places(nodes: Any) -> list[int]:
     """Return each node's own position, but for a depot at a customer's place the customer's."""
     rows = _rows(nodes)
-    hosts = {depot_at(row.get("id")): i for i, row in enumerate(rows) if _is_customer(row)}
+    hosts = {_host(row): i for i, row in enumerate(rows) if _is_customer(row)}
     return [hosts.get(str(row.get("id")), i) for i, row in enumerate(rows)]
 
 
@@ -57,11 +62,11 @@ def with_depots(nodes: Any, candidates: Any) -> Any:
         node if "role" in row else row | {"role": "customer"} for node, row in zip(nodes, rows, strict=True)
     ]
     position = {str(row.get("id")): i for i, row in enumerate(rows)}
-    for row in filter(_is_customer, rows):
+    for row in {_host(row): row for row in rows if _is_customer(row)}.values():
         place = {field: row[field] for field in _PLACE if row.get(field) is not None}
-        if (i := position.get(depot_at(row.get("id")))) is None:
+        if (i := position.get(_host(row))) is None:
             name = {"name": depot_at(row["name"])} if row.get("name") else {}
-            nodes.append({"id": depot_at(row.get("id")), **name, "role": "depot", **place, **given})
+            nodes.append({"id": _host(row), **name, "role": "depot", **place, **given})
         elif not place.items() <= rows[i].items():
             nodes[i] = rows[i] | place
     if len(nodes) > MAX_NODES:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from hubroute.core.arrays import Floats
+from hubroute.core.arrays import Floats, Ints
 from hubroute.core.limits import MAX_MAGNITUDE, MAX_NODES
 from hubroute.core.reading import notify
 from hubroute.instances.schema.rows import Node
@@ -94,23 +94,43 @@ def coordinate_fields(rule: str | dict[str, float]) -> tuple[str, str]:
     return ("lat", "lon") if rule == "haversine" else ("x", "y")
 
 
-def from_coordinates(nodes: Sequence[Node], rule: str | dict[str, float]) -> Floats:
+def coordinates(nodes: Sequence[Node], rule: str | dict[str, float]) -> Floats:
+    """Return a row for each node, with the two fields that the rule reads."""
+    first, second = coordinate_fields(rule)
+    return np.array([(getattr(node, first), getattr(node, second)) for node in nodes], dtype=np.float64)
+
+
+def distances_between(origins: Floats, destinations: Floats, rule: str | dict[str, float]) -> Floats:
+    """Apply a rule to rows of ``coordinates``, which are broadcast against each other."""
+    across, along = (np.abs(destinations[..., axis] - origins[..., axis]) for axis in (0, 1))
+    if isinstance(rule, dict):
+        power = rule["minkowski"]
+        return np.asarray((across**power + along**power) ** (1 / power))
+    if rule == "euclidean":
+        return np.asarray(np.hypot(across, along))
+    shrink = np.cos(np.radians(destinations[..., 0])) * np.cos(np.radians(origins[..., 0]))
+    chord = np.sin(np.radians(across) / 2) ** 2 + shrink * np.sin(np.radians(along) / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0))))
+
+
+def from_coordinates(nodes: Sequence[Node], rule: str | dict[str, float], factor: float = 1.0) -> Floats:
     """Compute the full matrix, a row at a time so that no temporary is as large as the result."""
-    first, second = (np.array([getattr(node, field) for node in nodes]) for field in coordinate_fields(rule))
-    matrix = np.empty((len(nodes), len(nodes)))
-    for i in range(len(nodes)):
-        across, along = np.abs(first - first[i]), np.abs(second - second[i])
-        if isinstance(rule, dict):
-            power = rule["minkowski"]
-            matrix[i] = (across**power + along**power) ** (1 / power)
-        elif rule == "euclidean":
-            matrix[i] = np.hypot(across, along)
-        else:
-            shrink = np.cos(np.radians(first)) * np.cos(np.radians(first[i]))
-            chord = np.sin(np.radians(across) / 2) ** 2 + shrink * np.sin(np.radians(along) / 2) ** 2
-            matrix[i] = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0)))
+    points, matrix = coordinates(nodes, rule), np.empty((len(nodes), len(nodes)))
+    for i, point in enumerate(points):
+        matrix[i] = factor * distances_between(point, points, rule)
     matrix.flags.writeable = False
     return matrix
+
+
+def nearest_points(points: Floats, rule: str | dict[str, float], count: int) -> Ints:
+    """Return the ``count`` nearest rows of ``coordinates`` to each, nearest first, without a matrix."""
+    from scipy.spatial import KDTree  # Small instances are spared its import.
+
+    if rule == "haversine":
+        lat, lon = np.radians(points).T
+        points = np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    power = max(rule["minkowski"], 1) if isinstance(rule, dict) else 2
+    return np.asarray(KDTree(points).query(points, k=range(1, min(count, len(points)) + 1), p=power)[1])
 
 
 def shortest_paths(matrix: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Counts and totals of an instance's tables, by which a planner can tell that the data arrived whole."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
@@ -27,9 +27,13 @@ def _of_rows(table: str, rows: Sequence[BaseModel], record: type[BaseModel]) -> 
         elif name == "served_by" and (count := sum(map(bool, map(attrgetter(name), rows)))):
             yield "with served_by", count
         elif column.kind == "number" and name not in _NOT_ADDED:
-            total = math.fsum(filter(None, map(attrgetter(name), rows)))
-            if total or name in ("delivery", "volume"):
-                yield f"total {name}", total
+            amounts: dict[str, list[float]] = defaultdict(list)
+            for value in filter(None, map(attrgetter(name), rows)):
+                for load, amount in value.items() if isinstance(value, dict) else [("", value)]:
+                    amounts[f"total {name} {load}".rstrip()].append(amount)
+            yield from ((label, math.fsum(values)) for label, values in amounts.items())
+            if not amounts and name in ("delivery", "volume"):
+                yield f"total {name}", 0.0
 
 
 def _of_matrix(name: str, matrix: Floats) -> Iterator[tuple[str, Any]]:

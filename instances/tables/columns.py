@@ -52,6 +52,8 @@ def _column(name: str, field: FieldInfo, table: str) -> Column:
         "flag": {bool},
     }
     kind: Kind = next((kind for kind, members in kinds.items() if members & allowed.keys()), "text")
+    if name in ("delivery", "pickup", "capacity", "unit_cost") and float in allowed:
+        kind = "number"  # A table gives one load; several by name are written in the instance's own file.
     enums = [member for member in allowed if isinstance(member, enum.EnumType)]
     choices = (*typing.get_args(allowed.get(Literal)), *(item.value for one in enums for item in one))  # type: ignore[var-annotated]
     given = field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else ()

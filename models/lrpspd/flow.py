@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Objective, Set, Var, quicksum
 
-from hubroute.core import InputError
 from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
 from hubroute.models.formulation import Hooks, attach, require_memory
@@ -21,16 +20,8 @@ from hubroute.models.rows import row
 _LIGHT = 1e-3
 
 
-def _refuse_fleets(instance: Instance) -> None:
-    if instance.fleet_fields:
-        raise InputError(
-            f"The paper's model has no {', '.join(instance.fleet_fields)}, which {instance.name} uses. "
-            "Use --formulation tight, or --method auto."
-        )
-
-
 def paper_nonzeros(instance: Instance) -> float:
-    _refuse_fleets(instance)
+    instance.refuse(instance.fleet_fields, "The paper's model", "--formulation tight, or --method auto")
     customers, depots = len(instance.customers), len(instance.depots)
     return 45.0 * customers * (customers + 2 * depots) + customers**2 * depots * (depots + 4.0)
 

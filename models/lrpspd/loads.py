@@ -56,8 +56,9 @@ class Loads:
 
     @classmethod
     def of(cls, instance: Instance) -> "Loads":
+        instance.refuse(instance.order_fields, "This model", "hubroute check")
         amounts = np.array([instance.delivery, instance.pickup])
-        holds = np.array([vehicle.capacity for vehicle in instance.fleet])
+        holds = instance.vehicle_capacities[:, instance.main_load]
         largest = holds[[vehicle.available != 0 for vehicle in instance.fleet]].max(initial=holds.min())
         stated = np.r_[largest, instance.depot_capacity[instance.depots]]
         unit = min(float(forgiving(stated)[0]), float(amounts.max(axis=0).sum())) or 1.0

@@ -82,7 +82,7 @@ def test_the_schedule_is_the_shortest_of_all_departures(seed):
     ("changes", "expected"),
     [
         ({"nodes__a__latest": 9}, "'a' cannot be reached before 10, but its window closes at 9"),
-        ({"nodes__D__latest": 69}, "'b' cannot be back before 70, but the last depot closes at 69"),
+        ({"nodes__D__latest": 69}, "out until 70, but it must be back by 69"),
         (
             {"vehicles__van__max_duration": 30},
             "'b' needs a shift of at least 40, but the max_duration of 'van' is 30",

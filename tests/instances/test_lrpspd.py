@@ -82,7 +82,7 @@ def test_a_forced_depot_is_paid_for_and_shown_without_routes():
         (line([(6, 0), (6, 0)], holds=(5, 6)), "('A', 'B') hold 11 together, but the total delivery is 12."),
         (line([(9, 0)], holds=(5, 6)), "delivery of 9, but the largest depot that may open holds 6."),
         (line([(1, 1)], closed=["A"]), "Every depot is forced closed."),
-        (line([(1, 1)], distance=[[0, 1], [None, 0]]), "No roads lead from customer '1' to a depot."),
+        (line([(1, 1)], distance=[[0, 1], [None, 0]]), "Customer '1' has no roads back to a depot."),
     ],
 )
 def test_plain_infeasibility_is_explained(instance, reason):
@@ -106,7 +106,7 @@ def test_the_simple_bound_is_below_the_optimum(seed):
 
 def test_the_depot_bound_solves_its_knapsack():
     instance = line([(5, 0)] * 4, holds=(19, 12, 8))
-    assert (bounds.least_depots(instance), bounds.least_vehicles(instance)) == (2, 2)
+    assert bounds.least_vehicles(instance) == 2
     assert bounds.least_depot_cost(instance) == 200
 
 

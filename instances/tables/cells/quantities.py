@@ -57,6 +57,8 @@ def scaled(value: Any, factor: float) -> Any:
     """Multiply a number, and drop the noise by which 1.1 t would be 1100.0000000000002 kg."""
     if isinstance(value, Quantity):
         return value._replace(value=scaled(value.value, factor))
+    if isinstance(value, dict):
+        return {load: scaled(amount, factor) for load, amount in value.items()}
     return float(f"{value * factor:.15g}") if isinstance(value, int | float) else value
 
 
