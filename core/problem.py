@@ -123,13 +123,20 @@ class Problem:
     read_solution: Callable[[Any, Any], Any] | None = None
     #: ``load_solution(model, instance, solution)`` sets the integer variables, which start at zero.
     load_solution: Callable[[Any, Any, Any], None] | None = None
+    #: ``lazy_rows(model, instance)`` yields rows, such as ``x[1] + x[2] <= 1``, that the variables' values
+    #: break and that the model is wrong without. It must be exact at integer values, and sees others too.
+    lazy_rows: Callable[[Any, Any], Iterable[Any]] | None = None
+    #: The same for rows that only tighten the relaxation.
+    cuts: Callable[[Any, Any], Iterable[Any]] | None = None
     #: For side rules: ``"open"``, ``"assign"`` and ``"drive"`` as functions of the model and node positions.
     model_decisions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     #: In place of ``model``: each ``Formulation`` by name, or the ``"package.module:NAME"`` of that mapping.
     formulations: Mapping[str, Any] | str = "hubroute.models.registered:FORMULATIONS"
 
-    #: ``price_sites(instance, ids)`` returns a good solution with these sites open, or None.
-    price_sites: Callable[[Any, tuple[str, ...]], Any] | None = None
+    #: ``price_sites(instance, ids)`` returns a good solution with these sites open, or None. It may name the
+    #: keywords ``effort`` (from 1 up; its time should grow in proportion), ``seed``, ``start`` (a good
+    #: solution on these sites or nearly these, or None) and ``time_limit`` (the seconds that are left).
+    price_sites: Callable[..., Any] | None = None
     #: ``site_count(instance)`` is the number of sites to open, or None if it is free.
     site_count: Callable[[Any], int | None] = lambda _: None
     #: ``method(instance, run, *, parameter=default, ...)`` by name, beside or in place of the shared ones.

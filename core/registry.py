@@ -2,10 +2,12 @@
 
 import importlib
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
 from hubroute.core.errors import InputError, InputNotice, suggest
@@ -25,6 +27,17 @@ def resolve(reference: Any) -> Any:
         return reference
     module, _, name = reference.partition(":")
     return getattr(importlib.import_module(module), name)
+
+
+def import_users(reference: str, kind: str) -> Any:
+    """Import a user's ``package.module:name``, from the working directory too. ``kind`` says what it is."""
+    # A console script does not look in the working directory, where a user's module usually is.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return resolve(reference)
+    except Exception as error:
+        raise InputError(f"Cannot import the {kind} {reference!r}: {error}. Give package.module:name.") from None
 
 
 def _flaw(problem: Problem) -> str | None:
@@ -54,11 +67,20 @@ def _add(problem: Problem) -> None:
 def register_problem(problem: Problem) -> None:
     """Make a problem known in this process, in place of any earlier one of the same name.
 
-    For the command line, name it in your package's entry points, under ``hubroute.problems``.
+    On the command line, give ``--plug-in module:NAME``, or install an entry point in ``hubroute.problems``.
     """
     if getattr(problem, "name", None) in PROBLEMS:
         raise InputError(f"{problem.name!r} is one of hubroute's own problems. Choose another name.")
     _add(problem)
+
+
+def plug_in(reference: str) -> str:
+    """Register the problem that ``package.module:NAME`` stands for, and return its name.
+
+    Only the command line may name a module: a file of data never makes hubroute run code.
+    """
+    register_problem(problem := import_users(reference, "problem"))
+    return str(problem.name)
 
 
 @cache

@@ -7,7 +7,7 @@ from hubroute.core import BaseSolution, Result, Run
 from hubroute.core.registry import find_problem
 
 
-def reason_plainly(run: Run, start: BaseSolution | None = None, *, bound: bool = True) -> None:
+def presolve(run: Run, start: BaseSolution | None = None, *, bound: bool = True) -> None:
     """Offer a ``start``, and report what needs no solver: that no solution exists, or else a ``bound``."""
     instance = run.instance
     problem = find_problem(instance.problem)

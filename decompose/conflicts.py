@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from hubroute.core import BaseSolution, InputError, Run, check
-from hubroute.decompose.beginning import reason_plainly
+from hubroute.decompose.beginning import presolve
 from hubroute.decompose.chain import Method
 from hubroute.instances import BaseInstance
 from hubroute.instances.rules.subsets import StatedRule, stated_rules, with_only
@@ -27,7 +27,7 @@ class _Trials:
     def _begin(self, rules: list[StatedRule]) -> Run:
         run = self._run
         trial = Run(with_only(run.instance, rules), run.budget.part(_TRIAL_SHARE), **run.settings)
-        reason_plainly(trial, bound=False)
+        presolve(trial, bound=False)
         return trial
 
     def plainly_conflict(self, rules: list[StatedRule]) -> bool:

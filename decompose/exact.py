@@ -8,16 +8,13 @@ from pyomo.core import ConcreteModel
 
 from hubroute.core import InputError, Run
 from hubroute.core.limits import OPTIMALITY_GAP
-from hubroute.decompose.isolation import Work, isolated
+from hubroute.decompose.building import on_model
 from hubroute.instances import BaseInstance
 from hubroute.models import Outcome, load_solution, read_solution, solve_model
 from hubroute.models.decisions import near_misses
 from hubroute.models.formulation import Formulation, build_whole, formulation, require_memory
 from hubroute.models.rows import row
 from hubroute.models.solvers.job import SOLVER_GAP
-
-# Below this, building and presolve are too quick to overrun a limit, and a new process would cost more.
-_ISOLATE_ABOVE_NONZEROS = 60_000
 
 
 def _proving_gap(run: Run) -> float:
@@ -97,29 +94,14 @@ def solve_whole_model(run: Run, name: str, model: ConcreteModel) -> Outcome:
     return outcome
 
 
-def _build_and_solve(chosen: Formulation, name: str, instance: BaseInstance, run: Run) -> None:
-    with run.stage(f"build {name}"):
-        # A formulation prunes by the problem's own costs, to which negative terms may add a rebate.
-        ceiling = run.objective - (instance.cost_terms.least if instance.costs else 0.0)
-        pruning = {"upper_bound": ceiling} if chosen.prunes and run.best is not None else {}
-        model = build_whole(chosen, instance, **pruning)
+def _solve_built(name: str, model: ConcreteModel, run: Run) -> None:
     solve_whole_model(run, name, model)
-
-
-def within_limits(work: Work, chosen: Formulation, instance: BaseInstance, run: Run) -> None:
-    """Do work on a formulation if it fits in memory. A large one gets a process that can be ended on time."""
-    nonzeros = chosen.nonzeros(instance)
-    require_memory(nonzeros, instance)
-    if nonzeros > _ISOLATE_ABOVE_NONZEROS:
-        isolated(work, instance, run)
-    else:
-        work(instance, run)
 
 
 def solve_formulation(instance: BaseInstance, run: Run, chosen: Formulation, name: str) -> None:
     """Build and solve an exact formulation."""
     if not run.done:
-        within_limits(partial(_build_and_solve, chosen, name), chosen, instance, run)
+        on_model(partial(_solve_built, name), chosen, name, run)
 
 
 def mip(instance: BaseInstance, run: Run) -> None:

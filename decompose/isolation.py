@@ -4,18 +4,40 @@ Building a large Pyomo model cannot be interrupted, and both solvers can overrun
 sends each finding as it goes, so ending it loses nothing.
 """
 
+import pickle
 import traceback
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-from hubroute.core import Budget, FaultWarning, InputError, Run, Stage, clock
+import cloudpickle
+
+from hubroute.core import PROBLEMS, Budget, FaultWarning, InputError, Run, Stage, clock
 from hubroute.core.processes import Child, Parent
+from hubroute.core.registry import find_problem, register_problem
 from hubroute.instances import BaseInstance
 
 Work = Callable[[Any, Run], object]
 
 _GRACE_SECONDS, _LONG_GRACE_SECONDS = 0.4, 1.5
+
+
+class _NotPortableError(Exception):
+    """A user's problem cannot be sent to another process."""
+
+
+def _portable(run: Run, solution: Any) -> Any:
+    """The class of a user's solution may exist only in a script or notebook, so its fields travel."""
+    return solution if solution is None or run.instance.problem in PROBLEMS else solution.to_dict()
+
+
+def _packed(work: Work, instance: BaseInstance) -> bytes:
+    if instance.problem in PROBLEMS:
+        return pickle.dumps((None, work, instance))
+    try:
+        return bytes(cloudpickle.dumps((find_problem(instance.problem), work, instance)))
+    except Exception as error:
+        raise _NotPortableError(str(error)) from None
 
 
 class _Mirror:
@@ -82,7 +104,7 @@ def _follow(mirror: _Mirror, child: Child) -> None:
             mirror.apply(*message)
         if run.best is not shared:
             shared = run.best
-            child.send(shared)
+            child.send(_portable(run, shared))
         if grace is None and run.done:
             # Other solvers may hand over their findings only as they end.
             late = run.solver not in (None, "highs", "scip") and run.budget.expired
@@ -97,18 +119,31 @@ def isolated(work: Work, instance: BaseInstance, run: Run) -> None:
     """
     child, mirror = Child(_serve), _Mirror(run)
     try:
-        child.send((work, instance, run.settings, run.best, run.bound, run.findings.unavoidable))
+        start = _portable(run, run.best)
+        child.send((_packed(work, instance), run.settings, start, run.bound, run.findings.unavoidable))
         _follow(mirror, child)
+        return
+    except _NotPortableError as error:
+        run.notice(f"The problem cannot be sent to another process ({error}), so its model may overrun.")
     finally:
         mirror.close()
         child.end()
+    work(instance, run)
 
 
 def _serve(parent: Parent) -> None:
     def send(event: str, value: Any) -> None:
+        value = _portable(run, value) if event == "solution" else value
         parent.send((event, (id(value), value) if event == "stage" else value))
 
-    work, instance, settings, start, bound, unavoidable = parent.receive()
+    packed, settings, start, bound, unavoidable = parent.receive()
+    try:
+        problem, work, instance = pickle.loads(packed)
+    except Exception as error:
+        send("error", _NotPortableError(str(error)))
+        return
+    if problem is not None:
+        register_problem(problem)
     parent.send("ready")
     early = []
     while not isinstance(seconds := parent.receive(), float):

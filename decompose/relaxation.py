@@ -10,7 +10,7 @@ from pyomo.core import ConcreteModel
 
 from hubroute.core import Budget, InputError, Run
 from hubroute.core.arrays import Floats
-from hubroute.decompose.exact import within_limits
+from hubroute.decompose.building import on_model
 from hubroute.instances import BaseInstance
 from hubroute.models.formulation import Formulation, build_whole, formulation
 from hubroute.models.solvers.execution import carry_out
@@ -83,11 +83,9 @@ def _solve(run: Run, model: ConcreteModel, figures: _Figures) -> Job:
     return job
 
 
-def _relax(chosen: Formulation, instance: BaseInstance, run: Run) -> None:
+def _relax(model: ConcreteModel, run: Run) -> None:
     figures, name = _Figures(run), f"{run.formulation} model"
-    with run.stage(f"build {name}") as building:
-        model = build_whole(chosen, instance)
-    figures.report(build_seconds=building.seconds)
+    figures.report(build_seconds=run.findings.stages[-1].seconds)
     with run.stage(f"relaxation of the {name}") as stage, suppress(StoppedError):
         job = _solve(run, model, figures)
         stage.solver = job.solver
@@ -104,5 +102,4 @@ def _relax(chosen: Formulation, instance: BaseInstance, run: Run) -> None:
 def relaxation(instance: BaseInstance, run: Run) -> None:
     """A start does not prune the model, so that the figures are the formulation's own."""
     chosen = formulation(instance, run.formulation)
-    chosen = chosen.presolved or chosen
-    within_limits(partial(_relax, chosen), chosen, instance, run)
+    on_model(_relax, replace(chosen.presolved or chosen, prunes=False), f"{run.formulation} model", run)

@@ -5,7 +5,7 @@ from typing import Any
 
 from hubroute.core import InputError, Run, check
 from hubroute.core.result import Price
-from hubroute.decompose.beginning import reason_plainly
+from hubroute.decompose.beginning import presolve
 from hubroute.decompose.chain import Method
 from hubroute.instances.rules.subsets import with_only
 
@@ -23,7 +23,7 @@ def price_rules(run: Run, method: Method) -> Price | None:
     with run.stage("price of the rules") as stage:
         stage.warm_start = True
         free.findings.listeners.append(share)
-        reason_plainly(free, run.best)
+        presolve(free, run.best)
         try:
             if not free.done:
                 method(free.instance, free.part())

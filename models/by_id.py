@@ -105,10 +105,13 @@ class DecisionsById:
     """Builds each decision on first use: as an expression of the model's variables, or as a new variable."""
 
     def __init__(self, model: pyo.ConcreteModel, instance: BaseInstance, families: Families | None) -> None:
-        self.instance, self._model, self._families = instance, model, families
+        self.instance, self._families = instance, families
+        # A rule for a Block hands the model's components on to that block, so it is found through one.
+        self._anchor = next(model.component_objects(descend_into=False))
         #: Everything that has been handed out.
         self.used: dict[Decision, Any] = {}
 
+    _model = property(lambda self: self._anchor.parent_block())
     open = property(lambda self: Family(self, "open"), doc="1 if the site is open.")
     assign = property(lambda self: Family(self, "assign"), doc="1 if the node is served from the site.")
     drive = property(
@@ -116,8 +119,8 @@ class DecisionsById:
     )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "DecisionsById":
-        twin = DecisionsById(copy.deepcopy(self._model, memo), self.instance, self._families)
-        twin.used = copy.deepcopy(self.used, memo)
+        twin = copy.copy(self)
+        twin._anchor, twin.used = copy.deepcopy((self._anchor, self.used), memo)
         return twin
 
     def expression(self, decision: Decision) -> Any:

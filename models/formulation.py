@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import Block, ConcreteModel, Var
 
 from hubroute.core import BaseSolution, InputError, ModelTooLargeError, check
 from hubroute.core.checking import as_solution
@@ -53,6 +53,10 @@ class Hooks:
         return self
 
 
+def _name(model: ConcreteModel, component: Any) -> str:
+    return str(component.getname(fully_qualified=True, relative_to=model))
+
+
 def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
     """Finish a model: from now on ``load_solution``, ``read_solution`` and ``solve_model`` know it."""
     if hooks.families is not None:
@@ -61,12 +65,30 @@ def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
             model.decisions = DecisionsById(model, hooks.instance, hooks.families)
             model.as_built = AsBuilt(model)
     model.hooks = hooks
-    model.own_variables = frozenset(variable.name for variable in model.component_objects(Var))
+    model.own_variables = frozenset(_name(model, variable) for variable in model.component_objects(Var))
     return model
 
 
 def hooks_of(model: ConcreteModel) -> Hooks | None:
-    return getattr(model, "hooks", None)
+    hooks = getattr(model, "hooks", None)
+    return hooks if isinstance(hooks, Hooks) else None
+
+
+def hooked_blocks(model: ConcreteModel) -> list[tuple[Any, Hooks]]:
+    """Return the formulations in a model with their hooks: the model itself, and blocks at any depth."""
+    if not hasattr(model, "block_data_objects"):
+        return []
+    kinds = (Block, *(kind for kind in model.collect_ctypes() if kind.__name__ == "Disjunct"))
+    blocks = model.block_data_objects(active=True, descend_into=kinds)
+    found = [(block, hooks) for block in blocks if (hooks := hooks_of(block))]
+    always = set(map(id, model.block_data_objects(active=True))) if len(kinds) > 1 else None
+    for block, hooks in found:
+        if hooks.lazy and always is not None and id(block) not in always:
+            raise InputError(
+                f"The formulation {block.name} has lazy rows, which cannot depend on a disjunct. "
+                "Put it in a plain Block."
+            )
+    return [(block, hooks) for block, hooks in found if always is None or id(block) in always]
 
 
 def _require_hooks(model: ConcreteModel) -> Hooks:
@@ -87,7 +109,7 @@ def load_solution(model: ConcreteModel, solution: BaseSolution | Mapping[str, An
         raise InputError(f"This solution cannot be a start. {violations[0]}")
     fixed = []
     for component in model.component_objects(Var):
-        blank = 0 if component.name in model.own_variables else None
+        blank = 0 if _name(model, component) in model.own_variables else None
         for variable in component.values():
             if variable.fixed:
                 fixed.append((variable, variable.value))
@@ -119,8 +141,8 @@ class Formulation:
     #: ``build(instance)``. If it ``prunes``, ``build(instance, upper_bound=value)`` may leave out every
     #: solution that costs more than the value, which is the cost of a known solution.
     build: Callable[..., ConcreteModel]
-    #: A quick estimate of the matrix entries, counting each row and each variable as three.
-    nonzeros: Callable[[Any], float]
+    #: A quick estimate of the matrix entries, counting each row and each variable as three, or None.
+    nonzeros: Callable[[Any], float | None]
     prunes: bool = False
     #: A smaller model with the same optimum, for our own solves. Added rows could make it wrong.
     presolved: Formulation | None = None

@@ -40,8 +40,12 @@ def registered_model(instance: BaseInstance) -> ConcreteModel:
         for site in np.flatnonzero(instance.sites & (instance.must_open | ~instance.may_open)).tolist():
             model.forced_sites.add(families.open(model, site) == int(instance.must_open[site]))
     load = problem.load_solution or _cannot_load
-    return attach(model, Hooks(instance, load, problem.read_solution, families=families))
+    # HiGHS can take a lazy row only between two solves.
+    solver = "highs" if problem.lazy_rows is None else "scip"
+    hooks = Hooks(
+        instance, load, problem.read_solution, problem.lazy_rows, problem.cuts, solver=solver, families=families
+    )
+    return attach(model, hooks)
 
 
-# The model's size is unknown, so it is neither refused for memory nor built in a process of its own.
-FORMULATIONS = {"tight": Formulation(registered_model, lambda _: 0.0)}
+FORMULATIONS = {"tight": Formulation(registered_model, lambda _: None)}

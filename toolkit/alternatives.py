@@ -15,7 +15,7 @@ from hubroute.core.network import Table
 from hubroute.core.registry import find_problem
 from hubroute.core.result import relative_gap
 from hubroute.core.wording import number
-from hubroute.decompose.beginning import reason_plainly
+from hubroute.decompose.beginning import presolve
 from hubroute.instances import BaseInstance, Rule, Term
 
 MAX_ALTERNATIVES = 100
@@ -112,7 +112,7 @@ def find_alternatives(run: Run, method: Callable[[Run], None], count: int) -> No
     while len(found) < count and not run.budget.expired:
         others = Run(_without(instance, found), run.budget.part(1 / (count - len(found))), **run.settings)
         others.findings.listeners.append(remember)
-        reason_plainly(others)
+        presolve(others)
         for solution in [one for one in seen[-20:] if check(others.instance, one).feasible]:
             others.offer(solution)
         others.raise_bound(rest)

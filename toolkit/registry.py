@@ -12,7 +12,7 @@ from pydantic import ConfigDict, create_model
 from hubroute.core import InputError
 from hubroute.core.errors import suggest
 from hubroute.core.limits import MAX_NODES
-from hubroute.core.registry import find_problem, resolve
+from hubroute.core.registry import find_problem, import_users, resolve
 from hubroute.core.validation import validate
 from hubroute.instances import BaseInstance
 
@@ -45,15 +45,7 @@ def register_method(problem: str, name: str, function: Method) -> None:
 
 
 def _import_users(reference: str) -> Method:
-    # A console script does not look in the working directory, where a user's module usually is.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        function: Method = resolve(reference)
-    except Exception as error:
-        raise InputError(
-            f"Cannot import the method {reference!r}: {error}. Give package.module:function."
-        ) from None
+    function: Method = import_users(reference, "method")
     if not callable(function):
         raise InputError(f"The method {reference!r} is not a function. Give package.module:function.")
     return function

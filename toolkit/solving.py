@@ -3,7 +3,7 @@
 import os
 import platform
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
@@ -19,8 +19,9 @@ from hubroute.core.result import Price
 from hubroute.core.signals import cancel_on_interrupt, is_interrupt, signals_held
 from hubroute.core.validation import validate
 from hubroute.core.watching import compiling_announced, follow, log_events
-from hubroute.decompose.beginning import call, reason_plainly
+from hubroute.decompose.beginning import call, presolve
 from hubroute.decompose.conflicts import explain_conflict
+from hubroute.decompose.constructions import constructions_beside
 from hubroute.decompose.rule_price import price_rules
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
@@ -94,7 +95,8 @@ def _carry_out(run: Run, name: str, method: Callable[[Run], None], price: bool |
     ruled = run.instance.has_rules
     kept_back = _PRICE_SHARES[price] if ruled and (price or name == "auto") else 0.0
     if name == "relaxation" or not (run.proven or run.content):
-        method(run.part(1 - kept_back))
+        with constructions_beside(run) if name in ("auto", "search") else nullcontext():
+            method(run.part(1 - kept_back))
     if kept_back and run.best is None and not run.done:
         method(run.part())
     if not ruled or run.budget.expired:
@@ -184,7 +186,7 @@ def solve(
         try:
             with cancel_on_interrupt(budget):
                 # The relaxation's bound is to be its formulation's alone.
-                reason_plainly(run, first, bound=name != "relaxation")
+                presolve(run, first, bound=name != "relaxation")
                 if construction and not run.proven:
                     _construct_start(construction, str(start), run)
                 if alternatives is not None:

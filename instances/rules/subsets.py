@@ -17,7 +17,9 @@ class StatedRule(NamedTuple):
 
 
 def stated_rules(instance: BaseInstance) -> list[StatedRule]:
-    stated = [StatedRule("rules", row, repr(rule.name)) for row, rule in enumerate(instance.rules)]
+    """Return the hard rules. A soft one is never part of a conflict."""
+    hard = ((row, rule) for row, rule in enumerate(instance.rules) if not rule.is_soft)
+    stated = [StatedRule("rules", row, repr(rule.name)) for row, rule in hard]
     stated += [
         StatedRule("nodes", row, f"{node.id!r} served_by {node.served_by!r}")
         for row, node in enumerate(instance.nodes)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Floats
 from hubroute.core.result import Status, relative_gap
 from hubroute.core.signals import cancel_on_interrupt
-from hubroute.models.formulation import hooks_of
+from hubroute.models.formulation import Hooks, hooked_blocks
 from hubroute.models.solvers.choosing import backend
 from hubroute.models.solvers.execution import carry_out, fitting_gap, prepare_start
 from hubroute.models.solvers.job import SOLVER_GAP, Job
@@ -47,13 +48,29 @@ class Outcome:
         return relative_gap(self.objective, self.bound)
 
 
-def _separator(model: ConcreteModel, matrix: Matrix, own: Any, extra: Separate | None) -> Any:
-    if own is None and extra is None:
+def _by_full_name(blocks: list[tuple[Any, Hooks]], setting: str) -> dict[str, Any]:
+    """Gather a setting that each formulation gives by its variables' own names."""
+    return {
+        component.name: value
+        for block, hooks in blocks
+        for name, value in getattr(hooks, setting).items()
+        if (component := block.component(name)) is not None
+    }
+
+
+def _separator(
+    model: ConcreteModel, matrix: Matrix, blocks: list[tuple[Any, Hooks]], kind: str, extra: Separate | None
+) -> Any:
+    separators: list[Callable[[], Iterable[Any] | None]] = [
+        partial(own, block, hooks.instance) for block, hooks in blocks if (own := getattr(hooks, kind))
+    ]
+    separators += [partial(extra, model)] if extra else []
+    if not separators:
         return None
 
     def violated_rows(point: Floats) -> Rows:
         matrix.store(point)
-        relations = [*(own(model, model.hooks.instance) if own else ()), *(extra(model) if extra else ())]
+        relations = [relation for separate in separators for relation in separate() or ()]
         rows = matrix.rows_of(relations)
         # A row that holds within tolerance would be found again and again.
         violated = rows.violations(point) > 2 * TOLERANCE
@@ -104,8 +121,9 @@ def new_job(
     **settings: Any,
 ) -> Job:
     """Translate a model with all that its hooks say. Raises ``StoppedError`` if the time runs out."""
-    hooks, matrix = hooks_of(model), Matrix(model, lambda: budget.expired or stop())
-    matrix.rescale(hooks.units if hooks else {})
+    blocks, matrix = hooked_blocks(model), Matrix(model, lambda: budget.expired or stop())
+    matrix.rescale(_by_full_name(blocks, "units"))
+    preferred = {key: value for _, hooks in blocks for key, value in hooks.options.get(solver, {}).items()}
     if relax:
         matrix.integer[:] = False
     matrix.lower[matrix.integer] = np.ceil(matrix.lower[matrix.integer] - TOLERANCE) + 0.0
@@ -115,10 +133,10 @@ def new_job(
         budget,
         stop,
         solver,
-        options={**(hooks.options.get(solver, {}) if hooks else {}), **(options or {})},
-        priorities=matrix.by_column(hooks.priorities) if hooks else {},
-        lazy=_separator(model, matrix, hooks and hooks.lazy, lazy),
-        cuts=_separator(model, matrix, hooks and hooks.cuts, cuts),
+        options={**preferred, **(options or {})},
+        priorities=matrix.by_column(_by_full_name(blocks, "priorities")),
+        lazy=_separator(model, matrix, blocks, "lazy", lazy),
+        cuts=_separator(model, matrix, blocks, "cuts", cuts),
         **settings,
     )
 
@@ -154,7 +172,7 @@ def solve_model(
             the rest.
         relax: Solve the LP relaxation, with all separated rows.
         lazy: Yields rows that the variables' values violate. No solution that violates one is accepted.
-            It is also called at fractional points. The model's own lazy rows are always enforced.
+            It is also called at fractional points. Those of each formulation in the model always hold.
         cuts: The same for rows that only tighten the relaxation.
         options: The solver's own options, by its names for them.
         log: Show the solver's log on standard error.
@@ -162,8 +180,7 @@ def solve_model(
         on_bound: Called with each better bound.
         stop: Polled; return True to end the solve.
     """
-    hooks = hooks_of(model)
-    solver = solver or (hooks.solver if hooks else "highs")
+    solver = solver or next((hooks.solver for _, hooks in hooked_blocks(model)), "highs")
     backend(solver)
     budget = time_limit.part() if isinstance(time_limit, Budget) else Budget(time_limit)
     with cancel_on_interrupt(budget):

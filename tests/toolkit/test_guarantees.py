@@ -13,6 +13,7 @@ import numba
 import pytest
 
 import hubroute
+from hubroute.core.registry import find_problem
 from hubroute.core import clock
 from hubroute.decompose.isolation import isolated
 from hubroute.models import formulation
@@ -181,3 +182,16 @@ def test_7_past_a_limit_comes_a_refusal(write, expected, tmp_path):
         write(file)
     ran = cli("solve", tmp_path / "large.json")
     assert (ran.code, expected in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize("problem", hubroute.PROBLEMS)
+@pytest.mark.parametrize("method", ["auto", "search"])
+def test_no_construction_beats_the_main_methods(problem, method, monkeypatch):
+    """Not even where the method itself finds nothing."""
+    instance, found = case(f"{problem}-1")[0], find_problem(problem)
+    monkeypatch.setitem(found.methods, method, lambda *_: None)
+    result = hubroute.solve(instance, method, workers=1, time_limit=600)
+    for start in found.starts.keys() - found.methods.keys():
+        built = hubroute.solve(instance, lambda *_: None, start=start, workers=1)
+        assert built.objective is None or result.objective <= built.objective
+    assert result.solution is not None

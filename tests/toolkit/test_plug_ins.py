@@ -5,8 +5,10 @@ import importlib
 import itertools
 import json
 import math
+import os
 import shutil
 import sys
+import time
 import tomllib
 
 import numpy as np
@@ -157,3 +159,63 @@ def test_the_least_that_a_problem_can_give(covering):
     assert_proves(hubroute.solve(instance, start=result), result.objective)
     with pytest.raises(hubroute.InputError, match="model_decisions"):
         hubroute.solve(instance, overrides={"max_sites": 1})
+
+
+def test_a_module_needs_no_install(tmp_path, monkeypatch):
+    shutil.copy(EXAMPLE / "hub_covering.py", tmp_path / "my_covering.py")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(registry, "_problems", {})
+    assert cli("generate", "my_covering:PROBLEM", "--nodes", 6, "--out", "six.json").code == 0
+    registry._problems.clear()
+    assert cli("solve", "six.json").code == 2
+    assert "optimal" in cli("solve", "six.json", "--plug-in", "my_covering:PROBLEM").out.lower()
+    assert "Cannot import the problem" in cli("--plug-in", "my_covering:NONE", "list").err
+
+
+def test_lazy_rows_and_cuts_reach_the_solver(covering):
+    def without_deadline(instance):
+        model = covering.model(instance)
+        model.on_time.deactivate()
+        return model
+
+    def late_trips(model, _):
+        return (row.expr for row in model.on_time.values() if row.slack() < -1e-6)
+
+    instance = covering.generate(7, 1, deadline=80)
+    optimum = hubroute.solve(instance, "mip").objective
+    parts = {"model": without_deadline, "lazy_rows": late_trips, "cuts": late_trips}
+    hubroute.register_problem(dataclasses.replace(covering.PROBLEM, **parts))
+    for solver in ("highs", "scip"):
+        assert_proves(hubroute.solve(instance, "mip", solver=solver), optimum)
+
+
+def test_promising_sites_get_more_effort(covering):
+    calls = []
+
+    def price(instance, hubs, *, effort, seed):
+        calls.append((effort, seed))
+        return covering.price_sites(instance, hubs)
+
+    hubroute.register_problem(dataclasses.replace(covering.PROBLEM, price_sites=price))
+    for _ in range(2):
+        assert hubroute.solve(covering.generate(8, 1), "search", iterations=400, workers=1).solution
+    assert calls[: len(calls) // 2] == calls[len(calls) // 2 :]
+    assert max(calls)[0] > 4 * min(calls)[0]
+    assert sum(effort for effort, _ in calls) <= 2 * 410
+
+
+@pytest.mark.parametrize("endless", [False, True])
+def test_a_slow_model_is_built_in_a_process_that_can_be_ended(covering, endless):
+    here, build = os.getpid(), covering.model
+
+    def slow_model(instance):
+        while endless or os.getpid() == here:
+            time.sleep(0.01)
+        return build(instance)
+
+    instance = covering.generate(6, 1)
+    known = hubroute.solve(instance, "mip")
+    hubroute.register_problem(dataclasses.replace(covering.PROBLEM, model=slow_model))
+    result = hubroute.solve(instance, "mip", start=known, time_limit=1 if endless else 100)
+    assert (result.status, result.notices) == ("feasible" if endless else "optimal", ())

@@ -80,7 +80,7 @@ def test_rules_are_not_blamed_for_an_instance_that_has_no_solution_anyway():
 
 
 def test_a_rule_is_cleared_only_by_a_proof(monkeypatch):
-    monkeypatch.setattr(conflicts, "reason_plainly", lambda *_, **__: None)
+    monkeypatch.setattr(conflicts, "presolve", lambda *_, **__: None)
     run = Run(INSTANCE.replace(max_sites=1, rules=HARMLESS[:1]))
     run.prove_infeasible("Proven.")
     conflicts.explain_conflict(run, lambda instance, run: None)

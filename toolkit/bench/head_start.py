@@ -10,7 +10,7 @@ import numpy as np
 from hubroute.core import InputError, Run, check
 from hubroute.core.checking import as_solution
 from hubroute.core.registry import find_problem
-from hubroute.decompose.beginning import call, reason_plainly
+from hubroute.decompose.beginning import call, presolve
 from hubroute.instances import BaseInstance
 from hubroute.registry import find_method
 
@@ -53,7 +53,7 @@ class HeadStart:
         sites = set(problem.decisions(instance, as_solution(instance, self.solutions[0])).open)
         for near in _near(instance, sites):
             budget = run.budget.part(_REPAIR_SHARE, at_most=_REPAIR_SECONDS_PER_NODE * instance.size)
-            reason_plainly(short := Run(near, budget, **run.settings))
+            presolve(short := Run(near, budget, **run.settings))
             if not short.proven:
                 call(find_method(instance.problem, "search"), short, {})
             # A site that was only forced open may count for a rule there, and not here.

@@ -1,5 +1,6 @@
 """The ``hubroute`` command. Commands import what they need when they run, to keep ``--help`` quick."""
 
+import argparse
 import atexit
 import gc
 import sys
@@ -60,12 +61,33 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    plug_ins: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--plug-in",
+            metavar="MODULE:NAME",
+            envvar="HUBROUTE_PLUG_IN",
+            help="A Problem of your own, in a module that need not be installed.",
+        ),
+    ] = None,
 ) -> None:
     """Hub location and routing: a checked network, a valid lower bound and the gap between them.
 
     Exit codes: 0 a solution; 1 `check` found a violation; 2 bad input or usage; 3 proven infeasible;
     4 no solution in time.
     """
+    for reference in plug_ins or ():
+        from hubroute.core.registry import plug_in
+
+        plug_in(reference)
+
+
+def _plug_ins_first(arguments: list[str]) -> list[str]:
+    """Let ``--plug-in`` stand after the command too."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--plug-in", action="append", default=[], nargs="?", const="")
+    found, others = parser.parse_known_args(arguments)
+    return [*(f"--plug-in={reference}" for reference in found.plug_in), *others] if found.plug_in else arguments
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -81,7 +103,7 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="hubroute")
+            app(_plug_ins_first(sys.argv[1:] if arguments is None else arguments), prog_name="hubroute")
         except ValueError as error:
             from hubroute.core import InputError
 

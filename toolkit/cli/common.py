@@ -10,6 +10,20 @@ if TYPE_CHECKING:
 
 VIOLATION, BAD_INPUT, INFEASIBLE, NO_SOLUTION = 1, 2, 3, 4
 
+
+def problem_name(given: str | None) -> str | None:
+    """A problem's name stands for itself, and ``module:NAME`` for that of a user's problem."""
+    from hubroute.core.registry import plug_in
+
+    return plug_in(given) if given and ":" in given else given
+
+
+ProblemName = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM", callback=problem_name, help="One from `hubroute list`, or your own as module:NAME."
+    ),
+]
 InstanceName = Annotated[
     str, typer.Argument(metavar="INSTANCE", help="A catalogue name or an instance file.")
 ]

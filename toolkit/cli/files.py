@@ -34,7 +34,7 @@ def export(
 
 
 def generate(
-    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem from `hubroute list`.")],
+    problem: common.ProblemName,
     nodes: Annotated[int, typer.Option(metavar="N", help="The number of nodes.")],
     out: Annotated[Path, typer.Option(metavar="FILE.json", help="Where to write the instance.")],
     seed: common.Seed = 0,

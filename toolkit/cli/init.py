@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
+from hubroute.cli import common
+
 
 def init(
-    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem from `hubroute list`.")],
+    problem: common.ProblemName,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write. No file is overwritten.")],
 ) -> None:
     """Write a commented scenario with small tables, to replace with your own."""

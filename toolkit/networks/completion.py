@@ -10,7 +10,7 @@ from hubroute.core import BaseSolution, InputError, Run
 from hubroute.core.checking import as_solution
 from hubroute.core.reading import notify
 from hubroute.core.registry import find_problem
-from hubroute.decompose.beginning import call, reason_plainly
+from hubroute.decompose.beginning import call, presolve
 from hubroute.instances import BaseInstance
 from hubroute.networks.depot_routes import depot_routes
 from hubroute.networks.outline import Outline
@@ -41,7 +41,7 @@ def _searched(instance: BaseInstance, outline: Outline, sites: list[str]) -> Bas
         **{count: len(sites) for count in ("hubs", "new_hubs") if count in fields},
     }
     run = Run(instance.replace(**changes), outline.budget.part(at_most=_SEARCH_SECONDS))
-    reason_plainly(run)
+    presolve(run)
     if not run.proven:
         call(find_method(instance.problem, "auto"), run, {})
     if run.best is None:

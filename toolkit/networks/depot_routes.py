@@ -9,7 +9,7 @@ import numpy as np
 
 from hubroute.core import Budget, InputError, Run, check
 from hubroute.core.reading import notify
-from hubroute.decompose.beginning import call, reason_plainly
+from hubroute.decompose.beginning import call, presolve
 from hubroute.instances.lrpspd import Instance, Route, Solution, Vehicle
 from hubroute.networks.outline import Outline, Tour
 from hubroute.registry import find_method
@@ -53,7 +53,7 @@ def _found(
     steps = min(_STEPS_PER_CUSTOMER * len(homes) // (5 if one else 1), _MOST_STEPS)
     for part in _parts(instance, homes, fleet, one):
         run = Run(part, budget.part(0.7), iterations=steps)
-        reason_plainly(run)
+        presolve(run)
         if not run.proven:
             call(find_method("lrpspd", "search"), run, {})
         if run.best is not None:

@@ -14,7 +14,7 @@ from hubroute.bench.trial import Trial
 from hubroute.core import InputError, Result, Run
 from hubroute.core.conclusion import conclude
 from hubroute.core.registry import find_problem
-from hubroute.decompose.beginning import reason_plainly
+from hubroute.decompose.beginning import presolve
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
 from hubroute.instances.schema.changes import with_changes
@@ -63,7 +63,7 @@ class _Neighbours:
             return result.model_copy(update={"notices": (f"This run {trial.notes.failure}: {cause}",)})
         if result.status in ("optimal", "infeasible") or trial.notes.faults:
             return result
-        reason_plainly(run := Run(instance))
+        presolve(run := Run(instance))
         own = () if result.solution is None else (result.solution,)
         HeadStart(own, -math.inf if result.bound is None else result.bound).give(run)
         self.head_start(job, trials).give(run)
