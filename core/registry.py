@@ -37,7 +37,9 @@ def import_users(reference: str, kind: str) -> Any:
     try:
         return resolve(reference)
     except Exception as error:
-        raise InputError(f"Cannot import the {kind} {reference!r}: {error}. Give package.module:name.") from None
+        raise InputError(
+            f"Cannot import the {kind} {reference!r}: {error}. Give package.module:name."
+        ) from None
 
 
 def _flaw(problem: Problem) -> str | None:

@@ -57,7 +57,9 @@ def _built_quickly(build: Callable[[], ConcreteModel]) -> ConcreteModel | None:
     return None
 
 
-def _build_and_work(work: ModelWork, chosen: Formulation, name: str, instance: BaseInstance, run: Run) -> None:
+def _build_and_work(
+    work: ModelWork, chosen: Formulation, name: str, instance: BaseInstance, run: Run
+) -> None:
     with run.stage(f"build {name}"):
         # A formulation prunes by the problem's own costs, to which negative terms may add a rebate.
         ceiling = run.objective - (instance.cost_terms.least if instance.costs else 0.0)

@@ -12,7 +12,7 @@ from hubroute.decompose.building import on_model
 from hubroute.instances import BaseInstance
 from hubroute.models import Outcome, load_solution, read_solution, solve_model
 from hubroute.models.decisions import near_misses
-from hubroute.models.formulation import Formulation, build_whole, formulation, require_memory
+from hubroute.models.formulation import Formulation, formulation
 from hubroute.models.rows import row
 from hubroute.models.solvers.job import SOLVER_GAP
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from pyomo.core import ConcreteModel
@@ -12,7 +11,7 @@ from hubroute.core import Budget, InputError, Run
 from hubroute.core.arrays import Floats
 from hubroute.decompose.building import on_model
 from hubroute.instances import BaseInstance
-from hubroute.models.formulation import Formulation, build_whole, formulation
+from hubroute.models.formulation import formulation
 from hubroute.models.solvers.execution import carry_out
 from hubroute.models.solvers.interface import new_job
 from hubroute.models.solvers.job import Job

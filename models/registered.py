@@ -43,7 +43,13 @@ def registered_model(instance: BaseInstance) -> ConcreteModel:
     # HiGHS can take a lazy row only between two solves.
     solver = "highs" if problem.lazy_rows is None else "scip"
     hooks = Hooks(
-        instance, load, problem.read_solution, problem.lazy_rows, problem.cuts, solver=solver, families=families
+        instance,
+        load,
+        problem.read_solution,
+        problem.lazy_rows,
+        problem.cuts,
+        solver=solver,
+        families=families,
     )
     return attach(model, hooks)
 

@@ -1,10 +1,8 @@
 """Find a problem's methods, starts and generator by name, and validate their parameters."""
 
 import inspect
-import sys
 import typing
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, cast
 
 from pydantic import ConfigDict, create_model

@@ -13,8 +13,8 @@ import numba
 import pytest
 
 import hubroute
-from hubroute.core.registry import find_problem
 from hubroute.core import clock
+from hubroute.core.registry import find_problem
 from hubroute.decompose.isolation import isolated
 from hubroute.models import formulation
 

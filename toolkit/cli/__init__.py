@@ -87,7 +87,9 @@ def _plug_ins_first(arguments: list[str]) -> list[str]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--plug-in", action="append", default=[], nargs="?", const="")
     found, others = parser.parse_known_args(arguments)
-    return [*(f"--plug-in={reference}" for reference in found.plug_in), *others] if found.plug_in else arguments
+    return (
+        [*(f"--plug-in={reference}" for reference in found.plug_in), *others] if found.plug_in else arguments
+    )
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -10,7 +10,12 @@ from hubroute.cli.streams import print_json
 
 def list_catalogue(
     problem: Annotated[
-        str | None, typer.Argument(metavar="[PROBLEM]", callback=common.problem_name, help="Also list this problem's instances by name.")
+        str | None,
+        typer.Argument(
+            metavar="[PROBLEM]",
+            callback=common.problem_name,
+            help="Also list this problem's instances by name.",
+        ),
     ] = None,
     as_json: common.AsJson = False,
 ) -> None:
