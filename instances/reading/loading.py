@@ -95,7 +95,8 @@ def _from_fields(fields: Mapping[str, Any], path: Path | None) -> BaseInstance:
     source, problem = str(path) if path else None, fields.get("problem")
     if problem not in PROBLEMS and problem not in problem_names():
         found = "this field is missing" if problem is None else f"{problem!r:.60} is unknown"
-        raise FieldError(("problem",), f"{found}. {suggest(str(problem), problem_names())}", source)
+        own = "" if problem is None else " For one of your own, give --plug-in module:NAME."
+        raise FieldError(("problem",), f"{found}. {suggest(str(problem), problem_names())}{own}", source)
     if (stated := fields.get("format", 1)) != 1:
         fix = (
             "Upgrade hubroute."

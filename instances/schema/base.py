@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -150,10 +150,27 @@ class BaseInstance(Record):
     def symmetric(self) -> bool:
         return bool(np.array_equal(self.matrix, self.matrix.T))
 
+    @property
+    def candidate_sites(self) -> Iterable[str]:
+        """For a plug-in to narrow: the ids of the nodes that could be opened as a hub or depot."""
+        return self.ids
+
+    @property
+    def served_nodes(self) -> Iterable[str]:
+        """For a plug-in to narrow: the ids of the nodes that are assigned to a site."""
+        return self.ids
+
+    def _mask(self, name: str) -> Bools:
+        mask = np.zeros(self.size, dtype=bool)
+        for node_id in getattr(self, name):
+            self.require_node(node_id, (name,))
+            mask[self.index[node_id]] = True
+        return mask
+
     @cached_property
     def sites(self) -> Bools:
         """The nodes that the problem could open as a hub or depot, before ``open`` and ``closed``."""
-        return np.ones(self.size, dtype=bool)
+        return self._mask("candidate_sites")
 
     @cached_property
     def must_open(self) -> Bools:
@@ -173,10 +190,10 @@ class BaseInstance(Record):
         """The nodes that rules can name as a site."""
         return self.sites
 
-    @property
+    @cached_property
     def served(self) -> Bools:
         """The nodes that are assigned to a site."""
-        return np.ones(self.size, dtype=bool)
+        return self._mask("served_nodes")
 
     @property
     def site_costs(self) -> Floats | None:
