@@ -57,13 +57,19 @@ def _name(model: ConcreteModel, component: Any) -> str:
     return str(component.getname(fully_qualified=True, relative_to=model))
 
 
+def add_decisions(model: ConcreteModel, instance: BaseInstance, families: Families) -> ConcreteModel:
+    """Give a formulation or a master the instance's rules and costs, and ``model.decisions`` for more."""
+    add_rules_and_costs(model, instance, families)
+    if model.component("decisions") is None:
+        model.decisions = DecisionsById(model, instance, families)
+        model.as_built = AsBuilt(model)
+    return model
+
+
 def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
     """Finish a model: from now on ``load_solution``, ``read_solution`` and ``solve_model`` know it."""
     if hooks.families is not None:
-        add_rules_and_costs(model, hooks.instance, hooks.families)
-        if model.component("decisions") is None:
-            model.decisions = DecisionsById(model, hooks.instance, hooks.families)
-            model.as_built = AsBuilt(model)
+        add_decisions(model, hooks.instance, hooks.families)
     model.hooks = hooks
     model.own_variables = frozenset(_name(model, variable) for variable in model.component_objects(Var))
     return model

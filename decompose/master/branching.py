@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from hubroute.core.arrays import Floats
-from hubroute.decompose.master.master import Master
-from hubroute.decompose.master.rows import LinearRow
+from hubroute.decompose.master.master import Master, R
+from hubroute.decompose.master.rows import Row
 
 WHOLE = 1e-4
 #: Pseudo-costs stand in for trials once each direction has been seen this often.
 _RELIABLE = 2
 
 
-def split(row: LinearRow, value: float) -> tuple[LinearRow, LinearRow]:
+def split(row: R, value: float) -> tuple[R, R]:
     """Return the two branching decisions that round a row's fractional ``value`` down and up."""
     down = math.floor(value)
     return (
@@ -50,16 +50,17 @@ class PseudoCosts:
         return rates * np.column_stack([values % 1, 1 - values % 1]), seen
 
 
-def trial_gains(
-    master: Master, rows: Sequence[LinearRow], values: Floats, gap: float, iterations: int
-) -> Floats:
-    """Estimate what the LP gains if each row is rounded down, and up. No columns are generated."""
-    program, gains = master.program, np.zeros((len(rows), 2))
+def trial_gains(master: Master, splits: Sequence[tuple[Row, Row]], gap: float, iterations: int) -> Floats:
+    """Estimate what the LP gains on each side of each split: one row with two pairs of limits.
+
+    No columns are generated, so a gain is no bound. The master must be solved, and is left as it was.
+    """
+    program, gains = master.program, np.zeros((len(splits), 2))
     first, kept, solved = len(master.duals), len(master.rows), master.basis
-    master.add_rows([replace(row, lower=-math.inf, upper=math.inf) for row in rows], widths=4 * gap)
+    master.add_rows([replace(row, lower=-math.inf, upper=math.inf) for row, _ in splits], widths=4 * gap)
     start = master.basis
-    for number, (row, value) in enumerate(zip(rows, values.tolist(), strict=True)):
-        for up, side in enumerate(split(row, value)):
+    for number, sides in enumerate(splits):
+        for up, side in enumerate(sides):
             objective = program.trial(first + number, side.lower, side.upper, iterations, master.budget)
             gains[number, up] = master.compiled.offset + master.unit * objective - master.objective
             # The dense bases of column generation cost more to restore than to mend.
@@ -70,10 +71,15 @@ def trial_gains(
     return gains.clip(0.0, gap)
 
 
+def best_gains(gains: Floats) -> int:
+    """Return the split with the largest product of its two gains. A gain of zero counts as a small one."""
+    return int(np.argmax((gains + (0.02 * gains.max() or 1.0)).prod(axis=1)))
+
+
 def choose_branch(
     master: Master,
     values: Floats,
-    row: Callable[[int], LinearRow],
+    row: Callable[[int], Row],
     gap: float,
     *,
     trials: int = 20,
@@ -105,10 +111,9 @@ def choose_branch(
         ranked = np.argsort(-gains.prod(axis=1), kind="stable")[: trials * (5 if early else 1)]
         tried = ranked[seen.min(axis=1)[ranked] < _RELIABLE]
     if len(tried):
-        rows = [row(c) for c in fractional[tried].tolist()]
-        gains[tried] = trial_gains(master, rows, values[tried], gap, iterations)
+        splits = [split(row(int(fractional[c])), values[c]) for c in tried]
+        gains[tried] = trial_gains(master, splits, gap, iterations)
     for c in tried.tolist() if pseudo_costs is not None else ():
         for up in (0, 1):
             pseudo_costs.record(keys[fractional[c]], values[c], up, gains[c, up])  # type: ignore[union-attr]
-    floor = 0.02 * gains[ranked].max() + 1e-12 * gap
-    return int(fractional[ranked[np.argmax((gains[ranked] + floor).prod(axis=1))]])
+    return int(fractional[ranked[best_gains(gains[ranked])]])

@@ -60,6 +60,10 @@ class CompiledModel:
         self.matrix = csr_array((rows.values, moved[rows.columns], rows.starts), (len(rows), self.size))
         self.transposed = self.matrix.T.tocsr()
         self._rows = {id(constraint): number for number, constraint in enumerate(matrix.constraints)}
+        if (rules := model.component("side_rules")) is not None:
+            # The checker forgives a rounding error, so a bound must allow for one.
+            for sides, sign in ((self.row_lower, -1), (self.row_upper, 1)):
+                sides[self.rows(rules)] += sign * 1e-9 * np.maximum(1.0, np.abs(sides[self.rows(rules)]))
 
     @property
     def row_count(self) -> int:
@@ -104,6 +108,12 @@ class CompiledModel:
         """Return the numbers of a constraint's rows, which are also the places of their duals."""
         entries = constraint.values() if constraint.is_indexed() else [constraint]
         return np.array([self._rows[id(entry)] for entry in entries], dtype=np.int64)
+
+    def largest_coefficients(self) -> Floats:
+        """Return one for each row. A row that is ten times as large has a tenth of the dual."""
+        largest = np.zeros(self.row_count)
+        np.maximum.at(largest, self.transposed.indices, np.abs(self.transposed.data))
+        return np.where(largest > 0, largest, 1.0)
 
     def typical_cost(self) -> float:
         sizes = np.abs(self.costs[self.costs != 0])
