@@ -10,7 +10,8 @@ from hubroute.core.errors import InputError
 from hubroute.core.network import Line, Network, Table
 from hubroute.core.problem import Decisions, ProblemData, forced_sites_broken
 from hubroute.core.records import BaseSolution
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import find_problem, problem_of
+from hubroute.core.scenario_solution import scenario_solution
 from hubroute.core.validation import validate
 from hubroute.core.verdict import Verdict
 
@@ -20,6 +21,8 @@ def as_solution(
 ) -> BaseSolution:
     """Accept a solution object, or the same fields as a mapping."""
     expected = find_problem(instance.problem).solution
+    if instance.has_scenarios:
+        return scenario_solution(expected, solution, source)
     if isinstance(solution, expected):
         return solution
     if not isinstance(solution, Mapping):
@@ -30,8 +33,10 @@ def as_solution(
 
 def check(instance: ProblemData, solution: BaseSolution | Mapping[str, Any]) -> Verdict:
     """Recompute a solution's cost, and name every rule that it breaks."""
-    problem, solution = find_problem(instance.problem), as_solution(instance, solution)
+    problem, solution = problem_of(instance), as_solution(instance, solution)
     verdict = problem.check(instance, solution)
+    if instance.has_scenarios:
+        return verdict  # Each scenario has had its own rules and costs.
     if not isinstance(verdict, Verdict):
         raise InputError(f"The checker of {problem.name} returned {verdict!r:.60}; it must return a Verdict.")
     if problem.model is not None and verdict.objective is not None:
@@ -71,12 +76,12 @@ def _plain_network(made: Decisions, site: str) -> Network:
 
 def describe_checked(instance: ProblemData, solution: BaseSolution, *, broken: bool = False) -> Network:
     """Describe a solution that the checker has priced, and that may be ``broken``."""
-    problem, network = find_problem(instance.problem), None
+    problem, network = problem_of(instance), None
     # A problem's own description may count on its rules, such as that every node is served.
     with suppress(LookupError, ValueError) if broken else nullcontext():
         network = problem.describe(instance, solution) if problem.describe else None
     network = network or _plain_network(problem.decisions(instance, solution), problem.site)
-    if not instance.has_rules:
+    if not instance.has_rules or instance.has_scenarios:
         return network
     rules = instance.rule_table(problem.decisions(instance, solution))
     return replace(network, tables=network.tables | {"rules": rules})

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hubroute.core.errors import InputError, InputNotice, suggest
-from hubroute.core.problem import Problem
+from hubroute.core.problem import Problem, ProblemData
 from hubroute.core.records import BaseSolution
 
 #: Our own problems. Each is a package of this name in every layer.
@@ -122,6 +122,14 @@ def find_problem(name: object) -> Problem:
     if not isinstance(name, str) or name not in _problems:
         raise InputError(f"{name!r:.60} is not a problem. {suggest(str(name), problem_names())}")
     return _problems[name]
+
+
+def problem_of(instance: ProblemData) -> Problem:
+    """Return an instance's problem. With scenarios it has its own solutions, checker and methods."""
+    problem = find_problem(instance.problem)
+    if instance.has_scenarios:
+        problem = resolve("hubroute.problems.scenarios:with_scenarios")(problem)
+    return problem
 
 
 def working_problems() -> Iterator[Problem]:

@@ -17,6 +17,7 @@ from hubroute.core.problem import ProblemData
 from hubroute.core.reading import Reading
 from hubroute.core.records import BaseSolution, Record
 from hubroute.core.registry import find_problem
+from hubroute.core.scenario_solution import scenario_solution
 from hubroute.core.validation import validate
 from hubroute.core.wording import percent
 
@@ -107,7 +108,10 @@ class Result(Record):
     def _typed(cls, solution: Any, info: ValidationInfo) -> Any:
         if solution is None or isinstance(solution, BaseSolution):
             return solution
-        return validate(find_problem(info.data.get("problem")).solution, solution)
+        kind = find_problem(info.data.get("problem")).solution
+        if isinstance(solution, dict) and "scenarios" in solution.keys() - kind.model_fields:
+            return scenario_solution(kind, solution)
+        return validate(kind, solution)
 
     @field_serializer("solution")
     def _plain(self, solution: BaseSolution | None) -> dict[str, Any] | None:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from hubroute.core import InputError, Run
 from hubroute.core.errors import SolverError
-from hubroute.core.registry import find_problem, resolve
+from hubroute.core.registry import problem_of, resolve
 from hubroute.decompose.beginning import call
 
 _HEAD_START_SHARE = 0.25
@@ -20,7 +20,7 @@ _FURTHER_SHARE = 0.1
 
 
 def _construct(run: Run) -> None:
-    problem = find_problem(run.instance.problem)
+    problem = problem_of(run.instance)
     starts = [start for name, start in problem.starts.items() if name not in problem.methods]
     for number, start in enumerate(starts):
         if run.done:

@@ -11,7 +11,7 @@ from pyomo.core import Block, ConcreteModel, Var
 from hubroute.core import BaseSolution, InputError, ModelTooLargeError, check
 from hubroute.core.checking import as_solution
 from hubroute.core.errors import suggest
-from hubroute.core.registry import find_problem, resolve
+from hubroute.core.registry import problem_of, resolve
 from hubroute.instances import BaseInstance
 from hubroute.models.as_built import AsBuilt
 from hubroute.models.by_id import DecisionsById
@@ -68,6 +68,10 @@ def add_decisions(model: ConcreteModel, instance: BaseInstance, families: Famili
 
 def attach(model: ConcreteModel, hooks: Hooks) -> ConcreteModel:
     """Finish a model: from now on ``load_solution``, ``read_solution`` and ``solve_model`` know it."""
+    if hooks.families is not None and hooks.instance.has_scenarios:
+        raise InputError(
+            "This formulation is for one scenario. Use hubroute.models.scenarios.extensive_form."
+        )
     if hooks.families is not None:
         add_decisions(model, hooks.instance, hooks.families)
     model.hooks = hooks
@@ -156,7 +160,7 @@ class Formulation:
 
 def formulation(instance: BaseInstance, name: str) -> Formulation:
     """Look up ``"tight"`` or ``"paper"`` for an instance's problem."""
-    known: dict[str, Formulation] = resolve(find_problem(instance.problem).formulations)
+    known: dict[str, Formulation] = resolve(problem_of(instance).formulations)
     if name not in known:
         raise InputError(f"{name!r} is not a formulation. {suggest(name, known)}")
     return known[name]
@@ -165,6 +169,8 @@ def formulation(instance: BaseInstance, name: str) -> Formulation:
 def build_whole(chosen: Formulation, instance: BaseInstance, **pruning: float) -> ConcreteModel:
     """Build a formulation, and refuse it if it has left out any of the instance's rules or costs."""
     model = chosen.build(instance, **pruning)
+    if instance.has_scenarios:
+        return model
     families = _require_hooks(model).families
     missing = [kind for kind in instance.rule_terms if getattr(families, kind, None) is None]
     if (instance.has_rules or instance.has_costs) and (missing or families is None):

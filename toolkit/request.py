@@ -11,7 +11,7 @@ from hubroute.core import BaseSolution, InputError, Run, check
 from hubroute.core.errors import suggest
 from hubroute.core.reading import notices_heard
 from hubroute.core.records import Amount, Count, Positive, Record
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import problem_of
 from hubroute.core.wording import number
 from hubroute.instances import BaseInstance
 from hubroute.instances.schema.changes import changeable_fields, with_changes
@@ -72,7 +72,7 @@ def given_start(run: Run, start: Start) -> BaseSolution | None:
     """Read a start. One that breaks a rule is refused, but a planner's table is priced and set aside."""
     instance = run.instance
     if isinstance(start, str | Path) and not Path(start).exists():
-        hint = suggest(str(start), find_problem(instance.problem).starts)
+        hint = suggest(str(start), problem_of(instance).starts)
         raise InputError(f"--start {start}: there is no such file or construction. {hint}")
     with notices_heard() as notices:
         solution = read_network(instance, start, run.budget.part(_TABLE_SHARE), "start")

@@ -7,14 +7,14 @@ from contextlib import nullcontext, suppress
 from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hubroute import registry
 from hubroute.alternatives import find_alternatives
 from hubroute.core import Budget, InputError, Progress, Result, Run, clock
 from hubroute.core.conclusion import conclude
 from hubroute.core.errors import SolverError
-from hubroute.core.registry import PROBLEMS, find_problem
+from hubroute.core.registry import PROBLEMS, problem_of, resolve
 from hubroute.core.result import Price
 from hubroute.core.signals import cancel_on_interrupt, is_interrupt, signals_held
 from hubroute.core.validation import validate
@@ -74,7 +74,11 @@ def _call_method(function: registry.Method, name: str, parameters: Mapping[str, 
 
 
 def _find_method(instance: BaseInstance, name: str) -> registry.Method:
-    problem = find_problem(instance.problem)
+    problem = problem_of(instance)
+    if instance.has_scenarios and name in registry.own_methods(problem.name) | dict(problem.methods):
+        if name not in problem.methods:
+            raise InputError(f"The method {name!r} knows no scenarios. Use {', '.join(problem.methods)}.")
+        return cast(registry.Method, resolve(problem.methods[name]))
     own = problem.name in PROBLEMS and str(problem.methods.get(name)).startswith("hubroute.")
     if instance.has_costs and own and name not in ("mip", *problem.with_costs):
         if name != "auto":
@@ -166,14 +170,15 @@ def solve(
     if hasattr(instance, "component_objects"):
         instance, rules = taken_apart(instance, rules)
     instance = instance if isinstance(instance, BaseInstance) else load_for(instance, overrides or {})
-    function = registry.find_method(instance.problem, method) if isinstance(method, str) else method
+    function = _find_method(instance, method) if isinstance(method, str) else method
     name = method if isinstance(method, str) else getattr(method, "__name__", "function")
     changes, parameters = split_overrides(overrides or {}, instance, function, name)
     instance = with_changes(instance, changes)
     further = forced_site_changes(instance, open, close) | rule_changes(instance, rules)
     instance = with_changes(instance, further)
     function = _find_method(instance, method) if isinstance(method, str) else method
-    construction = registry.find_start(instance.problem, start) if isinstance(start, str) else None
+    starts = problem_of(instance).starts
+    construction = resolve(starts[start]) if isinstance(start, str) and start in starts else None
 
     # Imports count against the limit, but must not use up a short one.
     budget = Budget(settings.time_limit - min(clock.now() - called, settings.time_limit / 4))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -22,11 +22,12 @@ from hubroute.core.validation import FieldError
 from hubroute.instances.rules import checker
 from hubroute.instances.rules.compiled import SideRules
 from hubroute.instances.rules.costs import Cost, CostTerms, require_fitting_costs
-from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules
+from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules, require_kind
 from hubroute.instances.schema import fingerprints
 from hubroute.instances.schema.distance import Distance, coordinate_fields, from_coordinates
 from hubroute.instances.schema.figures import figures
 from hubroute.instances.schema.rows import Node
+from hubroute.instances.schema.scenarios import Risk, Sample, Scenario, Territories, require_fitting_scenarios
 from hubroute.instances.schema.units import Units
 from hubroute.instances.tables.assembly import tables_read
 
@@ -51,6 +52,13 @@ class BaseInstance(Record):
     #: The longest distance from a site to a node that it serves.
     max_service_distance: Amount | None = None
     units: Units = Field(default_factory=Units)
+    #: Days or futures that share one set of sites: listed, or drawn as a ``sample``.
+    scenarios: tuple[Scenario, ...] = ()
+    sample: Sample | None = None
+    #: ``"fixed"``: a node has the same site in every scenario in which a site serves it.
+    territories: Territories = "free"
+    #: Minimise the weighted mean of the scenarios' objectives, or the largest.
+    risk: Risk = "expected"
 
     #: Whether the objective is a sum, to which cost terms and penalties can be added.
     sums_costs: ClassVar[bool] = True
@@ -90,6 +98,10 @@ class BaseInstance(Record):
         self._require_forced_sites()
         require_fitting_rules(self)
         require_fitting_costs(self)
+        if self.has_scenarios:
+            require_fitting_scenarios(self.scenarios, self.sample, self.optional_ids)
+            if self.territories == "fixed":
+                require_kind(self, "assign", ("territories",))
         return self
 
     def _matrices(self) -> dict[str, Floats]:
@@ -218,6 +230,20 @@ class BaseInstance(Record):
     @cached_property
     def cost_terms(self) -> CostTerms:
         return CostTerms(self)
+
+    @property
+    def has_scenarios(self) -> bool:
+        return bool(self.scenarios or self.sample)
+
+    @cached_property
+    def order_ids(self) -> tuple[str, ...]:
+        """Each node's id, but for a part of a split order that of the order."""
+        return tuple(getattr(node, "part_of", None) or node.id for node in self.nodes)
+
+    @property
+    def optional_ids(self) -> Collection[str]:
+        """The customers, which a scenario can list as ``absent``."""
+        return dict.fromkeys(self.order_ids[i] for i in np.flatnonzero(self.served & ~self.sites))
 
     def cost_parts(self, decisions: Decisions) -> list[tuple[str, float]]:
         return checker.cost_parts(self, decisions)

@@ -49,6 +49,15 @@ _DERIVED: dict[str, Callable[[BaseInstance, str, Any], BaseInstance]] = {
 }
 
 
+class _Table(list[Any]):
+    """Rows that are being changed, with the position of each id."""
+
+    def __init__(self, rows: Any) -> None:
+        super().__init__(rows if isinstance(rows, tuple | list) else ())
+        ids = (row.get("id") if isinstance(row, dict) else getattr(row, "id", None) for row in self)
+        self.position = {str(row_id): at for at, row_id in enumerate(ids) if row_id is not None}
+
+
 def _changed(current: Any, path: str, value: Any, key: str) -> Any:
     if not path:
         return value
@@ -58,16 +67,28 @@ def _changed(current: Any, path: str, value: Any, key: str) -> Any:
         if field not in fields and isinstance(current, Record):
             raise InputError(f"--set {key}: there is no field {field!r}. {suggest(field, fields)}")
         return fields | {field: _changed(fields.get(field), rest, value, key)}
-    rows = list(current) if isinstance(current, tuple | list) else []
-    ids = [str(dict(row).get("id")) for row in rows if isinstance(row, Record | dict)]
+    rows = current if isinstance(current, _Table) else _Table(current)
     # An id may itself hold dots, so the longest that fits wins.
-    row_id = max((row_id for row_id in ids if path.startswith(f"{row_id}.")), key=len, default=None)
-    if row_id is None:
-        hint = suggest(path.rpartition(".")[0] or path, [row_id for row_id in ids if row_id != "None"])
+    row_id = path.rpartition(".")[0]
+    while row_id and row_id not in rows.position:
+        row_id = row_id.rpartition(".")[0]
+    if not row_id:
+        hint = suggest(path.rpartition(".")[0] or path, rows.position)
         raise InputError(f"--set {key}: give FIELD, FIELD.PART or TABLE.ID.COLUMN with a known id. {hint}")
-    row = ids.index(row_id)
+    row = rows.position[row_id]
     rows[row] = _changed(rows[row], path.removeprefix(f"{row_id}."), value, key)
     return rows
+
+
+def _in_each_scenario(instance: BaseInstance, key: str, value: Any) -> BaseInstance:
+    """A scenario states its own loads and distances, which a change to the instance's would not reach."""
+    _DERIVED[key](instance, key, value)
+    scenarios = []
+    for scenario in instance.scenarios:
+        both = key != "rounding" and isinstance(scenario.changes.get(key), numbers.Real)
+        changes = scenario.changes | {key: scenario.changes[key] * value if both else value}
+        scenarios.append(scenario.model_copy(update={"changes": changes}))
+    return instance.replace(scenarios=scenarios)
 
 
 def changed_fields(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -97,7 +118,7 @@ def with_changes(instance: BaseInstance, changes: Mapping[str, Any]) -> BaseInst
     try:
         changed = instance.replace(**fields) if fields else instance
         for key, value in derived.items():
-            changed = _DERIVED[key](changed, key, value)
+            changed = (_in_each_scenario if changed.scenarios else _DERIVED[key])(changed, key, value)
         return changed
     except FieldError as error:
         raise FieldError(error.location, error.reason, f"{instance.name}, as changed") from None
