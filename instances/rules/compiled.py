@@ -139,6 +139,14 @@ class SideRules:
         members = set(chosen)
         return not any(row.misses(*row.reachable(members)) for row in self.rows)
 
+    def penalties(self, sites: Collection[int]) -> float:
+        """Return the least that the soft rules cost with exactly ``sites``: all, for rules on sites alone."""
+        members = set(sites)
+        ranges = ((row, *row.reachable(members)) for row in self.soft_rows)
+        return fsum(
+            row.penalty * max(0.0, least - row.upper, row.lower - most) for row, least, most in ranges
+        )
+
     @property
     def _assigns(self) -> bool:
         return "assign" in self._instance.rule_terms
