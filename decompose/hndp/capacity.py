@@ -2,65 +2,72 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property, lru_cache
 from itertools import chain
 
 import numpy as np
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.hndp.paths import PathFinder, Way
+from hubroute.decompose.master import CompiledModel, Master, linear_row
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import Routing, Service, Shipment
-from hubroute.models.solvers.lp import LinearProgram
+from hubroute.models.hndp.overflow import overflow_model
+from hubroute.models.solvers.matrix import StoppedError
 
 _TOLERANCE = 1e-9
 
 
-class _Master:
-    """The LP (32)–(36), in units of the largest vehicle, without the flows that have only one path.
+@lru_cache(64)
+def _compiled(legs: int, flows: int) -> CompiledModel:
+    return CompiledModel(overflow_model(legs, flows))
 
-    Each flow starts on its first path. A column moves volume from there to another path.
-    """
 
-    def __init__(self, first: list[Way], volumes: Floats, capacities: Floats) -> None:
-        self.first, self._volumes, self._capacities = first, volumes, capacities
+class _Paths:
+    """The paths so far and the loads that the LP gives them, in units of the largest vehicle."""
+
+    def __init__(self, first: list[Way], volumes: Floats, capacities: Floats, budget: Budget) -> None:
+        self.first, self._volumes, self._capacities, self._budget = first, volumes, capacities, budget
         self.others: list[tuple[int, Way]] = []
-        self.ways = [[way] for way in first]
-        self._moved, self._row_of = np.zeros(0), dict[int, int]()
+        self.ways, self._moved = [[way] for way in first], np.zeros(0)
         legs = np.fromiter(chain.from_iterable(way.legs for way in first), dtype=np.int64)
         weights = np.repeat(volumes, [len(way.legs) for way in first])
         self.loads = self._first_loads = np.bincount(legs, weights, len(capacities)).astype(float)
         self.prices = self.overloaded.astype(float)
-        self._program = LinearProgram()
-        self._program.add_rows(-np.inf, capacities - self.loads, [((), ())] * len(capacities))
-        self._program.add_columns(1.0, [([leg], -1.0) for leg in range(len(capacities))])
 
     @property
     def overloaded(self) -> np.ndarray:
         return self.loads > self._capacities * (1 + _TOLERANCE)
 
+    @cached_property
+    def _master(self) -> Master:
+        compiled = _compiled(len(self._capacities), len(self.first))
+        master = Master(compiled, self._budget, unit=1.0, widths=np.inf)
+        master.set_sides(np.arange(compiled.row_count), -np.inf, self._capacities - self._first_loads)
+        return master
+
     def add(self, paths: list[tuple[int, Way]]) -> None:
-        new = [flow for flow, _ in paths if flow not in self._row_of]
-        rows = self._program.add_rows(-np.inf, self._volumes[new], [((), ())] * len(new))
-        self._row_of.update(zip(new, rows, strict=True))
-        columns = []
+        """Add paths, and solve the LP again."""
+        master, compiled = self._master, self._master.compiled
+        load, moved = map(
+            compiled.positions, (compiled.model.detours.added_load, compiled.model.detours.moved)
+        )
+        new = [flow for flow, _ in paths if len(self.ways[flow]) == 1]
+        master.add_rows([linear_row((moved[flow], 1.0), upper=self._volumes[flow]) for flow in new])
+        columns, flows = np.arange(len(paths)), [flow for flow, _ in paths]
+        terms = [(columns, moved[flows], 1.0)]
+        for sign, ways in ((1.0, [way for _, way in paths]), (-1.0, [self.first[flow] for flow in flows])):
+            legs = list(chain.from_iterable(way.legs for way in ways))
+            terms.append((np.repeat(columns, [len(way.legs) for way in ways]), load[legs], sign))
+        master.add_columns(compiled.totals(len(paths), *terms), data=len(self.others) + columns[:, None])
         for flow, way in paths:
             self.ways[flow].append(way)
-            gained, lost = {*way.legs} - {*self.first[flow].legs}, {*self.first[flow].legs} - {*way.legs}
-            columns.append(
-                ([*lost, *gained, self._row_of[flow]], [-1.0] * len(lost) + [1.0] * (len(gained) + 1))
-            )
-        self._program.add_columns(0.0, columns)
         self.others += paths
-
-    def solve(self, budget: Budget) -> bool:
-        if self._program.solve(budget) != "optimal":
-            return False
-        legs, values = len(self._capacities), self._program.values
-        self._moved = np.maximum(values[legs:], 0.0)
-        self.loads = self._first_loads + self._program.activities[:legs] + values[:legs]
-        self.prices = np.maximum(-self._program.duals[:legs], 0.0)
-        return True
+        master.solve()
+        self._moved, self.loads = np.maximum(master.weights, 0.0), self._first_loads + master.point()[load]
+        self.prices = -master.duals[: len(load)]
 
     def shares(self) -> list[tuple[int, Way, float]]:
         """Return every path with its flow, and its share of that flow."""
@@ -98,7 +105,7 @@ class _Pricing:
     def shortest(self, lengths: Floats, flows: Sequence[int]) -> list[tuple[int, Way]]:
         return self.ways(lengths, flows, [np.inf] * len(flows))
 
-    def around_overflow(self, master: _Master) -> list[tuple[int, Way]]:
+    def around_overflow(self, master: _Paths) -> list[tuple[int, Way]]:
         """The paper's rule: for the flows on overloaded legs, the shortest ways that avoid all of those."""
         full = set(np.flatnonzero(master.overloaded).tolist())
         flows = sorted(
@@ -107,7 +114,7 @@ class _Pricing:
         found = self.shortest(np.where(master.overloaded, np.inf, self.lengths), flows)
         return [(flow, way) for flow, way in found if way not in master.ways[flow]]
 
-    def by_duals(self, master: _Master) -> list[tuple[int, Way]]:
+    def by_duals(self, master: _Paths) -> list[tuple[int, Way]]:
         """The exact rule. At an optimum, a flow's dual is the price of the cheapest path that it has."""
         prices = master.prices.tolist()
         duals = (min(sum(prices[leg] for leg in way.legs) for way in own) - 1e-7 for own in master.ways)
@@ -131,13 +138,13 @@ def check_capacity(
         return None
     unit, volumes = instance.fleet.capacity.max(), instance.volumes[instance.volumes > 0]
     capacities = instance.fleet.capacity[[services[route].vehicle for route, _, _ in finder.legs]]
-    master = _Master(first, volumes / unit, capacities / unit)
-    while master.overloaded.any() and (
-        paths := (pricing.by_duals if exact else pricing.around_overflow)(master)
-    ):
-        master.add(paths)
-        if budget.expired or not master.solve(budget):
-            return None
+    master = _Paths(first, volumes / unit, capacities / unit, budget)
+    price = pricing.by_duals if exact else pricing.around_overflow
+    try:
+        while master.overloaded.any() and not budget.expired and (paths := price(master)):
+            master.add(paths)
+    except (StoppedError, UnsolvedError):
+        return None
     if master.overloaded.any() and budget.expired:
         return None
     amounts, ends = volumes.tolist(), np.cumsum([len(service.stops) for service in services], dtype=int)

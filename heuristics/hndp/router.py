@@ -52,12 +52,12 @@ class Router:
         return True if result[UPPER] <= negligible else None
 
     def solution(self, services: Sequence[Service], hubs: Sequence[int]) -> Solution | None:
-        """Return the network with its paths, if it fits. Without side rules, hubs with no transfers close."""
+        """Return the network with its paths, if it fits. Idle hubs close, unless they may be wanted."""
         instance = self._instance
         if not self.fits(services, hubs):
             return None
         shipments = _shipments(instance, services, self._graph, self._master)
-        return as_solution(instance, services, shipments, hubs if instance.has_rules else ())
+        return as_solution(instance, services, shipments, hubs if instance.keeps_idle_hubs else ())
 
 
 def _shipments(

@@ -1,5 +1,6 @@
 """Hub network design with flexible routes (Real, Contreras, Cordeau, de Camargo and de Miranda, 2021)."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hubroute.core.arrays import Floats, Ints
+from hubroute.core.problem import Decisions
 from hubroute.core.records import (
     Amount,
     BaseSolution,
@@ -63,6 +65,22 @@ class Instance(ManyToManyInstance):
     def throughput(self) -> Floats:
         """The larger of what each node sends and what it receives."""
         return np.maximum(self.volumes.sum(axis=1), self.volumes.sum(axis=0))
+
+    @cached_property
+    def hub_prices(self) -> Floats:
+        """What opening each hub adds to the objective: its cost and its cost terms, which may be negative."""
+        return self.hub_costs + self.cost_terms.open if self.costs else self.hub_costs
+
+    @property
+    def keeps_idle_hubs(self) -> bool:
+        """Whether a hub without transfers may be wanted, for a rule or a cost term."""
+        return self.has_rules or self.has_costs
+
+    def cost_of_hubs(self, hubs: Iterable[int]) -> float:
+        """Return what a set of hubs adds to the objective, with cost terms and penalties."""
+        opened = sorted(set(hubs))
+        parts = self.cost_parts(Decisions([self.ids[k] for k in opened])) if self.has_costs else ()
+        return float(self.hub_costs[opened].sum()) + sum(cost for _, cost in parts)
 
     @cached_property
     def vehicle_index(self) -> dict[str, int]:

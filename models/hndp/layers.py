@@ -17,8 +17,7 @@ from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import may_share_route, shortest_ways
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.models.decisions import add_side_rules
-from hubroute.models.formulation import require_memory
+from hubroute.models.formulation import add_decisions, require_memory
 from hubroute.models.hndp.network import FAMILIES, drivable_arcs, hub_cost, new_model
 from hubroute.models.rows import row
 
@@ -106,8 +105,9 @@ def _add_routes(m: ConcreteModel, instance: Instance, layers: Sequence[Layer]) -
         needed = float(instance.volumes[wanted] @ shortest_ways(instance)[wanted]) / (1 + VOLUME_TOLERANCE)
         if not 0 < needed < np.inf:
             return row(needed == 0)
-        shares = [float(instance.fleet.capacity[layer.vehicle]) / needed for layer in layers]
-        return row(quicksum(shares[r] * reach[r] * m.length[r] for r in m.layers) >= 1)
+        # The row counts in the largest haulage of one route, so that no coefficient exceeds 1.
+        most = [float(instance.fleet.capacity[layer.vehicle]) * reach[r] for r, layer in enumerate(layers)]
+        return quicksum(most[r] / max(most) * m.length[r] for r in m.layers) >= needed / max(most)
 
     vehicles = [instance.vehicles[layer.vehicle] for layer in layers]
     return quicksum(
@@ -202,5 +202,4 @@ def layered_model(instance: Instance, layers: Sequence[Layer]) -> ConcreteModel:
     m.cost = Objective(expr=hub_cost(m, instance) + _add_routes(m, instance, layers))
     _add_meetings(m, instance, layers)
     _add_loads(m, instance, layers)
-    add_side_rules(m, instance, FAMILIES)
-    return m
+    return add_decisions(m, instance, FAMILIES)

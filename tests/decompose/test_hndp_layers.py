@@ -12,7 +12,7 @@ from hubroute.decompose.hndp import pipelines
 from hubroute.decompose.hndp.layers import tree
 from hubroute.decompose.hndp.layers.loads import Loads
 
-from support import assert_proves, case, seeds
+from support import ROOT, assert_proves, case, seeds
 from support.hndp import awkward_instance, optimum, ruled_instance
 
 
@@ -60,6 +60,11 @@ def test_a_huge_rent_hides_no_worse_network(most_listed, monkeypatch):
     )
     result = _from_a_poor_start(rented)
     assert (result.status, result.objective - 4.4e8) == ("optimal", pytest.approx(best))
+
+
+def test_roads_of_almost_no_length_give_no_false_proof(on_layers):
+    instance = hubroute.load(ROOT / "tests" / "field" / "near-zero-roads" / "instance.json")
+    assert_proves(_from_a_poor_start(instance), 255.000004)
 
 
 def test_a_second_worker_joins_the_tree():

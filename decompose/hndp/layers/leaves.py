@@ -7,11 +7,11 @@ import numpy as np
 
 from hubroute.core import Run
 from hubroute.core.arrays import Floats
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.hndp.layers.branching import Count, Decision
 from hubroute.decompose.hndp.layers.node import Node
 from hubroute.decompose.hndp.layers.program import Point
 from hubroute.decompose.hndp.offering import offer_network
-from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp.design import Service, cycle_length
 from hubroute.models.solvers.matrix import StoppedError
@@ -45,7 +45,8 @@ def settle(run: Run, router: Router, node: Node, point: Point, symmetric: bool) 
     """Offer the point's network if its flows fit. If not, return branches that hold all other networks."""
     drive, hubs, children = np.round(point.drive), np.flatnonzero(point.hub > 0.5).tolist(), []
     if any(offer_network(run, router, services, hubs) for services in _networks(run, node, drive, symmetric)):
-        if not run.instance.side_rules.allows_sites(hubs):
+        # Only the bound from the duals shows that the node holds nothing cheaper.
+        if node.bound < run.cutoff:
             raise UnsolvedError
         return []
     for r, i, j in np.argwhere(drive).tolist():

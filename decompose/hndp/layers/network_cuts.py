@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hubroute.core.arrays import Bools
-from hubroute.decompose.hndp.layers.program import Point, Program, Row, Term
+from hubroute.decompose.hndp.layers.program import Point, Program, Term
 from hubroute.decompose.hndp.layers.route_cuts import LEAST_VIOLATION
 from hubroute.decompose.hndp.layers.sets import Freight, Growth, grow_sets
+from hubroute.decompose.master import LinearRow
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.cut_sets import all_sets, rounded
 from hubroute.models.hndp.layers import partners
@@ -27,10 +28,10 @@ class NetworkCuts:
         self._freight = Freight(volumes + volumes.T, sent, received, divisors, needed, program.root)
         self._groups = all_sets(count)[1:] if count <= _MOST_LAYERS_TO_GROUP else np.eye(count, dtype=bool)
 
-    def violated(self, point: Point) -> list[Row]:
+    def violated(self, point: Point) -> list[LinearRow]:
         return [*self._grown(point), *self._hub_conflicts(point), *self._meetings(point)]
 
-    def _hub_conflicts(self, point: Point) -> Iterator[Row]:
+    def _hub_conflicts(self, point: Point) -> Iterator[LinearRow]:
         """Anchored routes share no hub with the others, and a route that calls at a hub is not hubless."""
         program, most = self._program, point.routes[:, None] + LEAST_VIOLATION
         shares = point.hub_calls / np.maximum(self._most, 1)[:, None]
@@ -44,7 +45,7 @@ class NetworkCuts:
             terms = [*program.hub_calls(r, k, -1.0), (program.hubless[r], -1.0)]
             yield program.row([*terms, (program.routes[r], 1.0)], 0.0)
 
-    def _grown(self, point: Point) -> Iterator[Row]:
+    def _grown(self, point: Point) -> Iterator[LinearRow]:
         freight, (count, size) = self._freight, point.calls.shape
         by_layer, totals = np.zeros((2, count)), np.array([0.0, 0.0, 0.0, freight.needed.sum()])
         growth = Growth(
@@ -64,14 +65,14 @@ class NetworkCuts:
                 else:
                     yield self._entry(point, inside)
 
-    def _cut_set(self, inside: Bools, divisor: float) -> Iterator[Row]:
+    def _cut_set(self, inside: Bools, divisor: float) -> Iterator[LinearRow]:
         """The vehicles that enter a set hold the freight that enters it, and that which leaves."""
         if demand := max(inside @ self._volumes @ ~inside, ~inside @ self._volumes @ inside):
             weights, side = rounded(self._capacity, demand, divisor)
             terms = (self._program.entries(r, inside, weight / side) for r, weight in enumerate(weights))
             yield self._program.row([term for own in terms for term in own], 1.0)
 
-    def _entry(self, point: Point, inside: Bools) -> Row:
+    def _entry(self, point: Point, inside: Bools) -> LinearRow:
         """The route on which the root's freight first gets into a set is anchored outside it."""
         program, terms = self._program, list[Term]()
         entries, outside = inside @ point.links @ ~inside, point.anchor @ ~inside
@@ -79,7 +80,7 @@ class NetworkCuts:
             terms += program.entries(r, inside) if entries[r] <= outside[r] else [(anchors[~inside], 1.0)]
         return program.row(terms, 1.0)
 
-    def _meetings(self, point: Point) -> Iterator[Row]:
+    def _meetings(self, point: Point) -> Iterator[LinearRow]:
         """Rows that join a group of layers to the others."""
         groups, root = self._groups, self._program.root
         anchors, others = groups @ point.anchor, ~groups @ point.other
@@ -99,7 +100,7 @@ class NetworkCuts:
                 fewer = None if meets[g] == with_hubs[g] else own[g] <= foreign[g]
                 yield self._transfer(groups[g], i, j, fewer)
 
-    def _first_anchor(self, group: Bools, layer: int, by_anchor: Bools) -> Row:
+    def _first_anchor(self, group: Bools, layer: int, by_anchor: Bools) -> LinearRow:
         """If a group has an anchored route, its first is anchored at the root or at another's call."""
         program = self._program
         terms: list[Term] = [
@@ -109,7 +110,7 @@ class NetworkCuts:
         ]
         return program.row(terms, 0.0)
 
-    def _transfer(self, group: Bools, i: int, j: int, by_own: Bools | None) -> Row:
+    def _transfer(self, group: Bools, i: int, j: int, by_own: Bools | None) -> LinearRow:
         """If only a group calls at i, and only others at its partner j, the two sides meet at a hub."""
         program = self._program
         terms: list[Term] = [(program.calls[~group, i], 1.0), (program.calls[group, j], 1.0)]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hubroute.core.arrays import Floats
-from hubroute.decompose.hndp.layers.branching import WHOLE, Choice, Count, Decision, split
-from hubroute.decompose.hndp.layers.program import Row
+from hubroute.decompose.hndp.layers.branching import Choice, Count, Decision, split
+from hubroute.decompose.master.branching import WHOLE
 from hubroute.models.hndp.layers import Layer
 
 
@@ -22,7 +22,7 @@ class Node:
     layers: tuple[Layer, ...]
     decisions: tuple[Decision, ...] = ()
     #: Where the LP starts: its rows, their basis, and how many of the decisions are among them.
-    rows: Sequence[Row] = ()
+    rows: Sequence[Any] = ()
     basis: Any = None
     in_rows: int = 0
     #: The branching that made the node, and its direction, until the node's LP is first solved.
@@ -41,13 +41,13 @@ class Node:
         """Return the node with each layer replaced by its parts. A layer without parts must be empty."""
         owners = [r for r, own in enumerate(parts) for _ in own]
 
-        def spread(count: Count) -> Count:
+        def widened(count: Count) -> Count:
             return count._replace(layers=tuple(r for r, owner in enumerate(owners) if owner in count.layers))
 
-        decisions = tuple(d._replace(total=spread(d.total)) for d in self.decisions)
+        decisions = tuple(d._replace(total=widened(d.total)) for d in self.decisions)
         layers, cuts = (
             tuple(layer for own in parts for layer in own),
-            [r for r in self.rows if not r.decision],
+            [r for r in self.rows if r.cut],
         )
         return Node(self.bound, layers, decisions, cuts, parent=(self.layers, owners))
 

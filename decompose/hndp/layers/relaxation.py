@@ -1,35 +1,26 @@
 """Solve the layered relaxation at the nodes of the tree."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
-from hubroute.decompose.hndp.layers.branching import (
-    Brancher,
-    Choice,
-    Count,
-    PseudoCosts,
-    regions_of,
-    round_trips,
-    split,
-)
+from hubroute.decompose.hndp.layers.branching import Choice, candidates, regions_of, round_trips
 from hubroute.decompose.hndp.layers.loads import Loads
 from hubroute.decompose.hndp.layers.network_cuts import NetworkCuts
 from hubroute.decompose.hndp.layers.node import Node
-from hubroute.decompose.hndp.layers.program import Point, Program, Row
+from hubroute.decompose.hndp.layers.program import Point, Program
 from hubroute.decompose.hndp.layers.route_cuts import RouteCuts
-from hubroute.decompose.restricted_master import UnsolvedError
+from hubroute.decompose.master import LinearRow, Master, PseudoCosts, choose_branch
+from hubroute.decompose.master.rows import Rows
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.bounds import shortest_ways
 from hubroute.models.hndp.layers import Layer
-from hubroute.models.solvers.matrix import StoppedError
 
-_TRIAL_ITERATIONS = 30
-_SLACK = 1e-4
-_NO_LIMIT = 2**31 - 1
+_TRIALS, _TRIAL_ITERATIONS = 6, 30
+# Devex pricing, since exact steepest edge weights would be rebuilt with each basis that is restored.
+_OPTIONS = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 
 
 class SharedData:
@@ -48,16 +39,18 @@ class Relaxation:
     """One worker's LP for some layers."""
 
     def __init__(self, shared: SharedData, layers: Sequence[Layer], budget: Budget) -> None:
-        self._instance, self._unit, self._budget = shared.instance, shared.unit, budget
-        self.program = program = Program(shared.instance, layers, shared.unit)
+        self._instance, self._ways, self._pseudo_costs = shared.instance, shared.ways, shared.pseudo_costs
+        self.program = program = Program(shared.instance, layers)
+        self.master = Master(program.compiled, budget, unit=shared.unit, options=_OPTIONS)
         self._cuts = RouteCuts(shared.instance, program, shared.loads), NetworkCuts(shared.instance, program)
-        self._brancher = Brancher(program, shared.regions, shared.pseudo_costs)
-        self._ways, self._upper, self._rows = shared.ways, program.upper, list[Row]()
-        self.values, self._bound = np.zeros(0), 0.0
+        self._counts = list(candidates(program, shared.regions))
+        self._count_rows = [count.row(program) for count in self._counts]
+        self._count_matrix = Rows(self._count_rows, program.compiled.size).matrix
+        self._keys = [hash((c.kind, tuple(layers[r] for r in c.layers), c.nodes)) for c in self._counts]
 
     def _within_reach(self, node: Node) -> Floats:
         """Return the upper bounds, less the links and calls that fixed calls put out of reach."""
-        program, ways, upper = self.program, self._ways, np.append(self.program.upper, 0.0)
+        program, ways, upper = self.program, self._ways, np.append(self.program.compiled.upper, 0.0)
         for r, layer in enumerate(program.layers):
             own = (d.total for d in node.decisions if d.total.layers == (r,) and d.lower >= layer.most)
             if fixed := [count.nodes[0] for count in own if count.kind == "calls"]:
@@ -70,70 +63,37 @@ class Relaxation:
                 upper[program.calls[r, shortest.max(axis=(0, 1)) > reach]] = 0.0
         return upper[:-1]
 
-    def _drop_rows(self, which: Sequence[int]) -> None:
-        if len(which):
-            self.program.lp.delete_rows(self.program.model_rows + np.asarray(which))
-            dropped = set(which)
-            self._rows = [row for number, row in enumerate(self._rows) if number not in dropped]
+    def point(self) -> Point:
+        return self.program.point(self.master.point())
 
-    def _add(self, rows: Sequence[Row]) -> None:
-        self.program.add(rows)
-        self._rows += rows
-
-    def add_cuts(self, point: Point) -> bool:
-        found = (cut for family in self._cuts for cut in family.violated(point))
-        self._add(cuts := [cut for cut in found if cut.values @ self.values[cut.columns] < cut.lower - 1e-5])
-        return bool(cuts)
+    def violated(self, point: Point) -> list[LinearRow]:
+        found, values = (cut for family in self._cuts for cut in family.violated(point)), self.master.point()
+        return [cut for cut in found if cut.activity(values) < cut.lower - 1e-5]
 
     def load(self, node: Node) -> None:
-        program, upper = self.program, self._within_reach(node)
-        same = 0
-        while same < min(len(self._rows), len(node.rows)) and self._rows[same] is node.rows[same]:
-            same += 1
-        self._drop_rows(range(same, len(self._rows)))
-        self._add(node.rows[same:])
-        changed, self._upper = np.flatnonzero(upper != self._upper), upper
-        program.lp.set_column_bounds(changed, program.lower[changed], upper[changed])
+        master, upper = self.master, self._within_reach(node)
+        master.load_rows(node.rows)
+        master.set_bounds(np.arange(len(upper)), master.compiled.lower, upper)
         if node.basis is not None:
-            program.lp.set_basis(node.basis)
-        self._add([decision.row(program) for decision in node.decisions[node.in_rows :]])
+            master.basis = node.basis
+        master.add_rows([decision.row(self.program) for decision in node.decisions[node.in_rows :]])
 
     def save(self, node: Node) -> None:
         """Drop the slack cuts, and let the node's next LP start here."""
-        slack = self.program.lp.activities[self.program.model_rows :] - [row.lower for row in self._rows]
-        self._drop_rows([k for k, row in enumerate(self._rows) if not row.decision and slack[k] > _SLACK])
-        node.rows, node.basis, node.in_rows = tuple(self._rows), self.program.lp.basis, len(node.decisions)
+        self.master.drop_slack_cuts()
+        node.rows, node.basis, node.in_rows = tuple(self.master.rows), self.master.basis, len(node.decisions)
 
-    def _objective(self) -> float:
-        return self._unit * self.program.lp.objective
-
-    def solve(self) -> float:
-        """Return the LP's bound, less what wrongly signed reduced costs could still save."""
-        lp = self.program.lp
-        if (status := lp.solve(self._budget)) == "infeasible":
-            return math.inf
-        if status != "optimal":
-            raise StoppedError if self._budget.expired else UnsolvedError
-        values, costs = lp.values, lp.reduced_costs
-        self.values = np.append(values, 0.0)
-        saving = np.maximum(costs * (values - self.program.lower), costs * (values - self._upper)).sum()
-        self._bound = self._objective() - self._unit * float(saving)
-        return self._bound
-
-    def choose_count(self, node: Node, gap: float) -> Choice | None:
-        """Return what to branch on at a node that was just saved, or None if all counts are whole."""
-        lp, first = self.program.lp, len(self._rows)
-
-        def rises(count: Count, value: float) -> Floats:
-            bounds = []
-            for decision in split(count, value):
-                self._add([decision.row(self.program)])
-                bounds.append(math.inf if lp.solve(self._budget) == "infeasible" else self._objective())
-                self._drop_rows(range(first, len(self._rows)))
-                lp.set_basis(node.basis)
-            return np.clip(np.array(bounds) - self._bound, 0.0, gap)
-
-        lp.set_option("simplex_iteration_limit", _TRIAL_ITERATIONS)
-        choice = self._brancher.choose(self.values, rises)
-        lp.set_option("simplex_iteration_limit", _NO_LIMIT)
-        return choice
+    def choose_count(self, gap: float) -> Choice | None:
+        """Return what to branch on, or None if all counts are whole."""
+        values = self._count_matrix @ self.master.point()
+        best = choose_branch(
+            self.master,
+            values,
+            self._count_rows.__getitem__,
+            gap,
+            trials=_TRIALS,
+            iterations=_TRIAL_ITERATIONS,
+            pseudo_costs=self._pseudo_costs,
+            keys=self._keys,
+        )
+        return None if best is None else Choice(self._counts[best], values[best], self._keys[best])

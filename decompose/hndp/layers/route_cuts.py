@@ -6,8 +6,9 @@ import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.hndp.layers.loads import Loads
-from hubroute.decompose.hndp.layers.program import Point, Program, Row, Term
+from hubroute.decompose.hndp.layers.program import Point, Program, Term
 from hubroute.decompose.hndp.layers.sets import grow_pockets, starved_sets
+from hubroute.decompose.master import LinearRow
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.layers import longest_routes
 
@@ -24,7 +25,7 @@ class RouteCuts:
         self._lengths = roads / longest_routes(instance)[vehicles][:, None, None]
         self._work, self._lists = np.zeros((size + 1, size)), np.zeros((size + 3, size), dtype=np.int64)
 
-    def violated(self, point: Point) -> list[Row]:
+    def violated(self, point: Point) -> list[LinearRow]:
         return [
             *self._subtours(point),
             *self._too_long(point),
@@ -37,7 +38,7 @@ class RouteCuts:
         count = starved_sets(links, supply, needs - LEAST_VIOLATION, self._work, self._lists, sets)
         return sets[:count]
 
-    def _subtours(self, point: Point) -> Iterator[Row]:
+    def _subtours(self, point: Point) -> Iterator[LinearRow]:
         """A route with a call inside a set, and its anchor or another call outside, enters the set."""
         program = self._program
         for r, (links, calls, anchor) in enumerate(zip(point.links, point.calls, point.anchor, strict=True)):
@@ -55,7 +56,7 @@ class RouteCuts:
                         terms.append((program.calls[r, np.argmax(np.where(side, calls, -1.0))], -1.0))
                 yield program.row(terms, 0.0)
 
-    def _too_long(self, point: Point) -> Iterator[Row]:
+    def _too_long(self, point: Point) -> Iterator[LinearRow]:
         """Routes that stay inside some pockets cannot lend their spare time to the others."""
         program, size = self._program, len(point.used)
         for r, (calls, anchor) in enumerate(zip(point.calls, point.anchor, strict=True)):
@@ -82,7 +83,7 @@ class RouteCuts:
             if excess > LEAST_VIOLATION:
                 yield program.row(terms, 0.0)
 
-    def _too_far(self, point: Point) -> Iterator[Row]:
+    def _too_far(self, point: Point) -> Iterator[LinearRow]:
         """A route has neither its anchor nor a call too far from one of its calls."""
         program, most = self._program, point.routes[:, None] + LEAST_VIOLATION
         far = point.calls + (self._apart @ point.anchor[:, :, None])[:, :, 0]
@@ -94,7 +95,7 @@ class RouteCuts:
             if i < (j := np.argmax(pairs[r, i])):
                 yield program.row([(program.calls[r, [i, j]], -1.0), (program.routes[r], 1.0)], 0.0)
 
-    def _overloads(self, point: Point) -> Iterator[Row]:
+    def _overloads(self, point: Point) -> Iterator[LinearRow]:
         program = self._program
         for r, loads in enumerate(self._loads):
             stops = point.calls[r] - point.hub_calls[r]

@@ -6,15 +6,17 @@ import numpy as np
 
 from hubroute.core import Run
 from hubroute.core.arrays import Floats
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
-from hubroute.decompose.hndp.layers.branching import WHOLE, Count, split
+from hubroute.decompose.hndp.layers.branching import Count, split
 from hubroute.decompose.hndp.layers.leaves import settle
 from hubroute.decompose.hndp.layers.node import Node, by_fleet, by_vehicle
 from hubroute.decompose.hndp.layers.program import Point
 from hubroute.decompose.hndp.layers.relaxation import Relaxation, SharedData
-from hubroute.decompose.hndp.offering import cost_ceiling
-from hubroute.decompose.restricted_master import UnsolvedError
+from hubroute.decompose.hndp.offering import cost_ceiling, cost_floor
+from hubroute.decompose.master import LinearRow, cut_and_price
+from hubroute.decompose.master.branching import WHOLE
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.layers import layers_by_type
@@ -31,9 +33,9 @@ _AHEAD = 0.03
 _MOST_OPEN_NODES = 100_000
 
 
-def _doubt(values: Floats) -> Floats:
-    doubt: Floats = np.abs(values - np.round(values))
-    return doubt
+def _fractionality(values: Floats) -> Floats:
+    distance: Floats = np.abs(values - np.round(values))
+    return distance
 
 
 class Worker:
@@ -57,30 +59,33 @@ class Worker:
             return []
 
     def _gap(self, bound: float) -> float:
-        return max(0.0, min(self._tree.cutoff, 2 * bound) - bound)
+        """Return the rise that would prune a node, or a typical cost while the incumbent is far off."""
+        return max(0.0, min(self._tree.cutoff - bound, max(abs(bound), 100 * self._shared.unit)))
 
     def _cut(self, node: Node, relaxation: Relaxation) -> bool:
         """Raise the node's bound by some rounds of cuts. Return whether it is time to branch."""
         tree, before, gap = self._tree, node.bound, self._gap(node.bound)
+
+        def waits(bound: float) -> bool:
+            return tree.prunes(bound := max(bound, before)) or bound > tree.next_bound + _AHEAD * gap
+
+        def separate(stalled: bool) -> list[LinearRow]:
+            point = relaxation.point()
+            # A whole-numbered point is taken for a network, so it must break no cut.
+            return [] if stalled and _fractionality(point.drive).max() > WHOLE else relaxation.violated(point)
+
         rounds = _FIRST_ROUNDS if node.basis is None else _ROUNDS
         relaxation.load(node)
-        while True:
-            node.bound, rounds = max(node.bound, relaxation.solve()), rounds - 1
-            tree.improve(node.bound)
-            if waits := tree.prunes(node.bound) or node.bound > tree.next_bound + _AHEAD * gap:
-                break
-            point = relaxation.program.point(relaxation.values)
-            # A whole-numbered point is taken for a network, so it must break no cut.
-            if (rounds <= 0 and _doubt(point.drive).max() > WHOLE) or not relaxation.add_cuts(point):
-                break
+        found = cut_and_price(
+            relaxation.master, None, separate, on_bound=tree.improve, enough=waits, most_rounds=rounds
+        )
+        node.bound = max(before, found.bound)
         if node.origin:
             (choice, up), node.origin = node.origin, None
-            self._shared.pseudo_costs.record(
-                choice.slot, up, min(node.bound - before, gap) / choice.moved(up)
-            )
+            self._shared.pseudo_costs.record(choice.key, choice.value, up, min(node.bound - before, gap))
         if not tree.prunes(node.bound):
             relaxation.save(node)
-        return not waits
+        return not waits(node.bound)
 
     def _split_pool(self, node: Node, point: Point, r: int) -> list[Node]:
         """Seed a vehicle at one of the pool's calls, far from the nodes that tell other vehicles apart."""
@@ -93,25 +98,25 @@ class Worker:
         return by_vehicle(node, r, int(np.argmax(merit)))
 
     def _branch(self, node: Node, relaxation: Relaxation) -> list[Node]:
-        point = relaxation.program.point(relaxation.values)
+        point = relaxation.point()
         pools = [r for r, layer in enumerate(node.layers) if layer.most > 1]
         if point.routes.sum() < _FEW_VEHICLES + WHOLE:
             if not node.fleet_is_fixed:
                 return by_fleet(node, point.routes)
-            if _doubt(point.used.sum()) > 0.05:
+            if _fractionality(point.used.sum()) > 0.05:
                 hubs = Count("used", (), self._shared.regions[-1])
                 return [node.deciding(decision) for decision in split(hubs, point.used.sum())]
             for r in pools:
                 if point.length[r] > _LONG * point.routes[r]:
                     return self._split_pool(node, point, r)
-        if choice := relaxation.choose_count(node, self._gap(node.bound)):
+        if choice := relaxation.choose_count(self._gap(node.bound)):
             branches = split(choice.total, choice.value)
             return [node.deciding(own, origin=(choice, up)) for up, own in enumerate(branches)]
-        if _doubt(point.hub).max() > WHOLE:
-            hub = int(np.argmax(_doubt(point.hub)))
+        if _fractionality(point.hub).max() > WHOLE:
+            hub = int(np.argmax(_fractionality(point.hub)))
             return [node.deciding(own) for own in split(Count("hub", (), (hub,)), point.hub[hub])]
-        if _doubt(point.drive).max() > WHOLE:
-            r, i, j = map(int, np.unravel_index(np.argmax(_doubt(point.drive)), point.drive.shape))
+        if _fractionality(point.drive).max() > WHOLE:
+            r, i, j = map(int, np.unravel_index(np.argmax(_fractionality(point.drive)), point.drive.shape))
             return [node.deciding(own) for own in split(Count("drive", (r,), (i, j)), point.drive[r, i, j])]
         if not node.fleet_is_fixed:
             return by_fleet(node, point.routes)
@@ -121,7 +126,7 @@ class Worker:
 
 
 def new_tree(instance: Instance, run: Run) -> Tree[Node]:
-    root = Node(0.0, layers_by_type(instance))
+    root = Node(cost_floor(instance), layers_by_type(instance))
     return Tree(run, [root], ceiling=cost_ceiling(instance), statistic="tree_nodes")
 
 
