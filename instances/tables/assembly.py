@@ -178,6 +178,15 @@ class Assembly:
             return sources.frame_grid(value, name)
         if service_of(value):
             return json_grid(value, name, Settings(), name)
+        if sources.is_list_of_files(value):
+            pages = [
+                sources.file_grid(page, self.folder, (name, k), "matrix") for k, page in enumerate(value)
+            ]
+            if other := next((page for page in pages if page.reply is None), None):
+                raise other.error(
+                    "only a router's replies can be listed as one matrix. Save it as one table."
+                )
+            return replace(pages[0], reply=[page.reply for page in pages])
         if sources.is_file(value) and not (
             name == "distance" and isinstance(value, str) and not Path(value).suffix
         ):

@@ -8,6 +8,7 @@ import numpy as np
 from hubroute.core.limits import MAX_NODES
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.formats import sources
+from hubroute.instances.tables.formats.routers import service_of
 from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.matrices.roads import graph_nodes, is_graph
 
@@ -26,6 +27,8 @@ def implied_nodes(distance: Any, columns: Mapping[str, Column]) -> list[Any] | N
         return graph_nodes(roads["graph"], columns)
     if sources.is_frame(distance) and not sources.is_bare(distance):
         return list(map(text, distance.index)) if set(distance.index) == set(distance.columns) else None
+    if sources.is_list_of_files(distance) or service_of(distance):
+        return None
     if sources.is_frame(distance) or (isinstance(distance, LISTS) and getattr(distance, "ndim", 2) == 2):
         return list(range(1, len(distance) + 1))
     return None

@@ -154,9 +154,7 @@ def test_reading_text_tables_needs_no_heavy_library(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", code, write(tmp_path)], capture_output=True, text=True, check=True
     )
-    assert not {"pandas", "networkx", "scipy", "python_calamine", "charset_normalizer"} & set(
-        done.stdout.split()
-    )
+    assert not {"pandas", "networkx", "scipy", "python_calamine", "matplotlib"} & set(done.stdout.split())
 
 
 def test_a_users_own_instance_type_reads_tables_by_its_field_types(tmp_path):

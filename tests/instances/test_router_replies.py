@@ -57,8 +57,71 @@ def route_matrix():
     ]
 
 
+def google_page(rows, columns, name="{}, Germany"):
+    whole = distance_matrix()
+    return whole | {
+        "origin_addresses": [name.format(NODES[i]["id"]) for i in rows],
+        "destination_addresses": [name.format(NODES[j]["id"]) for j in columns],
+        "rows": [{"elements": [whole["rows"][i]["elements"][j] for j in columns]} for i in rows],
+    }
+
+
+def route_page(rows, columns):
+    return [
+        one
+        | {
+            "originIndex": one["originIndex"] - rows[0],
+            "destinationIndex": one["destinationIndex"] - columns[0],
+        }
+        for one in route_matrix()
+        if one["originIndex"] in rows and one["destinationIndex"] in columns
+    ]
+
+
+BLOCKS = [(rows, columns) for rows in ([0, 1, 2], [3]) for columns in ([0, 1], [2, 3])]
+
+
+def openrouteservice(**query):
+    reply = {key: value for key, value in osrm().items() if key != "code"}
+    size = {"m": 1, "km": 1000, "mi": 1609.344}[query.get("units", "m")]
+    distances = [[d and d / size for d in row] for row in reply["distances"]]
+    return reply | {"distances": distances, "metadata": {"query": {"profile": "driving-hgv"} | query}}
+
+
 @pytest.mark.parametrize(
-    "reply", [osrm(), osrm([2, 0, 3, 1]), distance_matrix(), distance_matrix([3, 1, 0, 2]), route_matrix()]
+    "reply",
+    [
+        openrouteservice(),
+        openrouteservice(units="km"),
+        openrouteservice(units="mi"),
+        {"distances": osrm()["distances"], "times": osrm()["durations"], "info": {"copyrights": []}},
+    ],
+)
+def test_a_reply_is_in_its_own_unit(tmp_path, reply):
+    tables = {"distance": json.dumps(reply), "travel_time": json.dumps(reply)}
+    instance = Scenario(tmp_path, ROUTING | {"units": {"distance": "km"}}, **tables).load()
+    assert np.allclose([instance.matrix, instance.times], [METRES / 1000, METRES / 600])
+
+
+def test_a_reply_without_its_unit_is_a_question(tmp_path):
+    reply = json.dumps(openrouteservice(units="km") | {"metadata": {}})
+    answers = Scenario(tmp_path, ROUTING | {"units": {"distance": "m"}}, distance=reply).answers()
+    assert [answer.matrix[0, 1] for answer in answers] == pytest.approx([7, 7000, 7 * 1609.344])
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        osrm(),
+        osrm([2, 0, 3, 1]),
+        distance_matrix(),
+        distance_matrix([3, 1, 0, 2]),
+        route_matrix(),
+        [google_page(*block) for block in BLOCKS[::-1]],
+        [google_page(*block, name="1 {} Road") for block in BLOCKS],
+        [google_page(rows, range(4), name="1 {} Road") for rows in ([2, 3], [0, 1])],
+        [route_page(*block) for block in BLOCKS],
+    ],
 )
 def test_a_reply_gives_distances_and_times(tmp_path, reply):
     scenario = Scenario(tmp_path, ROUTING, distance=json.dumps(reply), travel_time=json.dumps(reply))
@@ -99,6 +162,8 @@ def lost_address():
         (osrm(distances=[[0, 1], [2]]), "no whole OSRM table reply"),
         (osrm(sources=[{"location": [13.4, 52.5]}] * 4), "is far from it"),
         ({"rows": [], "status": "REQUEST_DENIED", "error_message": "No key"}, "'REQUEST_DENIED' ('No key')"),
+        ([google_page(*block) for block in BLOCKS[:3]], "fill no square matrix"),
+        ([route_page(*block) for block in BLOCKS[:3]], "fill no square matrix"),
         (lost_address(), "'NOT_FOUND' for place 3"),
         (route_matrix()[:5] + route_matrix()[6:], "15 of the 16 elements"),
         (

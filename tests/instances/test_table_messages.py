@@ -41,7 +41,7 @@ MISTAKES = [
     ("nodes", changed(NODES, 1, 2, "LAT"), "row 1, column C", "two columns could be 'lat'"),
     ("nodes", as_csv(NODES).replace("12000", "12,000"), "row 4, column E", "Put quotes"),
     ("nodes", as_csv(NODES).replace("NA", '"NA'), "row 3", "Close each quote"),
-    ("nodes", as_csv(NODES).encode().replace("ñ".encode(), b"\xf1"), "line 5", "UTF-8"),
+    ("nodes", as_csv(NODES).encode("utf-8-sig").replace("ñ".encode(), b"\xf1"), "line 5", "UTF-8"),
     ("nodes", NODES[:1], "row 1", "no rows of data"),
     ("nodes", "", "", "it is empty"),
     ("nodes", "<html><table></table></html>", "", "web page"),

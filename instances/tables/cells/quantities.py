@@ -9,7 +9,6 @@ from hubroute.instances.schema.units import Unit, find_unit
 from hubroute.instances.tables.grid import text
 
 SECOND = Unit("time", "s", "time")
-METRE = Unit("distance", "m", "length")
 
 #: Day 0 of each of Excel's two calendars. A cell that shows 26:00 holds two o'clock on day 1.
 _EPOCHS = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}

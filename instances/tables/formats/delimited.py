@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
@@ -14,9 +13,7 @@ from hubroute.instances.tables.formats.decoding import encoding_of
 from hubroute.instances.tables.grid import Grid, Row
 from hubroute.instances.tables.settings import Settings
 
-#: Of two that fit equally, the first wins: commas also occur inside numbers and names.
-_DELIMITERS = "\t;|,"
-_DECLARATION = re.compile(r'"?sep=([^"\r\n\x00])"?\s*', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([^"\r\n\x00])"?\n', re.IGNORECASE)
 _MOST_LINES = MAX_NODES**2 + 1000
 _LONGEST_LINE = 1_000_000
 _MOST_COLUMNS = 16_384
@@ -33,31 +30,16 @@ def _lines(content: bytes, encoding: str, name: str) -> Iterator[str]:
             yield line
 
 
-def _fit(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """Count the rows that agree on their number of cells, and the rows that are split at all."""
-    try:
-        widths = Counter(map(len, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
-    except csv.Error:
-        return 0, 0
-    counts = [count for width, count in widths.items() if width > 1]
-    return max(counts, default=0), sum(counts)
-
-
 def _detect_delimiter(lines: list[str]) -> str:
-    if declared := _DECLARATION.fullmatch(lines[0]) if lines else None:
+    from clevercsv import Detector
+
+    sample = "".join(line[:500].rstrip("\r\n") + "\n" for line in lines)
+    if declared := _DECLARATION.match(sample):
         return declared[1]
-    best = max(_DELIMITERS, key=lambda delimiter: _fit(lines, delimiter))
-    # Decimal commas can split the rows more evenly than the delimiter does, but not the header too.
-    if (
-        best == ","
-        and _fit(lines, other := max(_DELIMITERS[:-1], key=lambda d: _fit(lines, d)))[1]
-        > _fit(lines, best)[1]
-    ):
-        best = other
-    if 2 * _fit(lines, best)[1] >= len(lines):
-        return best
-    only_numbers = all(re.fullmatch(r"[-+\d.eEinf\s]*", line) for line in lines)
-    return " " if only_numbers else best if _fit(lines, best)[1] else ","
+    # Spaces part only the cells of a bare matrix; elsewhere they are inside names and numbers.
+    allowed = "\t " if re.fullmatch(r"[-+\d.eEinf\s]*", sample) else "\t;|,"
+    dialect = Detector().detect(sample, delimiters=[mark for mark in allowed if mark in sample])
+    return (dialect and dialect.delimiter) or ","
 
 
 def _rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:

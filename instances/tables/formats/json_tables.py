@@ -9,6 +9,7 @@ from typing import Any
 from hubroute.core.documents import marked_encoding
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_FLOWS
+from hubroute.instances.tables.formats.decoding import encoding_of
 from hubroute.instances.tables.formats.foreign import refuse_foreign_json
 from hubroute.instances.tables.formats.routers import service_of
 from hubroute.instances.tables.grid import Grid, Log, Row, fold
@@ -24,15 +25,12 @@ def is_json(content: bytes, path: Path) -> bool:
     return path.suffix.lower().endswith("json") or bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', start))
 
 
-def parse_json(content: bytes, path: Path) -> Any:
+def parse_json(content: bytes, path: Path, encoding: str | None) -> Any:
     if content.count(b"[") + content.count(b"{") > _MOST_CONTAINERS:
         raise InputError(f"{path}: it holds more values than any table needs. Save it as CSV.")
+    written = content.decode(encoding_of(content, str(path), encoding))
     try:
-        return json.loads(
-            content.decode(marked_encoding(content) or "utf-8").strip().removeprefix("```json").strip("`")
-        )
-    except UnicodeError:
-        raise InputError(f"{path}: it is not UTF-8 text. Save the file as UTF-8.") from None
+        return json.loads(written.strip().removeprefix("```json").strip("`"))
     except (RecursionError, MemoryError):
         raise InputError(f"{path}: it nests too deep, or does not fit in memory. Save it as CSV.") from None
     except ValueError as error:
@@ -48,7 +46,8 @@ def is_geojson(document: Any) -> bool:
 def _cell(value: Any) -> Any:
     """Keep a flat list or mapping, which a field may be. Anything deeper is only text."""
     inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return "" if value is None else "…" if any(isinstance(part, list | dict) for part in inner) else value
+    nested = any(isinstance(part, list | dict) for part in inner)
+    return "" if value is None else json.dumps(value, default=str)[:200] if nested else value
 
 
 def _of_records(records: Sequence[Mapping[str, Any]], name: str) -> list[Row]:
@@ -124,7 +123,7 @@ def _rows(document: Any, name: str, field: str) -> list[Row]:
         return [(number, [_cell(cell) for cell in row]) for number, row in enumerate(document, 1)]
     raise InputError(
         f"{name}: this JSON is in no layout that hubroute reads. Give a list of records or of rows, "
-        "GeoJSON points, an OSRM table reply or a Google matrix reply."
+        "GeoJSON points, or a matrix reply of OSRM, openrouteservice, GraphHopper or Google."
     )
 
 

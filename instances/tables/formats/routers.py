@@ -1,6 +1,6 @@
-"""The saved replies of routing services: OSRM's table, and Google's Distance Matrix and Route Matrix.
+"""The saved matrix replies of OSRM, openrouteservice, GraphHopper and Google.
 
-All give metres and seconds, from each origin to each destination, in the order of the request.
+Each goes from each origin to each destination, in the order of the request. Times are in seconds.
 """
 
 import math
@@ -28,9 +28,18 @@ class Reply(NamedTuple):
     service: str
     values: Floats
     sides: tuple[list[dict[str, Any]], list[dict[str, Any]]]
+    #: The unit of the distances, if the reply tells.
+    unit: str | None = "m"
 
 
 def service_of(document: Any) -> str | None:
+    """Name the service of a reply, or of a list of replies."""
+    if isinstance(document, list) and document and (service := _service_of_page(document[0])):
+        return service
+    return _service_of_page(document)
+
+
+def _service_of_page(document: Any) -> str | None:
     if isinstance(document, list):
         keys = {key for part in document[:3] if isinstance(part, Mapping) for key in part}
         indexed = keys & {"originIndex", "destinationIndex", "origin_index", "destination_index"}
@@ -43,9 +52,14 @@ def service_of(document: Any) -> str | None:
         or {"rows", "status"} <= document.keys()
     ):
         return "Google Distance Matrix"
-    table = isinstance(document.get("durations") or document.get("distances"), list)
-    failed = isinstance(document.get("code"), str) and "message" in document
-    return "OSRM table" if failed or (table and document.keys() & {"code", "sources"}) else None
+    table = isinstance(document.get("durations") or document.get("distances") or document.get("times"), list)
+    if table and document.keys() & {"info", "weights"} and "sources" not in document:
+        return "GraphHopper matrix"
+    if table and "code" not in document and document.keys() & {"metadata", "sources"}:
+        return "openrouteservice matrix"
+    return (
+        "OSRM table" if isinstance(document.get("code"), str) and (table or "message" in document) else None
+    )
 
 
 def _refuse_failure(grid: Grid, status: Any, message: Any) -> None:
@@ -61,7 +75,7 @@ def _waypoint(waypoint: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError
     return place | {
         "name": waypoint.get("name") or None,
-        "moved": float(waypoint.get("distance") or 0) / 1000,
+        "moved": float(waypoint.get("distance") or waypoint.get("snapped_distance") or 0) / 1000,
     }
 
 
@@ -76,6 +90,10 @@ def _osrm(grid: Grid, reply: Mapping[str, Any], wanted: str) -> tuple[Any, Any]:
     return reply[wanted], [
         [_waypoint(one or {}) for one in reply.get(side) or ()] for side in ("sources", "destinations")
     ]
+
+
+def _graphhopper(grid: Grid, reply: Mapping[str, Any], wanted: str) -> tuple[Any, Any]:
+    return reply.get("times" if wanted == "durations" else wanted), [[], []]
 
 
 def _distance_matrix(grid: Grid, reply: Mapping[str, Any], wanted: str) -> tuple[Any, Any]:
@@ -140,6 +158,8 @@ def _route_matrix(grid: Grid, reply: Sequence[Mapping[str, Any]], wanted: str) -
 
 _READERS = {
     "OSRM table": _osrm,
+    "openrouteservice matrix": _osrm,
+    "GraphHopper matrix": _graphhopper,
     "Google Distance Matrix": _distance_matrix,
     "Google Route Matrix": _route_matrix,
 }
@@ -149,16 +169,19 @@ def wanted_of(grid: Grid, name: str, timed: bool) -> str:
     return str(grid.settings.columns.get(name, "durations" if timed else "distances"))
 
 
-def read_reply(grid: Grid, name: str, wanted: str) -> Reply:
-    """Return the reply's ``wanted`` values, with ``inf`` where it found no route."""
-    service = service_of(grid.reply) or ""
+def _read_page(grid: Grid, page: Any, name: str, wanted: str) -> Reply:
+    service, unit = _service_of_page(page) or "", "m"
     try:
-        rows, sides = _READERS[service](grid, grid.reply, wanted)  # type: ignore[operator]
+        rows, sides = _READERS[service](grid, page, wanted)  # type: ignore[operator]
         values = None if rows is None else np.array(rows, dtype=np.float64)
+        if service.startswith("openroute"):  # The request chooses the unit, and only the metadata repeats it.
+            unit = (query := page.get("metadata", {}).get("query")) and str(query.get("units", "m"))
     except (AttributeError, KeyError, TypeError, OverflowError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise grid.error(f"it is no whole {service} reply. Save the reply again, unedited.") from None
+        raise grid.error(
+            f"it is no whole {service or 'matrix'} reply. Save the reply again, unedited."
+        ) from None
     if values is None:
         ask = "Ask for them: OSRM gives both with annotations=distance,duration."
         other = f" To plan by travel time, set columns = {toml({name: 'durations'})}." * (
@@ -173,7 +196,60 @@ def read_reply(grid: Grid, name: str, wanted: str) -> Reply:
     filled: list[list[dict[str, Any]]] = [
         side if len(side) == size else [{}] * size for side, size in zip(sides, values.shape, strict=True)
     ]
-    return Reply(service, np.where(np.isnan(values), math.inf, np.maximum(values, 0)), (filled[0], filled[1]))
+    values = np.where(np.isnan(values), math.inf, np.maximum(values, 0))
+    return Reply(service, values, (filled[0], filled[1]), unit)
+
+
+def _by_place(pages: Sequence[Reply]) -> tuple[list[list[list[int]]], int]:
+    """Return the rows and columns of each page by the places that it names, and how many places there are."""
+    keys = [
+        [[tuple(map(place.get, ("name", "lat", "lon"))) for place in side] for side in p.sides] for p in pages
+    ]
+    # The longest side of a page is the best witness of the order of the nodes.
+    side = max((0, 1), key=lambda side: max(len(page[side]) for page in keys))
+    places = dict.fromkeys(key for k in (side, 1 - side) for page in keys for key in page[k])
+    number = {key: k for k, key in enumerate(places)}
+    return [[[number[key] for key in side] for side in page] for page in keys], len(number)
+
+
+def _in_reading_order(pages: Sequence[Reply], size: int) -> list[list[list[int]]]:
+    """Lay the pages side by side until they are ``size`` wide, and go on below."""
+    top, left, blocks = 0, 0, []
+    for height, width in (page.values.shape for page in pages):
+        blocks.append([list(range(top, top + height)), list(range(left, left + width))])
+        top, left = (top + height, 0) if left + width >= size else (top, left + width)
+    return blocks
+
+
+def _joined(grid: Grid, pages: Sequence[Reply]) -> Reply:
+    """Join the replies for blocks of a matrix: a service answers only so many pairs at a time."""
+    (blocks, size), pairs = _by_place(pages), sum(page.values.size for page in pages)
+    if size < math.isqrt(pairs) and math.isqrt(pairs) ** 2 == pairs:  # Places lack a name, or share one.
+        blocks = _in_reading_order(pages, size := math.isqrt(pairs))
+        grid.notice(
+            "the replies are taken in the order given: all of the first origins, then those of the next."
+        )
+    if size > MAX_NODES or len({page.unit for page in pages}) > 1:
+        raise grid.error(f"the replies have different units, or over {MAX_NODES:,} places. Ask again.")
+    values, places = np.full((size, size), math.nan), [dict[str, Any]()] * size
+    for page, (rows, columns) in zip(pages, blocks, strict=True):
+        if all(len(set(side)) == len(side) and max(side, default=size) < size for side in (rows, columns)):
+            values[np.ix_(rows, columns)] = page.values
+            for row, place in zip(rows, page.sides[0], strict=True):
+                places[row] = place
+    if np.isnan(values).any():
+        raise grid.error(
+            f"the {len(pages)} replies hold {pairs:,} pairs, which fill no square matrix. "
+            "List one reply for each block of origins and destinations."
+        )
+    return Reply(pages[0].service, values, (places, places), pages[0].unit)
+
+
+def read_reply(grid: Grid, name: str, wanted: str) -> Reply:
+    """Return the ``wanted`` values of a reply or a list of replies, with ``inf`` where there is no route."""
+    documents = [grid.reply] if _service_of_page(grid.reply) else grid.reply
+    pages = [_read_page(grid, page, name, wanted) for page in documents]
+    return pages[0] if len(pages) == 1 else _joined(grid, pages)
 
 
 def _by_name(side: list[dict[str, Any]], labels: Labels) -> list[int] | None:
@@ -219,7 +295,8 @@ def in_node_order(grid: Grid, reply: Reply, labels: Labels, degrees: Floats | No
     if (height, width) != (size, size):
         raise grid.error(
             f"it has {height} origins and {width} destinations, for {size} nodes. Ask with every node as "
-            "both, in the order of the nodes: routes also need the distances between customers."
+            "both, in the order of the nodes: routes also need the distances between customers. "
+            "If that takes several requests, list all their files."
         )
     if grid.settings.layout == "bare":
         return reply.values

@@ -112,7 +112,9 @@ def file_grid(
     if settings.sheet is not None:
         raise FieldError((*location, "sheet"), f"{path} is a text file, which has no sheets; remove this.")
     if is_json(content, path):
-        grid = json_grid(parse_json(content, path), str(path), settings, field, planar=planar)
+        grid = json_grid(
+            parse_json(content, path, settings.encoding), str(path), settings, field, planar=planar
+        )
     else:
         grid = delimited_grid(content, str(path), settings)
     return replace(grid, field_name=whole)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.schema.units import Unit, find_unit
-from hubroute.instances.tables.cells.quantities import METRE, SECOND, powers, title_units
+from hubroute.instances.tables.cells.quantities import SECOND, powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.formats import routers
 from hubroute.instances.tables.grid import Grid, quoted
@@ -127,11 +127,13 @@ def _from_reply(grid: Grid, name: str, labels: Labels, points: Points) -> Distan
     wanted = routers.wanted_of(grid, name, timed)
     reply = routers.read_reply(grid, name, wanted)
     values = routers.in_node_order(grid, reply, labels, points.values if points.in_degrees else None)
-    unit = METRE if wanted == "distances" else SECOND
-    grid.log.layout, grid.log.rows = (
-        f"{reply.service} reply, in {'metres' if unit is METRE else 'seconds'}",
-        len(values),
-    )
+    unit = find_unit(grid.settings.unit or reply.unit or "") if wanted == "distances" else SECOND
+    if unit is None:
+        raise grid.error(
+            'the reply does not say its unit. For metres, set unit = "m"; for kilometres, set unit = "km"; '
+            'for miles, set unit = "mi".'
+        )
+    grid.log.layout, grid.log.rows = f"{reply.service} reply, in {unit.name}", len(values)
     grid.log.columns[wanted] = name
     values[np.isinf(values)] = math.nan
     settle_zeros(grid, values, name, labels, points)

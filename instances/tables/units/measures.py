@@ -179,13 +179,7 @@ def settle_units(everything: Sequence[Series], fields: dict[str, Any]) -> None:
     _check_speed(everything, targets, stated)
     for one in everything:
         one.convert(targets)
-        if (
-            one.grid
-            and one.grid.reply is not None
-            and one.field == "distance"
-            and one.units
-            and not stated.distance
-        ):
+        if one.grid and one.grid.reply is not None and one.units[:1] == (_unit("m"),) and not stated.distance:
             one.grid.notice(
                 "distances stay in metres, and a cost per distance is for a metre. "
                 'For kilometres, write units.distance = "km".'
