@@ -117,6 +117,8 @@ FAMILIES = (
     _routing_family("p01, pr01", "Cordeau's 33 with several depots, 48 to 360 customers", "cordeau/"),
     _routing_family("PR11A", "14 of Vidal's with several depots and windows, 360 to 960 customers", "vidal/"),
     _routing_family("X101-FSMFD", "22 of Pessoa's with mixed fleets, 100 to 199 customers", "pessoa/"),
+    _routing_family("sites-PR01", "7 in which each customer allows only some vehicles", "sites/"),
+    _routing_family("prizes-C1_10_1", "6 of 1,000 customers, who may go by carrier", "prizes/"),
     _files_family("clrp-small-01", "10 of the SMIO challenge's, 200 to 1,000 customers", "smio", read_smio),
     _files_family("2500-3-lsm", "7 of Carrasco Heine's, 2,500 to 10,000 customers", "carrasco", read_prodhon),
 )

@@ -135,9 +135,9 @@ def test_a_written_solution_reads_back(name, tmp_path):
 
 
 @pytest.mark.needs_data
-def test_the_checker_reproduces_the_36_best_known_solutions(tmp_path):
+def test_the_checker_reproduces_the_49_best_known_solutions(tmp_path):
     rows = [row for row in by_instance("routing").values() if row["file"].endswith(".vrp")]
-    assert len(rows) == 36
+    assert len(rows) == 49
     for row in rows:
         instance, path = hubroute.load(row["instance"]), data_file(row["file"]).with_suffix(".sol")
         solution = read_solution_file(instance, path)

@@ -151,3 +151,16 @@ def test_the_large_sets_are_in_the_catalogue():
     assert (len(sizes), min(sizes), max(sizes)) == (10, 200, 1000)
     assert len(hubroute.load("2500-3-lsm").customers) == 2500
     assert "10000-0-sss" in catalogue.names("lrpspd")
+
+
+def test_pyvrps_prizes_and_allowed_clients(loaded):
+    sections = (
+        "PRIZE_SECTION\n1 0\n2 5\n3 0\n4 7\n5 9\nVEHICLES_ALLOWED_CLIENTS_SECTION\n1 2 3\n2 2 3\n3 3 4 5\n"
+    )
+    content = text("lkh-dialect").replace("DEPOT_S", f"{sections}DEPOT_S")
+    instance = loaded(content)
+    assert [node.carrier_cost for node in instance.nodes] == [None, 5, None, 7, 9]
+    assert [node.allowed_vehicles for node in instance.nodes[1:4]] == [("type 1",), (), ("type 2",)]
+    assert [vehicle.available for vehicle in instance.fleet] == [2, 1]
+    with pytest.raises(hubroute.InputError, match="lists customer 5"):
+        loaded(content.replace("3 3 4 5", "3 3 4"))

@@ -51,3 +51,34 @@ def test_another_problem_is_refused():
     ran = cli("peers", "example-phc")
     assert ran.code == 2
     assert "only be compared on lrpspd" in ran.err
+
+
+def pyvrps_verdict(instance):
+    return hubroute.check(instance, peers.solve_with_pyvrp(instance, stop.MaxIterations(300), seed=0))
+
+
+@pytest.mark.parametrize("factor", [1e-4, 1e3, 1e6])
+def test_the_units_of_distance_do_not_matter_to_pyvrp(factor):
+    instance = peers.routing_only(hubroute.generate("lrpspd", 25, 1, depots=1))
+    instance = instance.replace(distance=instance.matrix.round())
+    vehicle = instance.vehicle.model_dump() | {"fixed_cost": factor * instance.vehicle.fixed_cost}
+    scaled = pyvrps_verdict(instance.replace(distance=factor * instance.matrix, vehicle=vehicle))
+    assert (scaled.feasible, scaled.objective) == (
+        True,
+        pytest.approx(factor * pyvrps_verdict(instance).objective),
+    )
+
+
+@pytest.mark.parametrize("number", range(1, 7))
+def test_pyvrp_is_given_loads_carriers_allowed_vehicles_and_wages(number):
+    instance, known = case(f"orders-{number}")
+    own = {"capacity": None, "fixed_cost": 0.0, "unit_cost": 0.0, "location": None, "max_routes": None}
+    closed = [
+        node.id for node in instance.nodes if node.role == "depot" and node.id not in known.solution.depots
+    ]
+    nodes = [node.model_copy(update=own) for node in instance.nodes]
+    fleet = [dict(vehicle) | {"available": None} for vehicle in instance.fleet]
+    instance = instance.replace(nodes=nodes, vehicles=fleet, closed=closed, open=[], inbound_rate=0)
+    verdict = pyvrps_verdict(instance)
+    assert verdict.feasible
+    assert verdict.objective <= 1.001 * hubroute.check(instance, known.solution).objective

@@ -14,7 +14,7 @@ from hubroute.instances import BaseInstance, load
 from hubroute.instances.published import Published, published, published_sets
 
 #: Each published table is counted on its own.
-TABLES = ("phcrp", "lrpspd", "prodhon", "schneider", "cordeau", "vidal", "pessoa", "hlp")
+TABLES = ("phcrp", "lrpspd", "prodhon", "schneider", "cordeau", "vidal", "pessoa", "sites", "prizes", "hlp")
 OUTCOMES = ("better", "tied", "worse", "data_differs")
 
 

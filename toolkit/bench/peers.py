@@ -13,6 +13,7 @@ from hubroute.bench.pyvrp_data import problem_data, vehicle_types
 from hubroute.core import InputError, check
 from hubroute.instances import load
 from hubroute.instances.lrpspd import Instance, Route, Solution
+from hubroute.instances.lrpspd.layouts.vrplib_solutions import with_carriers
 from hubroute.solving import solve
 
 #: Five with pickups and five without, from 75 to 400 customers, with short and long routes.
@@ -33,6 +34,8 @@ SAMPLES = {
     "cordeau": ("p07", "pr06", "p21"),
     "vidal": ("PR17A", "PR12A", "PR23A"),
     "pessoa": ("X115-HVRP", "X153-FSMFD", "X186-FSMD"),
+    "sites": ("sites-PR04", "sites-PR10", "sites-PR17A"),
+    "prizes": ("prizes-C1_10_1", "prizes-R2_10_4", "prizes-RC2_10_4"),
 }
 
 _CHOOSING_STEPS = 100_000
@@ -65,15 +68,17 @@ def _pyvrp() -> Any:
 
 def _only_routing_is_left(instance: Instance) -> bool:
     depots = instance.depots
-    unlimited = (instance.depot_capacity[depots] >= instance.volume).all()
-    return bool(unlimited and not instance.depot_cost[depots].any() and not instance.unit_cost[depots].any())
+    unlimited = (instance.volumes <= instance.depot_capacities[:, depots].T).all() and not instance.locations
+    return bool(unlimited and not instance.depot_cost[depots].any() and not instance.supply_costs.any())
 
 
 def routing_only(instance: Instance) -> Instance:
     """Keep the depots that a short, seeded search opens, and lift their costs and capacities."""
-    if instance.has_rules:
+    one_size = instance.replace(nodes=[node.model_copy(update={"location": None}) for node in instance.nodes])
+    if one_size.has_rules or instance.has_costs or instance.has_scenarios:
         raise InputError(
-            f"{instance.name} has side rules, which PyVRP cannot honour; take them out to compare."
+            f"{instance.name} has side rules, cost terms or scenarios, which PyVRP cannot honour; "
+            "take them out to compare."
         )
     if _only_routing_is_left(instance):
         return instance
@@ -81,9 +86,9 @@ def routing_only(instance: Instance) -> Instance:
     if not isinstance(found, Solution):
         raise InputError(f"{instance.name}: no solution was found, so there are no depots to fix.")
     lifted = {"capacity": None, "fixed_cost": 0.0, "unit_cost": 0.0}
-    nodes = [node.model_copy(update=lifted) for node in instance.nodes]
+    nodes = [node.model_copy(update=lifted) for node in one_size.nodes]
     closed = [node.id for node in nodes if node.role == "depot" and node.id not in found.depots]
-    return instance.replace(nodes=nodes, open=found.depots, closed=closed)
+    return instance.replace(nodes=nodes, open=found.depots, closed=closed, inbound_rate=0)
 
 
 def solve_with_pyvrp(instance: Instance, stop: Any, seed: int) -> Solution:
@@ -92,16 +97,15 @@ def solve_with_pyvrp(instance: Instance, stop: Any, seed: int) -> Solution:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The checker judges the result.
         best = pyvrp.solve(problem_data(pyvrp, instance), stop, seed, collect_stats=False).best
-    return Solution(
-        routes=tuple(
-            Route(
-                depot=ids[instance.depots[route.start_depot()]],
-                vehicle=kinds[route.vehicle_type()].vehicle.id,
-                stops=tuple(ids[instance.customers[at.idx]] for at in route if at.is_client()),
-            )
-            for route in best.routes()
+    routes = tuple(
+        Route(
+            depot=ids[instance.depots[route.start_depot()]],
+            vehicle=kinds[route.vehicle_type()].vehicle.id,
+            stops=tuple(ids[instance.customers[at.idx]] for at in route if at.is_client()),
         )
+        for route in best.routes()
     )
+    return with_carriers(instance, routes)
 
 
 def _load(source: str) -> Instance:

@@ -15,7 +15,7 @@ def peers(
         list[str] | None,
         typer.Argument(
             metavar="[INSTANCE]...",
-            help="lrpspd instances, or cordeau, vidal or pessoa for a sample. Default: ten others.",
+            help="lrpspd instances, or a sample: cordeau, vidal, pessoa, sites, prizes. Default: ten others.",
         ),
     ] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each program and run.")] = 10.0,

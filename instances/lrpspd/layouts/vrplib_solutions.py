@@ -3,6 +3,7 @@
 Where the number of a vehicle does not tell its depot and type, the lines ``Depots`` and ``Types`` do.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hubroute.core.checking import check
@@ -34,6 +35,13 @@ def _numbered_vehicles(instance: Instance) -> list[Slot] | None:
     return slots
 
 
+def with_carriers(instance: Instance, routes: Sequence[Route]) -> Solution:
+    """Return the solution in which the customers on no route go by carrier, where they may."""
+    visited = {stop for route in routes for stop in route.stops}
+    optional = (instance.ids[i] for i in instance.customers if not instance.must_route[i])
+    return Solution(routes=tuple(routes), by_carrier=tuple(one for one in optional if one not in visited))
+
+
 def solution_text(instance: Instance, solution: Solution) -> str:
     """Return a feasible solution as a VRPLIB file."""
     at, slots = instance.index, _numbered_vehicles(instance)
@@ -44,7 +52,7 @@ def solution_text(instance: Instance, solution: Solution) -> str:
         routes[next(free, position)] = route
     lines = [
         " ".join([f"Route #{k + 1}:", *(str(at[stop]) for stop in (routes[k].stops if k in routes else ()))])
-        for k in range(max(routes) + 1)
+        for k in range(max(routes, default=0) + 1)
     ]
     if slots is None:
         lines.append("Depots: " + " ".join(str(depot) for depot, _ in used))
@@ -88,6 +96,6 @@ def read_solution_file(instance: Instance, path: Path) -> Solution:
             )
         named = tuple(instance.ids[stop] for stop in stops)
         routes.append(Route(depot=instance.ids[depot], vehicle=instance.fleet[kind].id, stops=named))
-    if not routes:
+    if not numbers and instance.must_route.any():
         raise InputError(f"{path}: it has no routes. Give lines such as 'Route #1: 4 2 7'.")
-    return Solution(routes=tuple(routes))
+    return with_carriers(instance, routes)
