@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 from hubroute.core import Run
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.exact import solve_in_run
+from hubroute.decompose.phcrp.aggregated import LengthBound
 from hubroute.decompose.phcrp.regions import Regions
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import NO_ROUTES, length_share
 from hubroute.models import read_solution
 from hubroute.models.phcrp import tight_model
-from hubroute.models.phcrp.aggregated import Relaxation
 from hubroute.models.phcrp.whole import nonzeros
 
 _FIRST_TRY_SECONDS = 4.0
@@ -37,7 +37,7 @@ class _Branch:
 class _HubBranching:
     def __init__(self, instance: Instance, run: Run, tree: Tree[_Branch]) -> None:
         self.instance, self.run, self.tree, self.regions = instance, run, tree, Regions(instance)
-        self.relaxation, self.share = Relaxation(instance, self.regions.members), length_share(instance)
+        self.relaxation, self.share = LengthBound(instance, self.regions.members), length_share(instance)
         #: Whether the least bound is that of a branch which is too large for the whole model.
         self.stuck = False
 

@@ -1,6 +1,6 @@
 """A relaxation without vehicles: the least sum of all routes' M = (C + D) / 2, for hubs in given regions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -8,17 +8,11 @@ import numpy as np
 from pyomo.core import Any as AnyIndex
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Set, UnitInterval, Var, quicksum
 
-from hubroute.core import Budget
-from hubroute.core.arrays import Floats
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import drivable, undirected
-from hubroute.models.decisions import Families, add_side_rules
-from hubroute.models.graphs import dense_sets, weakly_tied_sets
+from hubroute.models.decisions import Families
+from hubroute.models.formulation import add_decisions
 from hubroute.models.phc.units import solver_unit, with_roads_capped
-from hubroute.models.solvers.lp import Entries, LinearProgram
-
-_VIOLATION = 0.02
-_MOST_CUTS = 400
 
 
 def aggregated_model(instance: Instance, regions: Sequence[Sequence[int]]) -> ConcreteModel:
@@ -57,8 +51,7 @@ def aggregated_model(instance: Instance, regions: Sequence[Sequence[int]]) -> Co
     def region_count(m: Any, g: int) -> Any:
         return m.hubs_in[g] == quicksum(m.hub[k] for k in regions[g])
 
-    add_side_rules(m, instance, _families(m, instance))
-    return m
+    return add_decisions(m, instance, _families(m, instance))
 
 
 def _families(m: ConcreteModel, instance: Instance) -> Families:
@@ -89,89 +82,3 @@ def _families(m: ConcreteModel, instance: Instance) -> Families:
         return m.drive[i, j]
 
     return Families(lambda m, k: m.hub[k], assign, drive)
-
-
-class Relaxation:
-    """That model kept in the solver, to be re-solved for thousands of placements of the hubs."""
-
-    def __init__(self, instance: Instance, regions: Sequence[Sequence[int]]) -> None:
-        self._unit = solver_unit(instance)
-        m = aggregated_model(instance, regions)
-        self._program, matrix = LinearProgram.from_model(m)
-        column = {id(variable): j for j, variable in enumerate(matrix.variables)}
-        self._hub, self._hubs_in = (
-            np.array([column[id(v)] for v in part.values()]) for part in (m.hub, m.hubs_in)
-        )
-        # An absent edge or spoke points past the last column, where ``_values`` keeps a zero.
-        self._absent = len(column)
-        self._edge, self._spoke = np.full((2, instance.size, instance.size), self._absent)
-        for table, part in ((self._edge, m.edge), (self._spoke, m.spoke)):
-            for pair, variable in part.items():
-                table[pair] = column[id(variable)]
-        self._regions, self._most, self._own_rows = regions, instance.hubs, self._program.row_count
-        self._limits = np.zeros(0)
-
-    def least_length(
-        self, counts: dict[int, int], enough: float, budget: Budget, *, thorough: bool = False
-    ) -> float:
-        """Bound the sum of M with ``counts[g]`` hubs in region g. Separation stops at ``enough``."""
-        lower, upper = np.zeros(len(self._hubs_in)), np.full(len(self._hubs_in), self._most)
-        lower[list(counts)] = upper[list(counts)] = list(counts.values())
-        self._program.set_column_bounds(self._hubs_in, lower, upper)
-        self._close_hubs_outside([k for region in counts for k in self._regions[region]])
-        bound = 0.0
-        while (status := self._program.solve(budget)) == "optimal":
-            previous, bound = bound, self._unit * self._program.objective
-            if (
-                bound >= enough
-                or (bound - previous < 1e-3 * bound and not thorough)
-                or not self._separate(thorough)
-            ):
-                return bound
-        return np.inf if status == "infeasible" else bound
-
-    def _close_hubs_outside(self, possible: list[int]) -> None:
-        """The rows imply this, but fixed columns spare the simplex method thousands of candidates."""
-        allowed = np.zeros(self._spoke.shape)
-        allowed[:, possible] = 2
-        present = self._spoke != self._absent
-        self._program.set_column_bounds(self._spoke[present], 0, allowed[present])
-
-    def _separate(self, thorough: bool) -> bool:
-        values = np.append(self._program.values, 0.0)
-        hub, edge, spoke = values[self._hub], values[self._edge], values[self._spoke]
-        cuts: list[tuple[Entries, float]] = [
-            (([self._spoke[i, k], self._hub[k]], [1.0, -2.0]), 0.0)
-            for i, k in np.argwhere(spoke > 2 * hub + _VIOLATION)
-        ]
-        used = {(i, j): edge[i, j] for i, j in np.argwhere(edge > 1e-6).tolist()}
-        cuts += self._subtours(dense_sets(used), hub, edge)
-        if thorough and not cuts:
-            arcs = (
-                used
-                | {(j, i): x for (i, j), x in used.items()}
-                | {(i, -1): x for i, x in enumerate(spoke.sum(axis=1))}
-            )
-            cuts += self._subtours(weakly_tied_sets(arcs, -1, dict(enumerate(2 * (1 - hub)))), hub, edge)
-        if cuts:
-            self._drop_slack_cuts()
-            self._limits = np.append(self._limits, [limit for _, limit in cuts])
-            self._program.add_rows(-np.inf, self._limits[-len(cuts) :], [entries for entries, _ in cuts])
-        return bool(cuts)
-
-    def _subtours(
-        self, candidates: Iterator[set[int]], hub: Floats, edge: Floats
-    ) -> Iterator[tuple[Entries, float]]:
-        """A set holds fewer edges than stops."""
-        for inside in candidates:
-            members = np.fromiter(inside, int)
-            rest = np.delete(members, np.argmin(hub[members]))
-            if edge[members[:, None], members].sum() + hub[rest].sum() > len(rest) + _VIOLATION:
-                edges = self._edge[members[:, None], members]
-                yield (np.concatenate([edges[edges != self._absent], self._hub[rest]]), 1.0), float(len(rest))
-
-    def _drop_slack_cuts(self) -> None:
-        if len(self._limits) > _MOST_CUTS:
-            slack = self._program.activities[self._own_rows :] < self._limits - 1e-4
-            self._program.delete_rows(self._own_rows + np.flatnonzero(slack))
-            self._limits = self._limits[~slack]

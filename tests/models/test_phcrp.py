@@ -6,10 +6,11 @@ from pyomo.core import Constraint
 
 import hubroute
 from hubroute.core import Budget
+from hubroute.decompose.phcrp.aggregated import LengthBound
 from hubroute.instances.phcrp.bounds import length_share
 from hubroute.models import load_solution, read_solution, solve_model
 from hubroute.models.phcrp import mtsp_model, tight_model, tsp_model
-from hubroute.models.phcrp.aggregated import Relaxation, aggregated_model
+from hubroute.models.phcrp.aggregated import aggregated_model
 
 from support import SOLVERS, assert_model_proves, assert_proves, case, case_names, seeds
 from support.phc import scaled
@@ -78,7 +79,7 @@ def test_kept_relaxation_lies_between_its_model_and_the_optimum(name):
     regions = [list(range(instance.size))]
     model = aggregated_model(instance, regions)
     model.hubs_in[0].fix(instance.hubs)
-    relaxation, counts = Relaxation(instance, regions), {0: instance.hubs}
+    relaxation, counts = LengthBound(instance, regions), {0: instance.hubs}
     uncut = relaxation.least_length(counts, 0.0, Budget(60))
     assert uncut == pytest.approx(solve_model(model).objective)
     cut = relaxation.least_length(counts, math.inf, Budget(60), thorough=True)

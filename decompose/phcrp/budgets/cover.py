@@ -5,17 +5,16 @@ a set of prizes that even the best hubs, each with its best route on every vehic
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
 from hubroute.decompose.column_generation import Priced, Stabilisation, generate_columns
+from hubroute.decompose.master import CompiledModel, Master, linear_row
 from hubroute.decompose.phcrp.budgets.branches import Branch
 from hubroute.decompose.phcrp.budgets.pricing import Pricer, Prizes, Tours
-from hubroute.decompose.restricted_master import RestrictedMaster
 
 #: The sum of all nodes' prizes. A margin is a share of it.
 TOTAL = 1e4
@@ -28,10 +27,9 @@ _MOST_ROUNDS = 300
 
 
 class Start(NamedTuple):
-    """What a related LP has learnt: the nodes' prizes, the rules' duals, and routes."""
+    """What a related LP has learnt: routes, and the duals of the model's rows, or only the nodes' prizes."""
 
-    prizes: Floats
-    rule_duals: Floats
+    duals: Floats
     tours: Tours
 
 
@@ -47,55 +45,82 @@ class Certificate(NamedTuple):
 
 
 class Cover:
-    """The LP of one branch. Its rows: nodes, side rules, regions, hubs' vehicles, and the long route."""
+    """The LP of one branch: ``cover_model``, and a row for the number of routes from each region."""
 
-    def __init__(self, pricer: Pricer, branch: Branch, trial: float, start: Start, budget: Budget) -> None:
+    def __init__(
+        self,
+        compiled: CompiledModel,
+        pricer: Pricer,
+        branch: Branch,
+        trial: float,
+        start: Start,
+        budget: Budget,
+    ) -> None:
         self._pricer, self._branch, self.trial = pricer, branch, trial
-        instance, rules = pricer.instance, pricer.rules
+        instance, model = pricer.instance, compiled.model
         self._vehicles, self._routes = instance.vehicles_per_hub, instance.route_count
-        self._hubs = np.flatnonzero(branch.region >= 0)
-        self._master = RestrictedMaster(budget)
         self.certificate: Certificate | None = None
-        nodes, worth, counts = len(pricer.covered), TOTAL / self._routes, np.array(branch.counts)
-        prizes = start.prizes * (TOTAL / start.prizes.sum())
-        blocks: list[tuple[Any, ...]] = [  # lower, upper, duals, widths
-            (np.ones(nodes), np.inf, prizes, _BOX * (prizes + TOTAL / nodes) / 2),
-            (rules.lower, rules.upper, start.rule_duals, TOTAL / nodes),
-            (self._vehicles * counts, self._vehicles * counts, -worth, 2 * worth),
-            (np.full(len(self._hubs), -np.inf), self._vehicles, 0.0, worth),
-            (np.full(1, -np.inf), 1.0, 0.0, 2 * worth),
+        self._node_rows, self._hub_rows = compiled.rows(model.visited), compiled.rows(model.vehicles_of_hub)
+        nodes, worth = len(self._node_rows), TOTAL / self._routes
+        duals, widths = np.zeros(compiled.row_count), TOTAL / nodes / compiled.largest_coefficients()
+        duals[: len(start.duals)] = start.duals
+        duals[self._node_rows] *= TOTAL / duals[self._node_rows].sum()
+        widths[self._node_rows] = _BOX * (duals[self._node_rows] + TOTAL / nodes) / 2
+        widths[self._hub_rows], widths[compiled.rows(model.one_long_route)] = worth, 2 * worth
+        self.master = Master(compiled, budget, unit=1.0, duals=duals, widths=widths)
+        starts, counts = compiled.positions(model.routes.start), self._vehicles * np.array(branch.counts)
+        regions = [
+            linear_row((starts[branch.region == region], 1), lower=count, upper=count, cut=False)
+            for region, count in enumerate(counts.tolist())
         ]
-        lower, upper, duals, widths = np.hstack([np.broadcast_arrays(*block) for block in blocks])
-        self._ends = np.cumsum([len(block[0]) for block in blocks])
-        self._master.add_rows(lower, upper, csr_array((len(lower), 0)), widths=widths, duals=duals)
-        self._master.add_columns(TOTAL, csr_array(1.0 * (np.arange(len(lower)) < nodes)[None]), -1.0)
-        self._tours = start.tours[:0]
+        self.master.add_rows(regions, duals=-worth, widths=2 * worth)
+        self._none = start.tours[:0]
         self._add(start.tours[pricer.fit(branch, trial, start.tours)])
 
+    @property
+    def _tours(self) -> Tours:
+        return self.master.columns.data if len(self.master.weights) else self._none
+
     def _add(self, tours: Tours) -> int:
-        if count := len(tours):
-            lines, hubs = np.zeros((count, self._ends[-1])), tours[:, 0]
-            visits, activities = self._pricer.tally(tours)
-            lines[:, : self._ends[1]] = np.hstack([visits[:, self._pricer.covered], activities])
-            lines[np.arange(count), self._ends[1] + self._branch.region[hubs]] = 1
-            lines[np.arange(count), self._ends[2] + np.searchsorted(self._hubs, hubs)] = 1
-            lines[:, -1] = self._pricer.too_long(self._branch, self.trial, tours)
-            self._master.add_columns(0.0, csr_array(lines))
-            self._tours = np.concatenate([self._tours, tours])
-        return count
+        if not len(tours):
+            return 0
+        compiled, each = self.master.compiled, np.arange(len(tours))
+        routes, positions, hubs = compiled.model.routes, compiled.positions, tours[:, 0]
+        route, place = np.nonzero(tours[:, 1:] >= 0)
+        stop = tours[route, place + 1]
+        terms = [
+            (route, positions(routes.stops)[stop], 1),
+            (each, positions(routes.start)[hubs], 1),
+            (each, positions(routes.long), self._pricer.too_long(self._branch, self.trial, tours)),
+        ]
+        if len(routes.assign):
+            terms.append((route, positions(routes.assign)[stop, hubs[route]], 1))
+        if len(routes.drive):
+            drive, last = positions(routes.drive), tours[each, np.argmin(tours, axis=1) - 1]
+            terms += [(route, drive[tours[route, place], stop], 1), (each, drive[last, hubs], 1)]
+        return self.master.add_columns(compiled.totals(len(tours), *terms), data=tours)
 
     def _find(self, duals: Floats, allowance: float, *, exact: bool) -> int:
         """Add routes of negative reduced cost, by more than ``allowance`` for a whole solution's routes."""
-        nodes, rules, regions, vehicles, long = np.split(duals, self._ends[:-1])
-        prizes = self._pricer.prizes(nodes, rules, -float(long[0]))
-        wanted = np.full(len(self._branch.region), np.inf)
-        wanted[self._hubs] = allowance / self._routes - regions[self._branch.region[self._hubs]] - vehicles
+        master, region = self.master, self._branch.region
+        routes, part = master.compiled.model.routes, master.compiled.part
+        # A certificate picks the best hubs of each region itself, so it leaves their rows' duals out.
+        own = duals.copy()
+        own[self._hub_rows], own[master.compiled.row_count :] = 0.0, 0.0
+        earned = -master.reduced_costs(own)
+        at_hub, driven = part(earned, routes.start), part(earned, routes.drive)
+        at_stop = self._pricer.forbidden + part(earned, routes.stops) + part(earned, routes.assign).T
+        prizes = Prizes(at_hub, at_stop, np.array([driven, driven.T]), -part(earned, routes.long).item())
+        wanted = allowance / self._routes + part(master.reduced_costs(duals), routes.start) + at_hub
         tours, best = self._pricer.best_routes(
-            self._branch, self.trial, prizes, wanted, 0.0 if exact else TOTAL / self._routes
+            self._branch,
+            self.trial,
+            prizes,
+            np.where(region >= 0, wanted, np.inf),
+            0.0 if exact else TOTAL / self._routes,
         )
         if exact:
-            needed = self._master.dual_value(np.r_[nodes, rules, 0 * regions, 0 * vehicles, long])
-            self.certificate = self._certify(prizes, best, needed)
+            self.certificate = self._certify(prizes, best, master.dual_value(own))
         return self._add(tours)
 
     def _certify(self, prizes: Prizes, best: Floats, needed: float) -> Certificate:
@@ -115,7 +140,7 @@ class Cover:
     @property
     def margin(self) -> float:
         """By what share the routes so far fail to cover the nodes. It is negative if they have room."""
-        return self._master.objective / TOTAL
+        return self.master.objective / TOTAL
 
     @property
     def refuted(self) -> bool:
@@ -124,7 +149,7 @@ class Cover:
 
     def solve(self, prove_from: float, prove_to: float = math.inf) -> None:
         """Generate routes by heuristic, and exactly while the margin is within the given range."""
-        self.certificate, master, rounds = None, self._master, iter(range(_MOST_ROUNDS))
+        self.certificate, master, rounds = None, self.master, iter(range(_MOST_ROUNDS))
 
         def price(duals: Floats, level: int) -> Priced:
             margin = master.dual_value(duals) / TOTAL
@@ -141,15 +166,18 @@ class Cover:
             levels=2,
             stabilisation=_STABILISATION,
             enough=lambda value: value > _HOPELESS * TOTAL or self.refuted,
-            stop=lambda: next(rounds, None) is None or master.widths.max() > 1e4 * TOTAL,
+            stop=lambda: next(rounds, None) is None or master.program.widths.max() > 1e4 * TOTAL,
         )
 
     def used(self) -> tuple[Tours, Floats]:
         """Return the routes of the LP's solution, and their shares."""
-        shares = self._master.values[1:]
+        shares = self.master.weights
         return self._tours[shares > 1e-6], shares[shares > 1e-6]
 
     def start(self) -> Start:
-        nodes, rules = np.split(self._master.duals, self._ends[:2])[:2]
-        kept = np.argsort(self._master.reduced_costs[1:], kind="stable")[: 2 * len(nodes)]
-        return Start(nodes + 1e-9, np.clip(rules, -TOTAL, TOTAL), self._tours[kept])
+        master, compiled = self.master, self.master.compiled
+        duals = np.clip(master.duals[: compiled.row_count], -TOTAL, TOTAL)
+        duals[self._node_rows] += 1e-9
+        duals[self._hub_rows], duals[compiled.rows(compiled.model.one_long_route)] = 0.0, 0.0
+        kept = np.argsort(master.column_reduced_costs(), kind="stable")[: 2 * len(self._node_rows)]
+        return Start(duals, self._tours[kept])

@@ -7,7 +7,8 @@ in alternating directions. Each sweep bounds what the labels of the next can sti
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
-from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.core.kernels import as_int, inline_kernel, kernel
+from hubroute.decompose.ng_memory import bit, extended
 from hubroute.decompose.phcrp.budgets.labels import (
     FORWARD,
     LENGTH,
@@ -30,6 +31,9 @@ from hubroute.decompose.phcrp.budgets.labels import (
     settle,
 )
 
+#: Why a sweep gave up.
+OUT_OF_LABELS, CYCLING = -1, -2
+
 
 @inline_kernel
 def _start(
@@ -46,7 +50,13 @@ def _start(
             length = (graph.length[side, hub, node] + pricing.handicap[hub]) / 2
             prize = pricing.at_hub[hub] / 2 + pricing.on_arc[side, hub, node] + labels.at_stop[node]
             if pricing.at_stop[hub, node] > -np.inf and can_complete(table, pricing, node, length, prize):
-                push(labels, pricing, count, (node, graph.bit[node, hub] & recalled, -1, 1), (length, prize))
+                push(
+                    labels,
+                    pricing,
+                    count,
+                    (node, bit(graph.ng, node, hub) & recalled, -1, 1),
+                    (length, prize),
+                )
                 count += 1
     for node in range(len(labels.at_stop) if count else 0):
         for memory in range(1 if pricing.coarseness > 0 else labels.settled.shape[1]):
@@ -65,25 +75,21 @@ def _extend(
 ) -> int:
     side, reach, recalled, table = way
     node, memory = labels.links[label, NODE], labels.links[label, MEMORY]
-    # Along an arc that forgets, a label is no better than one with any memory.
+    # An arc to a far stop empties the ng-memory, so along it any shorter label with more prize dominates.
     value = labels.values[label, LENGTH], labels.values[label, PRIZE]
-    outdone = dominated(labels, pricing, node, recalled, value)
+    dominated_without_memory = dominated(labels, pricing, node, recalled, value)
     settle(labels, pricing, node, memory, recalled, value)
     for arc in range(pricing.arcs):
         stop = graph.successors[side, node, arc]
         length = value[LENGTH] + graph.length[side, node, stop]
         if length > reach:
             break
-        if outdone and graph.forgets[node, stop]:
+        if dominated_without_memory and graph.forgets[node, stop]:
             continue
         prize = value[PRIZE] + pricing.on_arc[side, node, stop] + labels.at_stop[stop]
-        if memory & graph.bit[node, stop] or not can_complete(table, pricing, stop, length, prize):
+        if memory & bit(graph.ng, node, stop) or not can_complete(table, pricing, stop, length, prize):
             continue
-        kept, rest, place = graph.bit[stop, node], memory, 0
-        while rest:
-            kept |= graph.bit[stop, graph.remembered[node, place]] * (rest & 1)
-            rest, place = rest >> 1, place + 1
-        kept &= recalled
+        kept = extended(graph.ng, as_int(memory), as_int(node), stop) & recalled
         if not dominated(labels, pricing, stop, kept, (length, prize)):
             push(labels, pricing, count, (stop, kept, label, labels.links[label, STOPS] + 1), (length, prize))
             count += 1
@@ -114,7 +120,7 @@ def _accumulate(table: Floats, known_steps: int) -> None:
 
 @kernel
 def _sweep(graph: Graph, pricing: Pricing, labels: Labels, hubs: Ints, level: int, found: Found) -> int:
-    """Extend labels from ``hubs``, pruned by the completions of the level before. Return how many, or −1.
+    """Extend labels from ``hubs``, pruned by the last level's completions. Return how many, or why not.
 
     Even levels run forwards. Level 0 goes half the way, and levels up to 2 leave their completions for the
     other direction. Level 3 has a single hub, and finds its routes.
@@ -139,7 +145,7 @@ def _sweep(graph: Graph, pricing: Pricing, labels: Labels, hubs: Ints, level: in
             if labels.links[label, STOPS] >= found.tours.shape[1] - 1 or count > MOST_LABELS - pricing.arcs:
                 if pricing.coarseness > 0:
                     continue
-                return -1
+                return OUT_OF_LABELS if count > MOST_LABELS - pricing.arcs else CYCLING
             if level < 3:
                 step = int(value[LENGTH] * (STEPS / pricing.budget))
                 own[node, step] = max(own[node, step], value[PRIZE] - labels.at_stop[node])
@@ -153,7 +159,7 @@ def _sweep(graph: Graph, pricing: Pricing, labels: Labels, hubs: Ints, level: in
 
 @kernel
 def price(graph: Graph, pricing: Pricing, labels: Labels, hubs: Ints, levels: int, found: Found) -> int:
-    """Find the best routes, or with two ``levels`` only completions. Return the labels made, or −1."""
+    """Find the best routes, or with two ``levels`` only completions. Return the labels made, or why not."""
     made = 0
     for level in range(2):
         count = _sweep(graph, pricing, labels, hubs, level, found)
@@ -171,7 +177,7 @@ def price(graph: Graph, pricing: Pricing, labels: Labels, hubs: Ints, levels: in
             )
             count = _sweep(graph, pricing, labels, members, level, found)
             if count < 0 or made > 3 * MOST_LABELS:
-                return -1
+                return min(count, OUT_OF_LABELS)
             if count == 0 and member < 0:
                 break
             made += count

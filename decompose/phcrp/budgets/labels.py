@@ -6,6 +6,7 @@ import numpy as np
 
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import inline_kernel
+from hubroute.decompose.ng_memory import Neighbourhoods, neighbourhoods
 
 FORWARD, BACKWARD = range(2)
 #: The columns of ``Labels.links``. ``NEXT`` is the next label in the same bucket of the queue.
@@ -20,12 +21,11 @@ MOST_LABELS, _BUCKETS = 2_000_000, 1024
 
 
 class Graph(NamedTuple):
-    """``length`` and ``successors``, nearest first, are by direction. ``bit[i, j]`` is j in i's memory."""
+    """``length`` and ``successors``, nearest first, are by direction."""
 
     length: Floats
     successors: Ints
-    remembered: Ints
-    bit: Ints
+    ng: Neighbourhoods
     #: By [i, j]: j is out of the reach of i's memory, so that labels leave their memory behind.
     forgets: Bools
     #: Nodes that lie close together share a group.
@@ -74,15 +74,14 @@ def new_graph(distance: Floats, remembered: Ints, group: Ints) -> Graph:
     size = len(distance)
     length = np.array([distance, distance.T])
     length[:, np.arange(size), np.arange(size)] = np.inf
-    bit = np.zeros((size, size), np.int64)
-    np.put_along_axis(bit, remembered, 1 << np.arange(remembered.shape[1]), axis=1)
-    near = (bit > 0) | np.eye(size, dtype=bool)
+    ng = neighbourhoods(remembered)
+    near = (ng.places > 0) | np.eye(size, dtype=bool)
     successors = np.argsort(length, axis=2, kind="stable")
-    return Graph(length, successors, np.ascontiguousarray(remembered), bit, ~(near @ near.T), group)
+    return Graph(length, successors, ng, ~(near @ near.T), group)
 
 
 def new_labels(graph: Graph) -> Labels:
-    size, memory = graph.remembered.shape
+    size, memory = graph.ng.members.shape
     return Labels(
         np.empty((MOST_LABELS, 2)),
         np.empty((MOST_LABELS, 5), np.int32),

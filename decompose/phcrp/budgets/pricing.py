@@ -12,7 +12,7 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import as_int, kernel
 from hubroute.decompose.phcrp.budgets.branches import Branch, Geometry
-from hubroute.decompose.phcrp.budgets.labelling import price
+from hubroute.decompose.phcrp.budgets.labelling import CYCLING, price
 from hubroute.decompose.phcrp.budgets.labels import UNBOUNDED, Found, Pricing, new_graph, new_labels
 from hubroute.heuristics.rules import RuleRows, Terms, add_decision, rule_rows
 from hubroute.models.solvers.matrix import StoppedError
@@ -81,21 +81,9 @@ class Pricer:
         self.graph = new_graph(geometry.distance, self.covered[nearest], groups.astype(np.int64))
         self.labels = new_labels(self.graph)
         allowed = self.instance.side_rules.may_assign.T & ~np.eye(size, dtype=bool)
-        self._forbidden = np.where(allowed, 0.0, -np.inf)
+        #: By [hub, stop]: zero, or the prize −inf where a rule forbids it.
+        self.forbidden = np.where(allowed, 0.0, -np.inf)
         self.found = Found(np.zeros(2 * size), np.zeros((2 * size, 2 * size + 2), np.int16))
-
-    def prizes(self, nodes: Floats, rule_duals: Floats, long: float) -> Prizes:
-        size = self.instance.size
-        opened, assigned, driven = np.zeros((3, size, size))
-        if len(rule_duals):
-            for table, terms in zip((opened, assigned, driven), self.rules[2:], strict=True):
-                np.add.at(
-                    table, (first_nodes(terms), terms.second), rule_duals[terms.row] * terms.coefficient
-                )
-        at_node = np.zeros(size)
-        at_node[self.covered] = nodes
-        at_hub = (at_node + opened.diagonal()) / self.instance.vehicles_per_hub
-        return Prizes(at_hub, self._forbidden + at_node + assigned.T, np.array([driven, driven.T]), long)
 
     def tally(self, tours: Tours) -> tuple[Floats, Floats]:
         """Return each route's visits to each node, and its part in each side rule. Vehicles share a hub."""
@@ -147,7 +135,11 @@ class Pricer:
     def _price(self, hubs: Ints, pricing: Pricing, levels: int) -> int:
         if self._budget.expired:
             raise StoppedError
-        return price(self.graph, pricing, self.labels, hubs, levels, self.found)
+        count = price(self.graph, pricing, self.labels, hubs, levels, self.found)
+        if count == CYCLING and pricing.rough:
+            # The shorter memory of the first sweeps has let a label go round a short cycle.
+            return self._price(hubs, pricing._replace(rough=0), levels)
+        return count
 
     def completions(self, hub: int, pricing: Pricing) -> Floats | None:
         """Return what a route from the hub can collect after each stop, or None if none is wanted."""

@@ -8,17 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
+from hubroute.decompose.master import CompiledModel
 from hubroute.decompose.phcrp.budgets import listing
 from hubroute.decompose.phcrp.budgets.branches import Branch, Geometry
 from hubroute.decompose.phcrp.budgets.branching import best_split
-from hubroute.decompose.phcrp.budgets.cover import Cover, Start
+from hubroute.decompose.phcrp.budgets.cover import TOTAL, Cover, Start
 from hubroute.decompose.phcrp.budgets.partition import EXHAUSTED, FOUND, PAUSED, partition
 from hubroute.decompose.phcrp.budgets.pricing import Pricer
-from hubroute.decompose.restricted_master import UnsolvedError
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import NO_ROUTES
+from hubroute.models.phcrp.cover import cover_model
 
 #: A trial lies at least this share of the gap above the branch's bound, and within these shares of the bound.
 _STEP, _LEAST_STEP, _MOST_STEP = 0.14, 0.007, 0.15
@@ -49,9 +51,8 @@ class Prover:
     def __init__(self, geometry: Geometry, run: Run, tree: Tree[Node], memory: int) -> None:
         self._geometry, self._run, self._tree = geometry, run, tree
         self._pricer = pricer = Pricer(geometry, run.budget, memory)
-        self._cold = Start(
-            pricer.isolation, np.zeros(len(pricer.rules.lower)), pricer.found.tours[:0].astype(np.int16)
-        )
+        self._model = CompiledModel(cover_model(geometry.instance, pricer.covered.tolist(), TOTAL))
+        self._cold = Start(pricer.isolation, pricer.found.tours[:0].astype(np.int16))
         #: Up to how much room in the LP the routes have been few enough to list.
         self._room = _FIRST_ROOM
 
@@ -97,7 +98,7 @@ class Prover:
     def _cover(self, node: Node) -> Cover:
         """Solve the node's LP at its next trial, or at a higher one that it can be proven to miss."""
         trial, top, budget = self._trial(node), self._top, self._run.budget
-        cover = Cover(self._pricer, node.branch, trial, node.start or self._cold, budget)
+        cover = Cover(self._model, self._pricer, node.branch, trial, node.start or self._cold, budget)
         cover.solve(_LEAST_MARGIN, _AMPLE_MARGIN if trial < top else math.inf)
         if cover.refuted or cover.margin <= _AMPLE_MARGIN or trial >= top:
             return cover
@@ -106,7 +107,7 @@ class Prover:
         cover.raise_trial(min(top, trial * (1 + min(0.12, (cover.margin - 0.02) / 1.6))))
         cover.solve(_LEAST_MARGIN)
         if not cover.refuted:
-            cover = Cover(self._pricer, node.branch, trial, start, budget)
+            cover = Cover(self._model, self._pricer, node.branch, trial, start, budget)
             cover.solve(_LEAST_MARGIN)
         return cover
 
