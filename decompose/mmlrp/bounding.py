@@ -57,7 +57,7 @@ def _bound_and_route(instance: Instance, run: Run, name: str, model: ConcreteMod
 
 def _relax(instance: Instance, run: Run) -> None:
     """Bound by the covering model and then the region model, and route the hubs that each chooses."""
-    allowed = options_within(instance, run.objective).allowed
+    allowed = options_within(instance, run.objective - instance.cost_terms.least).allowed
     with run.stage("build covering model"):
         model = covering_model(instance, allowed.diagonal())
     # On a large network nearly all of this bound comes from the LP, which is quick on its own.
@@ -74,7 +74,7 @@ def _paths_nonzeros(allowed: Bools, paths: Sequence[Path], instance: Instance) -
 
 
 def _path_formulation(instance: Instance, run: Run, most: int) -> Formulation | None:
-    options = options_within(instance, run.objective)
+    options = options_within(instance, run.objective - instance.cost_terms.least)
     if options.allowed.sum() > most + instance.size:
         return None
     with run.stage("list paths"):

@@ -6,18 +6,20 @@ generation on its routes. The tree works on the least bound, so each step is tak
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hubroute.core import Run
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
-from hubroute.decompose.mmlrp import cuts
+from hubroute.decompose.master import CompiledModel
 from hubroute.decompose.mmlrp.branching import children_of
 from hubroute.decompose.mmlrp.cases import Case, cases_of
-from hubroute.decompose.mmlrp.cut_and_price import LOSS, CutAndPrice
+from hubroute.decompose.mmlrp.cut_and_price import LOSS, solve_node
 from hubroute.decompose.mmlrp.hauls import Ranges, narrowed
 from hubroute.decompose.mmlrp.hub_branching import (
     FREE,
@@ -27,16 +29,16 @@ from hubroute.decompose.mmlrp.hub_branching import (
     branch,
     new_ascent,
 )
-from hubroute.decompose.mmlrp.hub_duals import routing_shares
 from hubroute.decompose.mmlrp.location import haul_prices, location_of
-from hubroute.decompose.mmlrp.master import Master, Node
+from hubroute.decompose.mmlrp.master import Node, RouteMaster
 from hubroute.decompose.mmlrp.pricing import QUICK_STEPS, Costs, Pricer
 from hubroute.decompose.mmlrp.regions import bound_regions
-from hubroute.decompose.restricted_master import UnsolvedError
+from hubroute.decompose.mmlrp.routing_shares import routing_shares
 from hubroute.heuristics.mmlrp.fixed_hubs import route_hubs
 from hubroute.heuristics.mmlrp.starts import hub_space
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.instances.mmlrp import Instance
+from hubroute.models.mmlrp.master import master_model
 
 _SHARES_TIME = 0.3
 _SWEEPS, _THOROUGH_SWEEPS = 8, 30
@@ -44,6 +46,7 @@ _FIRST_STEPS, _MOST_STEPS = 120 * QUICK_STEPS, 10_000 * QUICK_STEPS
 # As shares of the gap: how far past the least bound an LP is taken at a time, and a set's quick bound.
 _AHEAD, _CLEAR = 0.4, 0.6
 _ROUTING_STEPS_PER_CITY = 100
+_KEPT_MODELS = 256
 
 
 class _Siblings(NamedTuple):
@@ -69,11 +72,14 @@ class BranchAndPrice:
 
     def __init__(self, instance: Instance, run: Run) -> None:
         self.run, self.costs, self.space = run, Costs(instance), hub_space(instance)
-        self.prices, self.ceiling = haul_prices(self.costs), float(self.costs.data.terms["blocked"][0])
+        self.prices, self.ceiling = haul_prices(self.costs), self.costs.data.terms["ceiling"].item()
         self.both_ways = self.prices + self.prices.T
         #: By hub and city, a bound on what the city adds to the hub's routes.
-        self.stop_costs = self.costs.floor.copy()
+        self.stop_costs = self.costs.floor + instance.cost_terms.assign.T
         self.routed: set[tuple[int, ...]] = set()
+        self.compiled = lru_cache(_KEPT_MODELS)(
+            lambda *hubs: CompiledModel(master_model(instance, hubs, self.costs.unit))
+        )
         reach = self.costs.reach
         status = np.where(reach.forced, OPEN, reach.candidates * FREE).astype(np.int8)
         with run.stage("routing shares"):
@@ -113,7 +119,7 @@ def branch_and_price(instance: Instance, run: Run) -> None:
 class _Worker:
     def __init__(self, shared: BranchAndPrice, stop: Bools) -> None:
         self._shared, self._run, self._tree, self._costs = shared, shared.run, shared.tree, shared.costs
-        self._instance, self._lp = shared.costs.instance, CutAndPrice(shared.run, shared.tree, shared.prices)
+        self._instance = shared.costs.instance
         self._pricer, self._ascent = Pricer(shared.costs, stop), new_ascent(self._instance.size)
 
     @property
@@ -156,7 +162,7 @@ class _Worker:
         return own
 
     def _bound_set(self, hubs: Ints, case: Case) -> list[_AnyNode]:
-        shared, rent = self._shared, float(self._instance.hub_costs[hubs].sum())
+        shared, rent = self._shared, self._costs.rent(hubs)
         if not shared.space.allows(frozenset(hubs.tolist())):
             return []
         costs = self._at_hubs(case.stop_costs, hubs)
@@ -168,27 +174,23 @@ class _Worker:
 
     def _first_node(self, chosen: _HubSet) -> Node:
         shared, hubs, unit = self._shared, chosen.hubs, self._costs.unit
-        rent, costs = float(self._instance.hub_costs[hubs].sum()), self._at_hubs(chosen.case.stop_costs, hubs)
+        rent, costs = self._costs.rent(hubs), self._at_hubs(chosen.case.stop_costs, hubs)
         regions = bound_regions(costs, shared.both_ways, _THOROUGH_SWEEPS)
         allowed = rent + regions.bound + regions.surcharge <= self._incumbent
         allowed |= regions.surcharge == 0
-        floors = np.where(allowed, self._at_hubs(self._costs.floor, hubs), np.inf)
+        floors = np.where(
+            allowed, self._at_hubs(self._costs.floor + self._instance.cost_terms.assign.T, hubs), np.inf
+        )
         without_routes = rent + bound_regions(floors, shared.both_ways, _SWEEPS, small=unit).bound
-        rows = list(cuts.side_rule_rows(self._instance, hubs))
-        duals = np.r_[np.delete((costs + regions.transfers).min(axis=0), hubs) / unit, np.zeros(len(rows))]
-        if len(hubs) > 1:
-            rows.append(
-                cuts.haul_cut(
-                    hubs, np.ones(len(hubs) * (len(hubs) - 1), dtype=bool), regions.transfers / unit
-                )
-            )
-            duals = np.r_[duals, 1.0]
+        duals = np.delete((costs + regions.transfers).min(axis=0), hubs)
         surcharge = np.where(allowed, regions.surcharge, 1e100)
         runner_up = np.sort(surcharge, axis=0)[min(1, len(hubs) - 1)]
         leaning = np.where(surcharge > 0, -surcharge, runner_up)
         loads = Ranges(*np.full((len(hubs) * (len(hubs) - 1), 2), [-np.inf, np.inf]).T)
         bound = max(chosen.bound, rent + regions.bound)
-        return Node(bound, hubs, allowed, tuple(rows), loads, duals, leaning, without_routes, _FIRST_STEPS)
+        return Node(
+            bound, hubs, allowed, loads, duals, leaning, without_routes, _FIRST_STEPS, regions.transfers
+        )
 
     def _route(self, hubs: Ints) -> None:
         """Anneal the routes of a set that has stayed in the running, in case the search has missed it."""
@@ -210,20 +212,19 @@ class _Worker:
             if node.stage < 2
             else tree.cutoff
         )
-        master = Master(self._pricer, node, self._run.budget)
-        found = self._lp.solve(master, goal, gap)
+        master = RouteMaster(self._shared.compiled(*node.hubs.tolist()), self._pricer, node, self._run.budget)
+        found = solve_node(self._run, tree, master, self._shared.prices, goal, gap)
         bound = max(node.bound, found.bound)
-        rows_kept, duals = master.kept(found.duals)
-        node = replace(node, bound=bound, rows=rows_kept, duals=duals)
+        node = replace(node, bound=bound, **master.kept(found.duals))
         return [node] if bound >= min(goal, tree.cutoff) else self._go_on(master, node, gap)
 
-    def _go_on(self, master: Master, node: Node, gap: float) -> list[_AnyNode]:
+    def _go_on(self, master: RouteMaster, node: Node, gap: float) -> list[_AnyNode]:
         if not master.finished and master.loss > LOSS * gap and node.steps < _MOST_STEPS:
             return [replace(node, steps=4 * node.steps)]
         node = replace(node, stage=node.stage + 1)
         if node.stage == 1:
             return [node]
-        children: list[_AnyNode] = [*children_of(master, node)]
+        children: list[_AnyNode] = [*children_of(master, node, gap)]
         if not children:
             self._tree.abandon(node.bound)
         return children

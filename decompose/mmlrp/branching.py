@@ -1,6 +1,5 @@
 """Branching for fixed hubs: on numbers of routes, line-haul fleets, allocations and pairs of stops."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -9,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
-from hubroute.decompose.mmlrp.cuts import new_row
+from hubroute.decompose.master import Row, linear_row, split
+from hubroute.decompose.master.branching import best_gains, trial_gains
 from hubroute.decompose.mmlrp.hauls import Ranges, step_below
-from hubroute.decompose.mmlrp.master import Master, Node, Row
+from hubroute.decompose.mmlrp.master import Node, RouteMaster, SharedRoute
 from hubroute.instances.mmlrp.tariff import fleet_costs
 
 _EACH_KIND = 3
@@ -20,14 +20,11 @@ _WHOLE = 1e-5
 
 
 class _Split(NamedTuple):
-    """In every network the row's sum is at most ``below`` or at least ``above``."""
-
-    row: Row
-    below: float
-    above: float
-    #: The hub's slot and the city, if the sum is one allocation.
+    #: Every network meets one of these rows.
+    sides: tuple[Row, Row]
+    #: The hub's slot and the city, if the split is on one allocation.
     allocation: tuple[int, int] | None = None
-    #: The pair of hubs and the load at which its range is split. The row then serves only to try that out.
+    #: The pair of hubs and the load at which its range is split. The rows then serve only to try that out.
     load: tuple[int, float] | None = None
 
 
@@ -37,57 +34,45 @@ def _most_fractional(values: Floats) -> Ints:
     return best[doubt[best] > _WHOLE]
 
 
-def _on_routes(master: Master) -> Iterator[_Split]:
-    (visits, slots, values), hubs = master.used(), master.node.hubs
-    groups = np.unique(np.vstack([np.eye(len(hubs)), np.ones(len(hubs))]), axis=0)
-    counts = groups @ np.bincount(slots, values, len(hubs))
+def _on_routes(master: RouteMaster) -> Iterator[_Split]:
+    slots = len(master.node.hubs)
+    groups = np.unique(np.vstack([np.eye(slots), np.ones(slots)]), axis=0)
+    counts = groups @ master.point()[master.counts]
     for group in _most_fractional(counts).tolist():
-        row = new_row(hubs, visits.shape[1], routes=groups[group])
-        yield _Split(row, math.floor(counts[group]), math.ceil(counts[group]))
+        yield _Split(split(linear_row((master.counts, groups[group])), counts[group]))
 
 
-def _on_fleets(master: Master) -> Iterator[_Split]:
+def _on_fleets(master: RouteMaster) -> Iterator[_Split]:
     """A line-haul that pays less than its fleet costs carries at most the step below, or pays for more."""
-    instance, tariff, lower = master.costs.instance, master.costs.tariff, master.haul_bounds[0]
-    if not master.haul_rate:
+    instance, tariff, rate = master.routing.instance, master.routing.tariff, master.haul_rate
+    if not rate:
         return
-    paid, shares = master.values[: len(lower)], master.allocation()
+    paid, lower, shares = master.values[master.hauls], master.lower[master.hauls], master.allocation()
     carried = (shares @ instance.volumes @ shares.T)[master.pairs]
-    loads = (
-        np.where(paid > lower + _WHOLE, paid, np.minimum(paid, master.haul_rate * carried)) / master.haul_rate
-    )
-    due, steps = (
-        fleet_costs(tariff, loads) * instance.linehaul_factor / master.unit - master.haul_spare,
-        step_below(tariff, loads),
-    )
+    loads = np.where(paid > lower + _WHOLE, paid, np.minimum(paid, rate * carried)) / rate
+    due = fleet_costs(tariff, loads) * instance.linehaul_factor / master.unit - master.haul_spare
+    steps, (above, up_to) = step_below(tariff, loads), master.ranges
     for pair in np.argsort(paid - due, kind="stable").tolist():
-        if (
-            due[pair] > paid[pair] + _WHOLE
-            and master.ranges.above[pair] < steps[pair] < master.ranges.up_to[pair]
-        ):
-            row = new_row(master.node.hubs, instance.size, hauls=(np.arange(len(paid)) == pair).astype(float))
-            below = max(lower[pair], master.haul_rate * steps[pair])
-            yield _Split(row, below, due[pair], load=(pair, float(steps[pair])))
+        if due[pair] > paid[pair] + _WHOLE and above[pair] < steps[pair] < up_to[pair]:
+            row = linear_row((master.hauls[pair], 1.0))
+            sides = replace(row, upper=max(lower[pair], rate * steps[pair])), replace(row, lower=due[pair])
+            yield _Split(sides, load=(pair, float(steps[pair])))
 
 
-def _on_allocation(master: Master, cell: int) -> _Split:
-    stops, size = np.zeros(master.usable.shape), master.costs.instance.size
-    stops.flat[cell] = 1.0
-    return _Split(new_row(master.node.hubs, size, stops=stops), 0.0, 1.0, divmod(cell, size))
+def _on_allocation(master: RouteMaster, cell: int) -> _Split:
+    return _Split(split(linear_row((master.stops.flat[cell], 1.0)), 0.5), divmod(cell, master.stops.shape[1]))
 
 
-def _on_pairs(master: Master) -> Iterator[_Split]:
+def _on_pairs(master: RouteMaster) -> Iterator[_Split]:
     """Two cities share a route or do not: Ryan–Foster branching."""
-    visits, _, values = master.used()
+    visits, values = master.used()
     size = visits.shape[1]
     for cell in _most_fractional(np.triu((visits.T * values) @ visits, 1)).tolist():
-        yield _Split(
-            new_row(master.node.hubs, size, subset=np.isin(np.arange(size), divmod(cell, size))), 0.0, 1.0
-        )
+        yield _Split(split(SharedRoute(cities=np.isin(np.arange(size), divmod(cell, size))), 0.5))
 
 
-def _splits(master: Master) -> list[_Split]:
-    shares, instance = master.allocation(), master.costs.instance
+def _splits(master: RouteMaster) -> list[_Split]:
+    shares, instance = master.allocation(), master.routing.instance
     splits = [*_on_routes(master), *islice(_on_fleets(master), _EACH_KIND), *_on_pairs(master)]
     splits += [_on_allocation(master, cell) for cell in _most_fractional(shares).tolist()]
     # Whole routes may still pay too little for their line-hauls, until every city has its hub.
@@ -95,32 +80,22 @@ def _splits(master: Master) -> list[_Split]:
     return splits or [_on_allocation(master, int(loose.argmax()))] * bool(loose.any())
 
 
-def _best_split(master: Master, splits: list[_Split]) -> _Split:
-    """Try both sides of each split on the columns at hand."""
-    first = len(master.lower)
-    master.add([split.row._replace(lower=-np.inf, upper=np.inf) for split in splits])
-    master.solve()
-    scores = [
-        max(1e-3, master.trial_gain(row, -np.inf, split.below, _TRIAL_ITERATIONS))
-        * max(1e-3, master.trial_gain(row, split.above, np.inf, _TRIAL_ITERATIONS))
-        for row, split in enumerate(splits, first)
-    ]
-    return splits[int(np.argmax(scores))]
-
-
-def children_of(master: Master, node: Node) -> list[Node]:
+def children_of(master: RouteMaster, node: Node, gap: float) -> list[Node]:
     """Split a node whose LP is solved, or return nothing if its solution leaves nothing to decide."""
     if not (splits := _splits(master)):
         return []
-    split = _best_split(master, splits) if len(splits) > 1 else splits[0]
-    if split.load is not None:
-        (pair, step), (above, up_to) = split.load, node.loads
+    chosen = splits[0]
+    if len(splits) > 1:
+        chosen = splits[
+            best_gains(trial_gains(master, [one.sides for one in splits], gap, _TRIAL_ITERATIONS))
+        ]
+    if chosen.load is not None:
+        (pair, step), (above, up_to) = chosen.load, node.loads
         here = np.arange(len(above)) == pair
         halves = Ranges(np.where(here, step, above), up_to), Ranges(above, np.where(here, step, up_to))
         return [replace(node, loads=half) for half in halves]
-    if split.allocation is None:
-        sides = split.row._replace(lower=split.above), split.row._replace(upper=split.below)
-        return [replace(node, rows=(*node.rows, row), duals=np.r_[node.duals, 0.0]) for row in sides]
-    (slot, city), there, elsewhere = split.allocation, node.allowed.copy(), node.allowed.copy()
+    if chosen.allocation is None:
+        return [replace(node, rows=(*node.rows, (row, 0.0))) for row in reversed(chosen.sides)]
+    (slot, city), there, elsewhere = chosen.allocation, node.allowed.copy(), node.allowed.copy()
     there[:, city], elsewhere[slot, city] = np.arange(len(there)) == slot, False
     return [replace(node, allowed=allowed) for allowed in (there, elsewhere) if allowed[:, city].any()]

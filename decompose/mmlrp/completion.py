@@ -9,6 +9,7 @@ import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.kernels import as_int, inline_kernel, kernel
+from hubroute.decompose.ng_memory import Neighbourhoods, bit, extended, neighbourhoods
 from hubroute.heuristics.mmlrp.data import Records, record_of
 
 _BUCKETS = 160
@@ -41,9 +42,7 @@ class Completion(NamedTuple):
     first_label: Ints
     #: By city and memory, the best gain of a label that has been extended and remembers no more.
     best: Floats
-    neighbours: Ints
-    #: The bit of one city in the memory of another, or 0.
-    bits: Ints
+    ng: Neighbourhoods
 
 
 def new_completion(size: int) -> Completion:
@@ -53,8 +52,7 @@ def new_completion(size: int) -> Completion:
         np.zeros(_MOST_LABELS, _LABEL),
         np.zeros(width, dtype=np.int64),
         np.zeros((size, 1 << _MEMORY)),
-        np.zeros((size, _MEMORY), dtype=np.int64),
-        np.zeros((size, size), dtype=np.int64),
+        neighbourhoods(np.full((size, _MEMORY), -1)),
     )
 
 
@@ -69,7 +67,7 @@ def _prepare(graph: Graph, completion: Completion) -> int:
     count, short = len(graph.gain), 0
     for city in range(count):
         for other in range(count):
-            completion.bits[city, other] = 0
+            completion.ng.places[city, other] = 0
         for memory in range(1 << _MEMORY):
             completion.best[city, memory] = 0.0
         known, shortest = 0, graph.limit
@@ -77,7 +75,7 @@ def _prepare(graph: Graph, completion: Completion) -> int:
             if other != city:
                 shortest = min(shortest, graph.distance[city, other])
                 if graph.gain[other] > 0 and known < _MEMORY:
-                    completion.neighbours[city, known], completion.bits[city, other] = other, 1 << known
+                    completion.ng.members[city, known], completion.ng.places[city, other] = other, known + 1
                     known += 1
         short += shortest * _BUCKETS < graph.limit
     return short
@@ -108,19 +106,17 @@ def _extend(graph: Graph, completion: Completion, number: int, bucket: int, spar
         if (
             before == city
             or graph.way[before] + road > graph.limit
-            or label.memory & completion.bits[city, before]
+            or label.memory & bit(completion.ng, city, before)
         ):
             continue
         later = bucket + max(1, buckets(graph, road))
         if later > buckets(graph, graph.limit - graph.way[before]) + spare:
             continue
         completion.table[before, later] = max(completion.table[before, later], label.gain)
-        gain, memory = label.gain + graph.gain[before], completion.bits[before, city]
-        if gain <= completion.best[before, memory]:
+        gain = label.gain + graph.gain[before]
+        if gain <= completion.best[before, bit(completion.ng, before, city)]:
             continue
-        for bit in range(_MEMORY):
-            if label.memory >> bit & 1:
-                memory |= completion.bits[before, completion.neighbours[city, bit]]
+        memory = extended(completion.ng, label.memory, city, before)
         if gain > completion.best[before, memory]:
             _add_label(completion, made, before, memory, gain, later)
             made += 1

@@ -1,15 +1,14 @@
-"""Solve the LP of one node, by turns of column generation and cuts."""
+"""Solve the LP of one node: which cuts to try, and when they stop paying."""
 
-import math
-from itertools import count
 from typing import Any
 
 from hubroute.core import Run, check
 from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
-from hubroute.decompose.column_generation import DualBound, Stabilisation, generate_columns
+from hubroute.decompose.column_generation import DualBound, Stabilisation
+from hubroute.decompose.master import Row, cut_and_price
 from hubroute.decompose.mmlrp import cuts
-from hubroute.decompose.mmlrp.master import Master
+from hubroute.decompose.mmlrp.master import RouteMaster
 
 #: As shares of the gap: the least violation of a cut, the least gain of a round of cuts, and the loss from
 #: unfinished pricing that calls for more steps instead of cuts.
@@ -18,60 +17,51 @@ _MOST_ROUNDS, _QUICK_ROUNDS = 20, 3
 _STABILISATION = Stabilisation(growth=3.0, exact_every=1)
 
 
-class CutAndPrice:
-    def __init__(self, run: Run, tree: Tree[Any], prices: Floats) -> None:
-        self._run, self._tree, self._prices = run, tree, prices
+def solve_node(
+    run: Run, tree: Tree[Any], master: RouteMaster, prices: Floats, goal: float, gap: float
+) -> DualBound:
+    """Return the best bound with the last duals, once it reaches the goal or the cuts tail off."""
+    violation, node, rounds = (
+        max(_VIOLATION * gap, 1e-5 * master.unit),
+        master.node,
+        iter(range(_MOST_ROUNDS)),
+    )
 
-    def _generate(self, master: Master, goal: float) -> DualBound:
-        return generate_columns(
-            master,
-            master.price,
-            levels=2,
-            stabilisation=_STABILISATION,
-            on_bound=self._tree.improve,
-            enough=lambda bound: bound >= goal,
-        )
+    def haul_cuts() -> list[Row]:
+        by_pair = node.stage and len(node.hubs) > 2
+        found = cuts.region_cuts(master, prices, violation)
+        return found + cuts.pair_cuts(master, prices, violation) if by_pair else found
 
-    def _haul_cuts(self, master: Master, violation: float) -> list[cuts.Row]:
-        found = cuts.region_cuts(master, self._prices, violation)
-        by_pair = master.node.stage and len(master.node.hubs) > 2
-        return found + cuts.pair_cuts(master, self._prices, violation) if by_pair else found
+    def offer() -> bool:
+        """Return whether the LP's solution is a partition into whole routes."""
+        solution = master.solution()
+        if solution is not None and master.value < run.objective and check(run.instance, solution).feasible:
+            run.offer(solution)
+        return solution is not None
 
-    def _offer(self, master: Master) -> None:
-        if (solution := master.solution()) is not None and master.value < self._run.objective:
-            verdict = check(self._run.instance, solution)
-            if verdict.feasible:
-                self._run.offer(solution)
-
-    def _cut_quickly(self, master: Master, violation: float) -> None:
-        """Most rounds of cuts on line-hauls need no new search for routes."""
-        for _ in range(_QUICK_ROUNDS):
+    def separate(stalled: bool) -> bool:
+        if (not offer() and stalled) or next(rounds, None) is None:
+            return False
+        rows = haul_cuts() + (cuts.subset_cuts(master) if node.stage and master.loss < LOSS * gap else [])
+        master.add(rows)
+        # Most rounds of cuts on line-hauls need no new search for routes.
+        for _ in range(_QUICK_ROUNDS if rows else 0):
             master.solve()
-            if master.box_binds.any() or not (rows := self._haul_cuts(master, violation)):
-                return
-            master.add(rows)
+            if master.box_binds.any() or not (more := haul_cuts()):
+                break
+            master.add(more)
+        return bool(rows)
 
-    def solve(self, master: Master, goal: float, gap: float) -> DualBound:
-        """Return the best bound with the last duals, once it reaches the goal or the cuts tail off."""
-        bound, before, violation = -math.inf, -math.inf, max(_VIOLATION * gap, 1e-5 * master.unit)
-        for rounds in count(1):
-            found = self._generate(master, goal)
-            bound = max(bound, found.bound)
-            if found.converged:
-                self._offer(master)
-            tailing = master.value < before + _TAILING * gap and master.solution() is None
-            if (
-                not found.converged
-                or bound >= min(goal, self._tree.cutoff)
-                or tailing
-                or rounds == _MOST_ROUNDS
-            ):
-                break
-            rows, before = self._haul_cuts(master, violation), master.value
-            if master.node.stage and master.loss < LOSS * gap:
-                rows += cuts.subset_cuts(master)
-            if not rows:
-                break
-            master.add(rows)
-            self._cut_quickly(master, violation)
-        return found._replace(bound=bound)
+    found = cut_and_price(
+        master,
+        master.price,
+        separate,
+        levels=2,
+        stabilisation=_STABILISATION,
+        on_bound=tree.improve,
+        enough=lambda bound: bound >= min(goal, tree.cutoff),
+        least_gain=_TAILING * gap,
+    )
+    if found.converged:
+        offer()
+    return found

@@ -1,11 +1,11 @@
-"""What line-hauls cost when their loads lie in given ranges. Loads here are already ``FORGIVEN``."""
+"""What line-hauls cost when their loads lie in given ranges. Loads here include the ``LOAD_TOLERANCE``."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
-from hubroute.instances.mmlrp.tariff import FORGIVEN, Tariff, fleet_costs
+from hubroute.instances.mmlrp.tariff import LOAD_TOLERANCE, Tariff, fleet_costs
 
 
 class Ranges(NamedTuple):
@@ -18,7 +18,7 @@ class Ranges(NamedTuple):
 def narrowed(ranges: Ranges, volumes: Floats, allowed: Bools) -> Ranges:
     """Narrow the ranges by the cities that must, and that may, be in each region."""
     sure, pairs = allowed & (allowed.sum(axis=0) == 1), ~np.eye(len(allowed), dtype=bool)
-    least, most = ((members @ volumes @ members.T)[pairs] * FORGIVEN for members in (sure, allowed))
+    least, most = ((members @ volumes @ members.T)[pairs] * LOAD_TOLERANCE for members in (sure, allowed))
     return Ranges(
         np.maximum(ranges.above, least * (1 - 1e-13) - 1e-300), np.minimum(ranges.up_to, most * (1 + 1e-13))
     )

@@ -56,9 +56,11 @@ def location_of(costs: Costs, stop_costs: Floats) -> Location:
     )
     out_of_reach = ~on_time @ paid.T - ~on_time * paid.sum(axis=0)
     as_hub = np.diag((paid * on_time).sum(axis=1)) - paid * on_time
-    by_city = np.ascontiguousarray((stop_costs + out_of_reach + as_hub).T)
+    rents = np.where(costs.reach.candidates, instance.hub_costs + instance.cost_terms.open, 0.0)
+    # Dual ascent needs fixed costs of at least zero, so a subsidy goes to the hub's own city.
+    by_city = np.ascontiguousarray((stop_costs + out_of_reach + as_hub + np.diag(np.minimum(rents, 0.0))).T)
     return Location(
-        np.where(costs.reach.candidates, instance.hub_costs, 0.0),
+        np.maximum(rents, 0.0),
         by_city,
         np.argsort(by_city, axis=1, kind="stable"),
         paid,

@@ -1,43 +1,37 @@
-"""The LP for given hubs: a partition into routes, and a variable for the cost of each line-haul."""
+"""The LP at one node of the tree, whose hubs are fixed, and the pricing of its routes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.column_generation import Priced
+from hubroute.decompose.master import CompiledModel, LinearRow, Master, Row, linear_row
 from hubroute.decompose.mmlrp.hauls import Ranges, least_costs, narrowed
 from hubroute.decompose.mmlrp.pricing import QUICK_STEPS, Duals, Pricer, Routes
-from hubroute.decompose.restricted_master import RestrictedMaster
 from hubroute.instances.mmlrp import Solution
 from hubroute.instances.mmlrp.instance import solution_from
-from hubroute.instances.mmlrp.tariff import FORGIVEN, unit_rate
+from hubroute.instances.mmlrp.tariff import LOAD_TOLERANCE, unit_rate
 
 POOL, SEARCH = 0, 1
 _FIRST_COLUMNS_PER_CITY, _FROM_POOL = 4, 40
-# Half the box around a city's dual, in the LP's unit of cost.
-_WIDTH = 25.0
+# Half the box around a dual, in the LP's unit of cost: of a city, of a row on line-hauls, and of any other.
+_CITY_WIDTH, _HAUL_WIDTH, _OTHER_WIDTH = 25.0, 2.0, 200.0
 
 
-class Row(NamedTuple):
-    """``lower`` ≤ ``stops`` · allocation + ``routes`` · route counts + ``hauls`` · line-hauls ≤ ``upper``.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SharedRoute(Row):
+    """Counts the routes that stop at two or more ``cities``: a subset row, or a Ryan–Foster branch."""
 
-    A route also counts 1 if it stops at two cities of the ``subset``. Hubs are no stops.
-    """
+    cities: Bools
 
-    lower: float
-    upper: float
-    stops: Floats
-    routes: Floats
-    hauls: Floats
-    subset: Bools
-    #: Half the box around its dual.
-    width: float
-    #: A cut may be dropped again. A side rule or a branching decision may not.
-    is_cut: bool
+    @staticmethod
+    def coefficients(rows: Sequence[Any], data: NDArray[Any]) -> NDArray[Any]:
+        return (data[:, 1:] > 0).astype(np.float32) @ np.array([row.cities for row in rows]).T >= 2
 
 
 @dataclass(frozen=True)
@@ -47,9 +41,8 @@ class Node:
     bound: float
     hubs: Ints
     allowed: Bools
-    rows: tuple[Row, ...]
     loads: Ranges
-    #: A guess: for each city that is no hub, and then for each row.
+    #: A guess at the duals of the model's rows, or only of the cities', which come first.
     duals: Floats
     #: By hub and city, how strongly the city leans to that hub.
     leaning: Floats
@@ -57,89 +50,78 @@ class Node:
     without_routes: float
     #: The steps that one pricing may take.
     steps: int
+    #: By hub and city, the coefficients of a first cut on all line-hauls. Once made, it is among the rows.
+    transfers: Floats | None = None
+    #: Cuts and branching decisions, each with a guess at its dual.
+    rows: tuple[tuple[Row, float], ...] = ()
     #: 0 until the first LP has converged, 1 until it has had its cuts, and more further down the tree.
     stage: int = 0
 
 
-class Master(RestrictedMaster):
-    """Costs count in ``unit``. The columns are the line-hauls, by pair of hubs, and then the routes.
+class RouteMaster(Master):
+    """A column's data is its hub's slot, and then each city's place on it.
 
     A line-haul's variable is its load at the best rate, or more if even its cheapest fleet costs more.
     """
 
-    def __init__(self, pricer: Pricer, node: Node, budget: Budget) -> None:
-        super().__init__(budget)
-        self.node, self._pricer, self.costs = node, pricer, pricer.costs
-        self.unit, hubs, size = self.costs.unit, node.hubs, node.allowed.shape[1]
-        self.cities = np.setdiff1d(np.arange(size), hubs)
-        self.pairs = np.nonzero(~np.eye(len(hubs), dtype=bool))
+    def __init__(self, compiled: CompiledModel, pricer: Pricer, node: Node, budget: Budget) -> None:
+        self.node, self._pricer, self.routing = node, pricer, pricer.costs
+        model, hubs, unit = compiled.model, node.hubs, pricer.costs.unit
+        duals, widths = np.zeros(compiled.row_count), _OTHER_WIDTH * unit / compiled.largest_coefficients()
+        duals[: len(node.duals)], widths[: len(model.cities)] = node.duals, _CITY_WIDTH * unit
+        super().__init__(compiled, budget, unit=unit, duals=duals, widths=widths)
+        self.cities, self.pairs = np.array(model.cities), np.nonzero(~np.eye(len(hubs), dtype=bool))
+        self.hauls, self.stops, self.counts = map(
+            compiled.positions, (model.linehaul, model.routes.stops, model.routes.count)
+        )
         self.usable = node.allowed.copy()
         self.usable[:, hubs] = False
-        self.routes, self.slots = self.costs.none, np.zeros(0, dtype=np.int64)
-        self._seen: list[set[tuple[bytes, float]]] = [set() for _ in hubs]
-        self.rows: list[Row] = []
-        self._stack()
-        self.constant = float(self.costs.instance.hub_costs[hubs].sum()) + self._price_hauls()
+        self._bound_hauls()
         #: Whether the last search proved its least reduced cost, and what its bound lost if not.
         self.finished, self.loss = True, 0.0
-        count = len(self.cities)
-        self.add_rows(1.0, 1.0, csr_array((count, 0)), widths=_WIDTH, duals=node.duals[:count])
-        self.add_columns(1.0, csr_array((len(self.pairs[0]), count)), *self.haul_bounds)
-        self.add(list(node.rows), node.duals[count:])
-        self._pooled = [self.costs.pooled(hub, self.usable[slot]) for slot, hub in enumerate(hubs.tolist())]
-        self._take_from_pool(node.duals, _FIRST_COLUMNS_PER_CITY * self.usable.sum(axis=1), np.inf)
+        self.add([row for row, _ in node.rows], [dual for _, dual in node.rows])
+        if node.transfers is not None and len(hubs) > 1:
+            self.add([self.haul_cut(self.hauls, node.transfers / unit)], unit)
+        pooled = self.routing.pooled
+        self._pooled = [pooled(hub, self.usable[slot]) for slot, hub in enumerate(hubs.tolist())]
+        self._take_from_pool(self.duals, _FIRST_COLUMNS_PER_CITY * self.usable.sum(axis=1), np.inf)
 
-    def _price_hauls(self) -> float:
-        """Bound the line-hauls' variables, and return the cost of the spare room that they must have."""
-        instance = self.costs.instance
+    def _bound_hauls(self) -> None:
+        """Bound the line-hauls' variables, and note the cost of the spare room that they must have."""
+        instance = self.routing.instance
         self.ranges = narrowed(self.node.loads, instance.volumes, self.node.allowed)
-        rate, factor = unit_rate(instance) / FORGIVEN, instance.linehaul_factor / self.unit
-        least, spare = least_costs(self.costs.tariff, rate, self.ranges)
+        rate, factor = unit_rate(instance) / LOAD_TOLERANCE, instance.linehaul_factor / self.unit
+        least, spare = least_costs(self.routing.tariff, rate, self.ranges)
         self.haul_rate, self.haul_spare, lower = rate * factor, spare * factor, (least - spare) * factor
-        self.haul_bounds = lower, np.maximum(lower, self.haul_rate * self.ranges.up_to)
-        return instance.linehaul_factor * float(spare.sum())
+        self.set_bounds(self.hauls, lower, np.maximum(lower, self.haul_rate * self.ranges.up_to))
+        self._spare_cost = instance.linehaul_factor * float(spare.sum())
 
-    def _stack(self) -> None:
-        count, (slots, size), rows = len(self.rows), self.usable.shape, self.rows
-        self._on_stops = np.array([row.stops for row in rows]).reshape(count, slots, size)
-        self._on_routes = np.array([row.routes for row in rows]).reshape(count, slots)
-        self._on_hauls = np.array([row.hauls for row in rows]).reshape(count, len(self.pairs[0]))
-        self._subsets = np.array([row.subset for row in rows], dtype=bool).reshape(count, size)
+    def haul_cut(self, hauls: Ints, stops: Floats, constant: float = 0.0) -> LinearRow:
+        """Return the cut by which some line-hauls cost at least ``stops`` · allocation + ``constant``."""
+        hubs, cities = self.node.hubs, self.cities
+        # A hub is in its own region, and is no stop.
+        least = constant + float(stops[np.arange(len(hubs)), hubs].sum())
+        return linear_row((hauls, 1.0), (self.stops[:, cities], -stops[:, cities]), lower=least)
 
-    def _entries(self, routes: Routes, slots: Ints, first: int = 0) -> Floats:
-        """Return the coefficients of routes in the rows from ``first`` on."""
-        visits = (routes.places > 0).astype(float)
-        entries = self._on_routes[first:].T[slots] + (visits @ self._subsets[first:].T >= 2)
-        for slot in np.unique(slots).tolist():
-            entries[slots == slot] += visits[slots == slot] @ self._on_stops[first:, slot].T
-        return np.asarray(entries)
-
-    def add(self, rows: list[Row], duals: Floats | float = 0.0) -> None:
-        if rows:
-            first, self.rows = len(self.rows), self.rows + rows
-            self._stack()
-            lines = csr_array(np.c_[self._on_hauls[first:], self._entries(self.routes, self.slots, first).T])
-            lower, upper, widths = np.array([(row.lower, row.upper, row.width) for row in rows]).T
-            self.add_rows(lower, upper, lines, widths=widths, duals=duals)
+    def add(self, rows: Sequence[Row], duals: Sequence[float] | float = 0.0) -> None:
+        on_hauls = [isinstance(row, LinearRow) and row.positions[0] < len(self.values) for row in rows]
+        self.add_rows(rows, duals=duals, widths=np.where(on_hauls, _HAUL_WIDTH, _OTHER_WIDTH) * self.unit)
 
     def _add_routes(self, by_slot: list[Routes]) -> int:
-        new = [routes.unseen(seen) for routes, seen in zip(by_slot, self._seen, strict=True)]
-        slots = np.repeat(np.arange(len(new)), [len(routes.costs) for routes in new])
-        if len(slots):
-            routes = Routes(*map(np.concatenate, zip(*new, strict=True)))
-            lines = csr_array(np.c_[routes.places[:, self.cities] > 0, self._entries(routes, slots)])
-            self.add_columns(routes.costs / self.unit, lines)
-            self.routes, self.slots = self.routes.plus(routes), np.r_[self.slots, slots]
-        return len(slots)
+        slots = np.repeat(np.arange(len(by_slot)), [len(routes.costs) for routes in by_slot])
+        if not len(slots):
+            return 0
+        places, costs = map(np.concatenate, zip(*by_slot, strict=True))
+        route, city = np.nonzero(places)
+        terms = (route, self.stops[slots[route], city], 1), (np.arange(len(slots)), self.counts[slots], 1)
+        data = np.column_stack([slots.astype(np.uint8), places])
+        return self.add_columns(self.compiled.totals(len(slots), *terms), costs, data)
 
     def _earnings(self, duals: Floats) -> list[Duals]:
-        of_rows = duals[len(self.cities) :] * self.unit
-        stops, routes = np.tensordot(of_rows, self._on_stops, 1), (of_rows @ self._on_routes).tolist()
-        stops[:, self.cities] += duals[: len(self.cities)] * self.unit
-        priced = (of_rows != 0) & self._subsets.any(axis=1)
-        return [
-            Duals(*own, self._subsets[priced], of_rows[priced]) for own in zip(stops, routes, strict=True)
-        ]
+        earned, (rows, prices) = -self.reduced_costs(duals), self.rows_of(SharedRoute, duals)
+        subsets = np.array([row.cities for row in rows], dtype=bool).reshape(len(rows), self.stops.shape[1])
+        by_hub = zip(earned[self.stops], earned[self.counts].tolist(), strict=True)
+        return [Duals(*own, subsets[prices != 0], prices[prices != 0]) for own in by_hub]
 
     def _take_from_pool(self, duals: Floats, counts: Ints, below: float) -> int:
         chosen = []
@@ -150,7 +132,6 @@ class Master(RestrictedMaster):
         return self._add_routes(chosen)
 
     def price(self, duals: Floats, level: int) -> Priced:
-        """The bound is in the instance's own units."""
         if level == POOL:
             return Priced(
                 self._take_from_pool(duals, np.full(len(self._pooled), _FROM_POOL), -1e-6 * self.unit)
@@ -168,12 +149,7 @@ class Master(RestrictedMaster):
 
     def _lagrangian_bound(self, duals: Floats, least: float) -> float:
         """With R routes the cost is at least value + R × least, and ``without_routes`` + R × route cost."""
-        reduced = 1 - duals[len(self.cities) :] @ self._on_hauls
-        hauls = float(reduced @ np.where(reduced > 0, *self.haul_bounds))
-        value, route_cost = (
-            self.constant + self.unit * (self.dual_value(duals) + hauls),
-            self.costs.instance.route_cost,
-        )
+        value, route_cost = self._spare_cost + self.bound(duals), self.routing.instance.route_cost
         most_routes: float = len(self.cities)
         if route_cost > 0:
             most_routes = min(most_routes, max(0.0, value - self.node.without_routes) / (route_cost - least))
@@ -182,37 +158,33 @@ class Master(RestrictedMaster):
 
     @property
     def value(self) -> float:
-        """The LP's objective in the instance's own units. It is no bound."""
-        return self.constant + self.unit * self.objective
+        """The LP's objective with the line-hauls' spare room. It is no bound."""
+        return self._spare_cost + self.objective
 
-    def used(self) -> tuple[Bools, Ints, Floats]:
-        """Return the stops, the hub's slot and the value of each route in the LP's solution."""
-        values = self.values[len(self.pairs[0]) :]
-        used = values > 1e-9
-        return self.routes.places[used] > 0, self.slots[used], values[used]
+    def used(self) -> tuple[Bools, Floats]:
+        """Return the stops and the value of each route in the LP's solution."""
+        used = self.weights > 1e-9
+        return self.columns.data[used, 1:].reshape(-1, self.stops.shape[1]) > 0, self.weights[used]
 
     def allocation(self) -> Floats:
         """Return the LP's share of each city at each hub."""
-        (visits, slots, values), hubs = self.used(), self.node.hubs
-        shares = ((slots == np.arange(len(hubs))[:, None]) * values) @ visits
+        shares, hubs = self.point()[self.stops], self.node.hubs
         shares[np.arange(len(hubs)), hubs] = 1.0
-        return np.asarray(shares)
+        return shares
 
     def solution(self) -> Solution | None:
         """Return the LP's solution if it is a partition into whole routes."""
-        taken = np.flatnonzero(self.values[len(self.pairs[0]) :] > 0.5)
-        places, hubs = self.routes.places[taken], self.node.hubs.tolist()
-        if (np.count_nonzero(places[:, self.cities], axis=0) != 1).any():
+        taken, hubs = self.columns.data[self.weights > 0.5], self.node.hubs.tolist()
+        if not len(taken) or (np.count_nonzero(taken[:, 1 + self.cities], axis=0) != 1).any():
             return None
         paths = [
-            [hubs[slot], *np.argsort(row)[np.count_nonzero(row == 0) :].tolist()]
-            for slot, row in zip(self.slots[taken].tolist(), places, strict=True)
+            [hubs[row[0]], *np.argsort(row[1:])[np.count_nonzero(row[1:] == 0) :].tolist()] for row in taken
         ]
-        return solution_from(self.costs.instance, hubs, paths)
+        return solution_from(self.routing.instance, hubs, paths)
 
-    def kept(self, duals: Floats) -> tuple[tuple[Row, ...], Floats]:
-        """Return the rows that a later LP should start with, and the duals of the cities and those rows."""
-        count = len(self.cities)
-        duals = np.r_[duals, np.zeros(count + len(self.rows) - len(duals))]
-        kept = [number for number, row in enumerate(self.rows) if not row.is_cut or duals[count + number]]
-        return tuple(self.rows[number] for number in kept), np.r_[duals[:count], duals[count:][kept]]
+    def kept(self, duals: Floats) -> dict[str, Any]:
+        """Return the fields of a node whose next LP starts with these duals and the rows they price."""
+        first = self.compiled.row_count
+        prices = np.append(duals, np.zeros(len(self.duals) - len(duals)))[first:].tolist()
+        rows = tuple((row, dual) for row, dual in zip(self.rows, prices, strict=True) if dual or not row.cut)
+        return {"duals": duals[:first], "rows": rows, "transfers": None}

@@ -40,7 +40,9 @@ def auto(instance: Instance, run: Run) -> None:
 def _hub_model(instance: Instance, run: Run) -> tuple[ConcreteModel, bool]:
     """Return a model that chooses hubs, and whether it is a relaxation of the whole problem."""
     if instance.size <= _REGIONS_UP_TO_NODES:
-        return region_model(instance, options_within(instance, run.objective).allowed), True
+        return region_model(
+            instance, options_within(instance, run.objective - instance.cost_terms.least).allowed
+        ), True
     candidates = reach_of(instance).candidates
     sample = np.zeros(instance.size, dtype=bool)
     sample[np.flatnonzero(candidates)[:: 1 + (candidates.sum() - 1) // _MOST_CANDIDATES]] = True

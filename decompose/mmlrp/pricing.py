@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hubroute.core.arrays import Bools, Floats
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.mmlrp.completion import Graph, new_completion
 from hubroute.decompose.mmlrp.path_search import Subsets, new_path_search, search_paths
 from hubroute.heuristics.mmlrp.annealing import cost_scale
@@ -75,6 +75,16 @@ class Costs:
         self.none = Routes(np.zeros((0, instance.size), dtype=np.uint8), np.zeros(0))
         self._pool: dict[int, tuple[Routes, set[tuple[bytes, float]]]] = {}
         self._lock = threading.Lock()
+
+    def rent(self, hubs: Ints) -> float:
+        """Return what a set of hubs costs before any routes, with the penalties that it cannot avoid."""
+        instance, chosen = self.instance, set(hubs.tolist())
+        soft = instance.side_rules.soft_rows if instance.has_rules else ()
+        reach = ((row, *row.reachable(chosen)) for row in soft)
+        penalties = (
+            row.penalty * max(0.0, least - row.upper, row.lower - most) for row, least, most in reach
+        )
+        return float((instance.hub_costs + instance.cost_terms.open)[hubs].sum()) + sum(penalties)
 
     def priced(self, hub: int, places: NDArray[np.uint8]) -> Routes:
         instance, visits = self.instance, places > 0

@@ -11,7 +11,7 @@ from hubroute.core.kernels import inline_kernel
 from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
-from hubroute.instances.mmlrp.tariff import FORGIVEN, tariff_of
+from hubroute.instances.mmlrp.tariff import LOAD_TOLERANCE, tariff_of
 
 Records = NDArray[Any]
 
@@ -25,8 +25,9 @@ def record_of(whole: str = "", real: str = "") -> np.dtype[Any]:
 _CITY = record_of("first end forced candidate", "outgoing incoming hub_cost carrying")
 _PARTNER = record_of("city", "sent received")
 _STEP = record_of(real="load cost")
+# No feasible network costs as much as the ``ceiling``. One that pays ``blocked`` for a breach costs more.
 _TERMS = record_of(
-    real="regular extended route_cost late_penalty linehaul_factor repeat_load repeat_cost blocked"
+    real="regular extended route_cost late_penalty linehaul_factor repeat_load repeat_cost ceiling blocked"
 )
 
 
@@ -62,11 +63,22 @@ def _partners(instance: Instance) -> tuple[Ints, Records]:
     return starts, _records(_PARTNER, len(others), city=others, sent=sent, received=received)
 
 
+def _most_added(instance: Instance) -> float:
+    """Return the most that cost terms and penalties can add to a network."""
+    if not instance.has_costs:
+        return 0.0
+    costs, soft = instance.cost_terms, instance.side_rules.soft_rows
+    excess = (max(0.0, row.reachable()[1] - row.upper, row.lower - row.reachable()[0]) for row in soft)
+    penalties = sum(row.penalty * most for row, most in zip(soft, excess, strict=True))
+    return float(costs.open.clip(0.0).sum() + costs.assign.max(axis=1).sum() + penalties)
+
+
 def _terms(instance: Instance) -> tuple[Records, Records]:
     tariff, size = tariff_of(instance), instance.size
     dearest_rate = max(vehicle.cost / vehicle.capacity for vehicle in instance.vehicles)
     fleet = dearest_rate * instance.outgoing.sum() + size**2 * max(v.cost for v in instance.vehicles)
     fixed = instance.hub_costs.sum() + size * instance.route_cost + instance.lateness.sum()
+    ceiling = 1.0 + fixed + (2 + instance.linehaul_factor) * fleet + _most_added(instance)
     terms = _records(
         _TERMS,
         1,
@@ -77,7 +89,8 @@ def _terms(instance: Instance) -> tuple[Records, Records]:
         linehaul_factor=instance.linehaul_factor,
         repeat_load=tariff.repeat_load,
         repeat_cost=tariff.repeat_cost,
-        blocked=1.0 + fixed + (2 + instance.linehaul_factor) * fleet,
+        ceiling=ceiling,
+        blocked=ceiling - instance.cost_terms.least,
     )
     return _records(_STEP, len(tariff.loads), load=tariff.loads, cost=tariff.costs), terms
 
@@ -102,7 +115,7 @@ def data_of(instance: Instance) -> ProblemData:
         candidate=reach.candidates,
         outgoing=instance.outgoing,
         incoming=instance.incoming,
-        hub_cost=instance.hub_costs,
+        hub_cost=instance.hub_costs + instance.cost_terms.open,
         carrying=carrying_costs(instance),
     )
     matrices = _read_only(distance), _read_only(distance if instance.symmetric else distance.T)
@@ -117,7 +130,7 @@ def data_of(instance: Instance) -> ProblemData:
 @inline_kernel
 def fleet_cost(data: ProblemData, load: float) -> float:
     steps, terms = data.steps, data.terms[0]
-    load *= FORGIVEN
+    load *= LOAD_TOLERANCE
     repeats = max(0.0, np.ceil((load - steps[len(steps) - 1].load) / terms.repeat_load))
     load -= repeats * terms.repeat_load
     # A binary search without branches: which way it goes cannot be predicted.

@@ -17,6 +17,7 @@ from hubroute.heuristics.mmlrp.annealing import (
 )
 from hubroute.heuristics.mmlrp.data import ProblemData, data_of, length_cost
 from hubroute.heuristics.mmlrp.insertion import way_from_hubs
+from hubroute.heuristics.mmlrp.penalties import tally
 from hubroute.heuristics.mmlrp.plan import (
     Plan,
     as_solution,
@@ -50,6 +51,11 @@ def _estimate(data: ProblemData, plan: Plan, work: Workspace, hubs: Ints, limit:
         me, way = data.cities[city], way_from_hubs(data, hubs, len(hubs), city)
         cost += me.carrying + length_cost(data, min(way, terms.extended), me.outgoing + me.incoming)
         cost += terms.blocked * (way > terms.extended)
+        if work.penalties.active:
+            least = np.inf
+            for hub in hubs:
+                least = min(least, work.penalties.costs[city, hub])
+            cost += least
     return cost if cost > limit else construct(data, plan, work, hubs, len(hubs), 0.0)
 
 
@@ -70,7 +76,7 @@ class HubProblem(SiteProblem):
             polish_from=0.75,
         )
         self._workspace, self._scale = new_workspace(instance, self.data), cost_scale(instance)
-        self._blocked, self._local = float(self.data.terms["blocked"][0]), threading.local()
+        self._ceiling, self._local = float(self.data.terms["ceiling"][0]), threading.local()
         #: So many steps take a few milliseconds.
         self.slice = 1 + 20_000 // instance.size
         #: Sees the current plan after each slice.
@@ -90,8 +96,8 @@ class HubProblem(SiteProblem):
         return _estimate(self.data, plan, work, np.array(sorted(sites), dtype=np.int64), limit)
 
     def temperatures(self, sites: Sites, estimate: float) -> tuple[float, float]:
-        rent = len(sites) * self.instance.hub_costs[self.instance.may_open].min()
-        variable = max(self._scale, min(estimate, self._blocked) - rent)
+        rent = len(sites) * self.data.cities["hub_cost"][self.instance.may_open].min()
+        variable = max(self._scale, min(estimate, self._ceiling) - rent)
         return _HOT_HUBS * variable, _COLD_HUBS * variable
 
     def improve(self, sites: Sites, start: Candidate | None, effort: Effort) -> Candidate:
@@ -108,9 +114,9 @@ class HubProblem(SiteProblem):
             hot, cold = (self._scale * temperature_at(_HOT, _COLD, progress) for progress in stretch)
             cost = anneal(self.data, current, trial, best, work, steps, hot, cold)
             self.on_slice(current)
-            if cost < min(self._blocked, effort.run.objective) and effort.report_due():
+            if cost < min(self._ceiling, effort.run.objective) and effort.report_due():
                 effort.run.offer(as_solution(self.instance, best))
-        return Candidate(cost, sites, best, cost < self._blocked)
+        return Candidate(cost, sites, best, cost < self._ceiling)
 
     def intensify(self, search: SiteSearch, steps: float) -> None:
         """Race new routings of the best hubs. Annealing seldom changes which hub has the largest region."""
@@ -129,4 +135,6 @@ class HubProblem(SiteProblem):
         load_plan(
             self.instance, self.data, plan := new_plan(self.instance.size, len(solution.hubs)), solution
         )
-        return Candidate(plan_cost(self.data, plan), frozenset(hubs_of(plan)), plan)
+        penalties = own_copy(self._workspace, self._workspace.random).penalties
+        added = tally(penalties, plan) if penalties.active else 0.0
+        return Candidate(plan_cost(self.data, plan) + added, frozenset(hubs_of(plan)), plan)

@@ -51,7 +51,7 @@ def greedy(instance: Instance, run: Run) -> Solution | None:
         if other is None:
             break
         plan, hubs = new_plan(instance.size, len(other)), np.array(sorted(other), dtype=np.int64)
-        if (cost := construct(data, plan, work, hubs, len(hubs), 0.0)) < data.terms["blocked"][0]:
+        if (cost := construct(data, plan, work, hubs, len(hubs), 0.0)) < data.terms["ceiling"][0]:
             return as_solution(instance, plan)
         if cost < least or sites is None:
             least, sites = cost, other

@@ -13,7 +13,7 @@ from hubroute.instances.mmlrp.fleets import MOST_MIXES, TOO_MANY_MIXES
 from hubroute.instances.mmlrp.instance import Instance, Vehicle
 
 #: A load counts as this share of itself, so that the rounding error of a sum hires no vehicle.
-FORGIVEN = 1 - 1e-9
+LOAD_TOLERANCE = 1 - 1e-9
 
 
 class Tariff(NamedTuple):
@@ -26,7 +26,7 @@ class Tariff(NamedTuple):
 
 
 def fleet_costs(tariff: Tariff, loads: Floats) -> Floats:
-    loads = loads * FORGIVEN
+    loads = loads * LOAD_TOLERANCE
     repeats = np.maximum(0.0, np.ceil((loads - tariff.loads[-1]) / tariff.repeat_load))
     steps = np.searchsorted(tariff.loads[:-1], loads - repeats * tariff.repeat_load)
     return np.asarray(repeats * tariff.repeat_cost + tariff.costs[steps])
@@ -40,7 +40,7 @@ def by_size(vehicles: Sequence[Vehicle]) -> list[Vehicle]:
 
 def unit_rate(instance: Instance) -> float:
     """Return the least that carrying one unit can cost."""
-    return FORGIVEN * min(vehicle.cost / vehicle.capacity for vehicle in instance.vehicles)
+    return LOAD_TOLERANCE * min(vehicle.cost / vehicle.capacity for vehicle in instance.vehicles)
 
 
 def _efficient_fleets(types: Sequence[Vehicle]) -> Iterator[tuple[float, float]]:

@@ -14,7 +14,7 @@ from hubroute.instances.mmlrp import Instance
 from hubroute.instances.mmlrp.bounds import carrying_costs
 from hubroute.instances.mmlrp.reach import allowing, reach_of
 from hubroute.instances.mmlrp.tariff import unit_rate
-from hubroute.models.decisions import Families, add_side_rules
+from hubroute.models.decisions import Families, add_rules_and_costs
 from hubroute.models.formulation import require_memory
 from hubroute.models.mmlrp.allocation import (
     BRANCH_EARLY,
@@ -85,7 +85,7 @@ def covering_model(instance: Instance, candidates: Bools) -> ConcreteModel:
         + quicksum(float(instance.hub_costs[k] - carrying[k]) * m.open[k] for k in hubs)
         + quicksum(m.service.values())
     )
-    add_side_rules(m, instance, Families(open=lambda m, k: m.open[k] if candidates[k] else 0))
+    add_rules_and_costs(m, instance, Families(open=lambda m, k: m.open[k] if candidates[k] else 0))
     return m
 
 
@@ -108,7 +108,7 @@ def region_model(instance: Instance, allowed: Bools) -> ConcreteModel:
         + instance.linehaul_factor * quicksum(m.hauled.values())
         + quicksum(float(instance.lateness[i]) * m.allocate[i, k] for i, k in late)
     )
-    add_side_rules(m, instance, FAMILIES)
+    add_rules_and_costs(m, instance, FAMILIES)
     return m
 
 

@@ -49,12 +49,12 @@ def path_nonzeros(instance: Instance, allowed: Bools, paths: Sequence[Path]) -> 
 
 
 def tight_model(
-    instance: Instance, *, upper_bound: float = math.inf, dominated: bool = False
+    instance: Instance, *, upper_bound: float = math.inf, dominated: bool = True
 ) -> ConcreteModel:
     """Build the path model, without solutions that cost more than ``upper_bound``.
 
-    ``use[p]`` chooses ``path[p]``, a hub and its stops. A path that costs more than a direct route to each
-    of its stops is left out; keep such ``dominated`` paths if you add rows that could make them necessary.
+    ``use[p]`` chooses ``path[p]``, a hub and its stops. Without ``dominated``, a path that costs more than
+    a direct route to each of its stops is left out: right for rows on ``decisions``, but not on ``use``.
     """
     require_memory(nonzeros(instance), instance)
     options = options_within(instance, upper_bound)

@@ -11,13 +11,15 @@ from hubroute.core import Budget, Run
 from hubroute.decompose.mmlrp import branch_and_price as tree
 from hubroute.decompose.mmlrp import master, pricing
 from hubroute.decompose.mmlrp.hauls import Ranges, least_costs
-from hubroute.decompose.mmlrp.hub_duals import routing_shares
 from hubroute.decompose.mmlrp.pricing import Costs, Duals, Pricer
 from hubroute.decompose.mmlrp.regions import bound_regions
+from hubroute.decompose.mmlrp.routing_shares import routing_shares
 from hubroute.heuristics.stopping import never
 from hubroute.instances.mmlrp.tariff import tariff_of
+from hubroute.models import read_solution, solve_model
+from hubroute.models.mmlrp import tight_model
 
-from support import seeds
+from support import assert_proves, seeds
 from support.mmlrp import (
     PRICE_LISTS,
     awkward_instance,
@@ -26,6 +28,7 @@ from support.mmlrp import (
     optimum,
     solution_of,
     vehicles_of,
+    with_costs,
     with_rules,
 )
 
@@ -57,15 +60,16 @@ def poor_run(instance, seed):
     return run
 
 
-@pytest.mark.parametrize("ruled", [False, True])
+@pytest.mark.parametrize(
+    "changed", [lambda instance, _: instance, with_rules, with_costs], ids=["plain", "rules", "costs"]
+)
 @pytest.mark.parametrize("seed", seeds(10))
-def test_branch_and_price_proves_the_enumerated_optimum_from_a_poor_start(seed, ruled, unaided):
-    instance = roomy_instance(seed, 6 + (seed % 4 == 3))
-    instance = with_rules(instance, seed) if ruled else instance
+def test_branch_and_price_proves_the_enumerated_optimum_from_a_poor_start(seed, changed, unaided):
+    instance = changed(roomy_instance(seed, 6 + (seed % 4 == 3)), seed)
     run, best, bounds = poor_run(instance, seed), optimum(instance), []
     run.findings.listeners.append(lambda event, value: event == "bound" and bounds.append(value))
     tree.branch_and_price(instance, run)
-    assert max(bounds, default=0) <= best + 1e-6
+    assert max(bounds, default=-math.inf) <= best + 1e-6
     assert run.objective == pytest.approx(best)
     assert run.proven
 
@@ -137,9 +141,10 @@ def test_branch_and_price_agrees_with_the_path_model(seed, rent, unaided):
     instance = instance.replace(nodes=nodes)
     tree.branch_and_price(instance, run := Run(instance, Budget(), workers=1))
     assert run.proven
-    assert run.objective == pytest.approx(
-        hubroute.solve(instance, iterations=2000, workers=1).objective, abs=1e-3
-    )
+    model = tight_model(instance, upper_bound=run.objective, dominated=False)
+    outcome = solve_model(model, "scip")
+    assert outcome.status == "optimal"
+    assert run.objective == pytest.approx(hubroute.check(instance, read_solution(model)).objective, abs=1e-3)
 
 
 def test_two_threads_share_one_tree(unaided):
@@ -148,3 +153,18 @@ def test_two_threads_share_one_tree(unaided):
     solver.tree.explore(*(tree._Worker(solver, never()).process for _ in range(2)))
     assert run.proven
     assert run.objective == pytest.approx(optimum(instance))
+
+
+@pytest.mark.parametrize("method", ["search", "mip", "paper", "auto", "matheuristic"])
+@pytest.mark.parametrize("seed", seeds(3))
+def test_methods_see_costs_and_soft_rules(seed, method):
+    instance = with_costs(roomy_instance(seed + 2, 5 if method == "paper" else 6), seed)
+    best, settings = optimum(instance), {"iterations": 8_000, "workers": 1, "price": False}
+    if method == "paper":
+        method, settings = "mip", settings | {"formulation": "paper"}
+    result = hubroute.solve(instance, method, **settings)
+    if method in ("mip", "auto"):
+        assert_proves(result, best)
+    elif best < math.inf:
+        assert result.bound <= best + 1e-6
+        assert method == "matheuristic" or result.objective == pytest.approx(best)

@@ -43,7 +43,7 @@ def test_plan_cost_follows_the_checker_through_random_moves(seed):
     routing.route_regions(data, plan, allocation, np.zeros(9, dtype=np.int64), seed % 2 == 0)
     for step in range(60):
         verdict, cost = hubroute.check(instance, as_solution(instance, plan)), plan_cost(data, plan)
-        assert verdict.feasible == (cost < data.terms["blocked"][0])
+        assert verdict.feasible == (cost < data.terms["ceiling"][0])
         assert not verdict.feasible or cost == pytest.approx(verdict.objective)
         (routing.reroute if step % 2 else routing.reallocate)(data, plan, random)
 

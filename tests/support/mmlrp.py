@@ -8,7 +8,7 @@ from hubroute.core import Decisions
 from hubroute.instances.mmlrp import Instance, Solution, Vehicle
 
 from support import awkward_distances
-from support.rules import random_rules
+from support.rules import added_cost, random_rules, with_random_costs
 
 #: Capacities and costs: the paper's, a single type, twins, a dear middle size, and a cheap small one.
 PRICE_LISTS = [
@@ -112,7 +112,11 @@ def networks(instance):
 
 
 def optimum(instance):
-    ranked = sorted(networks(instance), key=lambda network: network[0])
+    priced = (
+        (cost + (added_cost(instance, made) if instance.has_costs else 0), made)
+        for cost, made in networks(instance)
+    )
+    ranked = sorted(priced, key=lambda network: network[0])
     return next((cost for cost, made in ranked if not instance.broken_rules(made)), math.inf)
 
 
@@ -137,3 +141,10 @@ def with_rules(instance, seed):
     ]
     rules = random_rules(instance, solution_of(best[1]), seed, 1 + seed % 3)
     return instance.replace(rules=rules, **short[seed // 3 % 6])
+
+
+def with_costs(instance, seed):
+    """Add costs of either sign and soft rules, and to every third instance hard rules."""
+    best = min(networks(instance), key=lambda network: network[0], default=None)
+    instance = with_rules(instance, seed + 100) if seed % 3 == 2 else instance
+    return with_random_costs(instance, solution_of(best[1]), seed, size=60) if best else instance

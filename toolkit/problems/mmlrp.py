@@ -22,5 +22,6 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.mmlrp.pipelines:matheuristic",
         "abc-sa": "hubroute.heuristics.mmlrp.paper.abc_sa:abc_sa",
     },
+    with_costs=("auto", "search", "matheuristic"),
     starts={"greedy": "hubroute.heuristics.mmlrp.starts:greedy"},
 )

@@ -106,7 +106,7 @@ class _TwoStages(PlanTrajectory):
         fewest, most = max(1, int(self.instance.must_open.sum())), int(self.data.cities["candidate"].sum())
         for hubs in [fixed] if fixed else range(fewest, min(most, self.slots) + 1):
             yield from self._run(hubs)
-            covers = self.run_cost < self.data.terms["blocked"][0]
+            covers = self.run_cost < self.data.terms["ceiling"][0]
             failures = 0 if self.run_cost < least or not (covers or self.feasible) else failures + 1
             least = min(least, self.run_cost)
             if failures == _PATIENCE or self.run_cost == math.inf:
@@ -209,5 +209,5 @@ def abc_sa(
     )  # fmt: skip
     trajectory = _TwoStages(instance, settings, new_random(run.seed), run.best)
     follow(run, trajectory)
-    if trajectory.first_stage_cost < trajectory.data.terms["blocked"][0]:
+    if trajectory.first_stage_cost < trajectory.data.terms["ceiling"][0]:
         run.add_statistic("first_stage_objective", trajectory.first_stage_cost)

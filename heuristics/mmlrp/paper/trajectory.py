@@ -40,7 +40,7 @@ class PlanTrajectory:
 
     @property
     def feasible(self) -> bool:
-        return bool(self.least < self.data.terms["blocked"][0])
+        return bool(self.least < self.data.terms["ceiling"][0])
 
     def advance(self, steps: int, progress: float) -> bool:
         self._credit, self._quiet = self._credit + steps, self._quiet - steps
