@@ -34,7 +34,10 @@ class Row:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearRow(Row):
-    """A row over ordinary variables and totals. It changes only the costs that pricing sees."""
+    """A row over ordinary variables and totals. It changes only the costs that pricing sees.
+
+    A subclass with ``coefficients`` has those on the generated columns, and names only ordinary variables.
+    """
 
     positions: Ints
     values: Floats
@@ -60,7 +63,10 @@ class Rows:
         self._size, self._all = size, rows
         numbers: dict[type[Row], list[int]] = {LinearRow: []}
         for number, row in enumerate(rows):
-            numbers.setdefault(LinearRow if isinstance(row, LinearRow) else type(row), []).append(number)
+            if linear := isinstance(row, LinearRow):
+                numbers[LinearRow].append(number)
+            if not linear or type(row).coefficients is not Row.coefficients:
+                numbers.setdefault(type(row), []).append(number)
         #: For each class, its rows and their numbers.
         self.classes: dict[type[Row], tuple[list[Any], Ints]] = {
             kind: ([rows[r] for r in own], np.array(own, dtype=np.int64)) for kind, own in numbers.items()
