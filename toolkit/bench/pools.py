@@ -12,11 +12,11 @@ import cloudpickle
 from hubroute.bench.task import Document, Task
 from hubroute.bench.worker import Workers
 from hubroute.core import InputError
+from hubroute.core.cluster import connect
 
 #: Called from any thread when a run ends, with a function that returns its record.
 OnDone = Callable[[Callable[[], Document]], object]
 
-_CONNECT_SECONDS = 15
 _RESUME = "The finished runs are stored, and the same command does the rest."
 
 
@@ -67,27 +67,12 @@ def _on_dask_worker(task: bytes) -> Document:
     return _workers_of_this_machine().carry_out(pickle.loads(task))
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "--scheduler needs the extra `cluster`. Run `pip install 'dask[distributed]'`."
-        ) from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"--scheduler {address}: cannot connect ({error}). Give the tcp://HOST:PORT that it printed."
-        ) from None
-
-
 class DaskPool:
     """Tasks carry their instance and come back as plain data, so the workers need no shared disk."""
 
     def __init__(self, scheduler: Any) -> None:
         self._owned = isinstance(scheduler, str)
-        self._client = _connect(scheduler) if self._owned else scheduler
+        self._client = connect(scheduler) if self._owned else scheduler
         self._futures: set[Any] = set()
 
     def describe(self) -> str:
