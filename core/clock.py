@@ -41,3 +41,21 @@ def resume() -> None:
         _paused_seconds += time.monotonic() - _paused_at
     for watcher in tuple(watchers):
         watcher(False)
+
+
+class Stopwatch:
+    """The time since a caller began to wait, at the ``time.monotonic()`` given or else now."""
+
+    def __init__(self, since: float | None = None) -> None:
+        moment = time.monotonic()
+        self._since = moment if since is None else since
+        self._origin = now() - (moment - self._since)
+
+    @property
+    def waited(self) -> float:
+        return time.monotonic() - self._since
+
+    @property
+    def counted(self) -> float:
+        """The part that a time limit counts."""
+        return now() - self._origin

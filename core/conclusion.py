@@ -1,10 +1,12 @@
 """Assemble the result of a run that has ended."""
 
+import math
 from typing import Any
 
 from pydantic_core import to_jsonable_python
 
 from hubroute.core.checking import check, describe_checked
+from hubroute.core.clock import Stopwatch
 from hubroute.core.limits import OPTIMALITY_GAP
 from hubroute.core.result import Result, Status
 from hubroute.core.run import Run
@@ -12,8 +14,8 @@ from hubroute.core.run import Run
 _ALMOST = "The gap is under a millionth of the cost, but that is no proof beside such large fixed costs."
 
 
-def conclude(run: Run, **record: Any) -> Result:
-    """``record`` holds the fields that say how the run was set up."""
+def conclude(run: Run, watch: Stopwatch | None = None, preparation: float = 0.0, **record: Any) -> Result:
+    """``record`` holds the fields that say how the run was set up, which took ``preparation`` seconds."""
     with run.findings.lock:
         instance, found, last = run.instance, run.findings, run.progress()
         best, history, notices = run.best, (*found.history, last), [found.infeasible, *found.notices]
@@ -26,6 +28,8 @@ def conclude(run: Run, **record: Any) -> Result:
         tables = describe_checked(instance, best).tables | tables
         if not proven and last.gap is not None and last.gap < OPTIMALITY_GAP:
             notices.append(_ALMOST)
+    history = tuple(point.model_copy(update={"seconds": preparation + point.seconds}) for point in history)
+    counted, waited = (watch.counted, watch.waited) if watch else (last.seconds, last.seconds)
     return Result(
         problem=instance.problem,
         instance=instance.name,
@@ -40,7 +44,8 @@ def conclude(run: Run, **record: Any) -> Result:
         tables=tables,
         notices=tuple(filter(None, notices)),
         seed=run.seed,
-        seconds=last.seconds,
+        seconds=waited,
+        compile_seconds=math.floor(100 * max(0.0, waited - counted)) / 100,
         interrupted=run.budget.cancelled,
         stages=tuple(found.stages),
         history=history,

@@ -12,6 +12,7 @@ from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_FILE_BYTES, MAX_FLOWS, MAX_NESTING, MAX_NODES
 from hubroute.core.output import atomic_path as atomic_path
 from hubroute.core.output import require_writable as require_writable
+from hubroute.core.protection import note_input
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -32,6 +33,7 @@ _MOST_VALUES = 2 * MAX_NODES**2
 
 def read_bytes(path: Path) -> bytes:
     """Read a whole file, unless it is over the size limit."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES

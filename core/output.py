@@ -5,11 +5,12 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hubroute.core.errors import InputError
+from hubroute.core.protection import Kind, inputs_protected, require_replaceable
 
 
 def standard_stream(path: str | Path) -> int | None:
@@ -30,14 +31,20 @@ def _can_create(path: Path) -> bool:
     return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
 
 
-def require_writable(path: str | Path) -> None:
-    """Refuse an output path now, and not after the work that was to fill it."""
+def require_writable(path: str | Path, kind: Kind | None = None, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a path for an output of this ``kind`` now, and not after the work that was to fill it.
+
+    ``inputs`` are files that were read earlier, as in a program or a notebook.
+    """
     path = Path(path)
     try:
         if path.exists():
             writable = not path.is_dir() and (os.access(path, os.W_OK) or bool(standard_stream(path)))
         else:
             writable = not _target(path).is_symlink() and _can_create(_target(path))
+        if writable and not standard_stream(path):
+            with inputs_protected(*inputs):
+                require_replaceable(path, kind)
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another path.") from None
     if not writable:
@@ -82,11 +89,16 @@ def _copying(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, whose content becomes ``path``'s if the block succeeds."""
+    """Yield a temporary path with the same suffix, whose content becomes ``path``'s if the block succeeds.
+
+    Every output goes through here, so none replaces an input, or a file of another kind.
+    """
     path = Path(path)
     require_writable(path)
     try:
         with (_replacing if _replaceable(path) else _copying)(path) as temporary:
             yield temporary
+            if not standard_stream(path):
+                require_replaceable(path, temporary)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another path.") from None

@@ -96,7 +96,9 @@ class Result(Record):
     reading: Reading | None = None
     price_of_rules: Price | None = None
     seed: int | None = None
+    #: How long the caller waited, and how much of that was one-off compilation, which no limit counts.
     seconds: float | None = None
+    compile_seconds: float = 0.0
     interrupted: bool = False
     stages: tuple[Stage, ...] = ()
     history: tuple[Progress, ...] = ()

@@ -36,6 +36,8 @@ def solve_in_run(run: Run, model: ConcreteModel, solver: str | None = None, **se
         "options": {**(settings.get("options") or {}), **run.options},
     }
     outcome = solve_model(model, run.solver or solver, **settings)
+    if running := [stage for stage in run.findings.stages if not stage.seconds]:
+        running[-1].solver = outcome.solver
     if outcome.failure:
         run.notice(f"{outcome.failure}, so a model was left unfinished.")
     return outcome

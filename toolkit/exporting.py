@@ -8,6 +8,7 @@ from typing import Any
 
 from hubroute.core import BaseSolution, Budget, InputError, InputNotice
 from hubroute.core.documents import atomic_path, require_writable, write_text
+from hubroute.core.protection import INSTANCE, note_input, report_kind
 from hubroute.instances import BaseInstance
 from hubroute.request import Start
 from hubroute.solving import solve
@@ -41,7 +42,9 @@ def _write_start(model: Any, symbols: Any, path: Path, solver: str | None) -> Pa
 
     from hubroute.models.solvers.start_files import start_file
 
-    values = {name: value(entry) for name, entry in symbols.items() if getattr(entry, "ctype", None) is Var}
+    variables = {name: entry for name, entry in symbols.items() if getattr(entry, "ctype", None) is Var}
+    # Pyomo writes a constant in the objective as a variable whose bounds are 1.
+    values = {name: entry.lb if entry.value is None else entry.value for name, entry in variables.items()}
     objective = value(next(model.component_data_objects(Objective, active=True)))
     suffix, text = start_file(values, objective, solver)
     write_text(path.with_suffix(suffix), text)
@@ -72,7 +75,9 @@ def export(
     if solver not in _START_READERS or (solver and start is None):
         readers = ", ".join(filter(None, _START_READERS))
         raise InputError(f"--solver {solver}: here it names who reads the file of a --start: {readers}.")
-    require_writable(path)
+    if isinstance(start, str | Path):
+        note_input(start)
+    require_writable(path, INSTANCE if suffix == ".json" else report_kind(Path(path)), instance.source_files)
     if suffix == ".json":
         instance.save(path, full_matrix=True)
         return None

@@ -37,6 +37,7 @@ from hubroute.request import (
 )
 
 _START_SHARE = 0.5
+_LEAST_SECONDS = 1.5
 #: The share of the time that an unfinished solve leaves for the price of its rules, by the setting ``price``.
 _PRICE_SHARES = {None: 0.1, True: 0.4, False: 0.0}
 _LEAST_PRICE_SECONDS = 2.0
@@ -55,6 +56,11 @@ def versions(solver: str | None = None) -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
+
+
+def _time_left(limit: float, spent: float) -> float:
+    """Imports and reading count against the limit, but leave the method as much as it may overrun by."""
+    return max(limit - spent, min(0.75 * limit, max(_LEAST_SECONDS, 0.075 * limit)))
 
 
 def _call_method(function: registry.Method, name: str, parameters: Mapping[str, Any], run: Run) -> None:
@@ -136,6 +142,7 @@ def solve(
     log: bool = False,
     on_progress: Callable[[Progress], object] | None = None,
     stop_when: Callable[[Progress], bool] | None = None,
+    since: float | None = None,
 ) -> Result:
     """Find a network, a lower bound and their gap. Ctrl-C returns the best so far.
 
@@ -159,8 +166,9 @@ def solve(
         log: Show the stages, solutions, bounds and the solver's log on standard error.
         on_progress: Called, from any thread, whenever the incumbent or the bound improves.
         stop_when: Called at the same moments. If it returns True the solve ends, as after Ctrl-C.
+        since: The ``time.monotonic()`` from which the limit and ``seconds`` count; by default this call.
     """
-    called = clock.now()
+    watch = clock.Stopwatch(since)
     given = {"formulation": formulation, "solver": solver, "time_limit": time_limit, "iterations": iterations}
     given |= {"seed": seed, "gap": gap, "options": options or {}, "log": log}  # type: ignore[dict-item]
     settings = validate(Settings, given | {"workers": available_cores() if workers is None else workers})
@@ -180,9 +188,15 @@ def solve(
     starts = problem_of(instance).starts
     construction = resolve(starts[start]) if isinstance(start, str) and start in starts else None
 
-    # Imports count against the limit, but must not use up a short one.
-    budget = Budget(settings.time_limit - min(clock.now() - called, settings.time_limit / 4))
+    # The result needs these two, and on large data they take long enough to count.
+    _ = instance.fingerprint(), instance.reading
+    preparation = watch.counted
+    budget = Budget(_time_left(settings.time_limit, preparation))
     run, priced = Run(instance, budget, **settings.model_dump(exclude={"time_limit"})), None
+    if preparation > max(_LEAST_SECONDS, settings.time_limit / 2):
+        run.notice(
+            f"Reading the data took {preparation:.1f} s of the time limit of {settings.time_limit:g} s."
+        )
     follow(run, on_progress, stop_when)
     if log:
         log_events(run)
@@ -204,10 +218,13 @@ def solve(
             budget.cancel()
         if priced:
             run.add_table("price_of_the_rules", [priced.model_dump()])
-        if settings.options and not any(stage.solver for stage in run.findings.stages):
+        solver = run.solver if any(stage.solver == run.solver for stage in run.findings.stages) else None
+        if solver != run.solver and not settings.options:
+            run.notice(f"No stage of this method needed the solver {run.solver}.")
+        if settings.options and solver is None:
             run.notice("No stage of this method was a MIP solver's, so the options may have had no effect.")
         start_name = None if start is None else str(start) if isinstance(start, str | Path) else "given"
         unused = {"seed", "log", *(key for key in ("gap", "options") if getattr(settings, key) in (None, {}))}
-        recorded = settings.model_dump(exclude=unused) | {"start": start_name} | parameters
-        record = {"parameters": recorded, "changes": changes | further, "versions": versions(run.solver)}
-        return conclude(run, method=name, price_of_rules=priced, **record)
+        recorded = settings.model_dump(exclude=unused) | {"solver": solver, "start": start_name} | parameters
+        record = {"parameters": recorded, "changes": changes | further, "versions": versions(solver)}
+        return conclude(run, watch, preparation, method=name, price_of_rules=priced, **record)

@@ -18,6 +18,7 @@ from urllib.parse import quote
 from hubroute.core.documents import atomic_path
 from hubroute.core.errors import InputError, MissingDataError, suggest
 from hubroute.core.limits import MAX_FILE_BYTES
+from hubroute.core.protection import own_folder
 
 GITHUB = "https://raw.githubusercontent.com"
 
@@ -108,7 +109,7 @@ def fetch(
         if group not in folders:
             raise InputError(f"{group!r} is not a data set. {suggest(group, folders)}")
     fetched = []
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, own_folder(data_folder()):
         for source in known:
             target = data_folder() / source.file
             if groups and source.file.split("/")[0] not in groups:

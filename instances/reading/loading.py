@@ -7,6 +7,7 @@ from typing import Any
 
 from hubroute.core.documents import read_bytes, read_document
 from hubroute.core.errors import InputError, UnstatedError, suggest
+from hubroute.core.protection import inputs_protected
 from hubroute.core.reading import notices_heard
 from hubroute.core.registry import PROBLEMS, find_problem, problem_names, working_problems
 from hubroute.core.validation import FieldError, validate
@@ -34,7 +35,7 @@ def load(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | 
 def load_for(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> BaseInstance:
     """Load an instance to which ``overrides`` will be applied. Some decide whether its tables can be read."""
     early = {key: value for key, value in overrides.items() if key.partition(".")[0] in _NEEDED_TO_READ}
-    with notices_heard() as notices:
+    with notices_heard() as notices, inputs_protected() as files:
         try:
             instance = _find(source, early)
         except UnstatedError as unstated:
@@ -44,6 +45,7 @@ def load_for(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any
             given = {key: value for key, value in overrides.items() if key.partition(".")[0] in fields}
             instance = with_changes(unstated.draft, given)
     instance.note_reading((), notices)
+    instance.note_files(files)
     return instance
 
 

@@ -66,6 +66,7 @@ class BaseInstance(Record):
     visits_once: ClassVar[bool] = False
 
     _read: Reading | None = PrivateAttr(None)
+    _files: frozenset[Path] = PrivateAttr(frozenset())
 
     if not TYPE_CHECKING:  # As in Record.
 
@@ -262,6 +263,7 @@ class BaseInstance(Record):
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
         copy = type(self)(**self._fields_with(changes))
+        copy.note_files(self._files)
         if earlier := self._read:
             again = {table.field for table in copy._read.tables} if copy._read else set()
             stale = {said for table in earlier.tables if table.field in again for said in table.notices}
@@ -275,6 +277,14 @@ class BaseInstance(Record):
 
     def _fields_with(self, changes: dict[str, Any]) -> dict[str, Any]:
         return {field: getattr(self, field) for field in type(self).model_fields} | changes
+
+    @property
+    def source_files(self) -> frozenset[Path]:
+        """The files that it was loaded from, which no report or export of it replaces."""
+        return self._files
+
+    def note_files(self, files: Iterable[Path]) -> None:
+        self._files = self._files.union(files)
 
     def note_reading(self, tables: Sequence[TableReading], notices: Sequence[str]) -> None:
         """For readers: add to the record of how the data was read, ahead of what it holds."""

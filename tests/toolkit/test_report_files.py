@@ -58,7 +58,7 @@ def test_a_workbook_replaces_an_earlier_report_but_never_the_planners_own(tmp_pa
         assert openpyxl.load_workbook(report)["Summary"]["B1"].value == name
     openpyxl.Workbook().save(own := tmp_path / "own.xlsx")
     before = own.read_bytes()
-    with pytest.raises(hubroute.InputError, match="may hold your data"):
+    with pytest.raises(hubroute.InputError, match="another program has saved"):
         written(tmp_path, "own.xlsx", *delivery_network())
     assert own.read_bytes() == before
 

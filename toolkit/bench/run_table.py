@@ -37,7 +37,7 @@ def row(trial: Trial) -> dict[str, Any]:
         "start_seconds": notes.start_seconds,
         "warm_start": all(accepted) if accepted else None,
         "published": trial.published and trial.published.objective,
-        "solver": "+".join(solvers) or result.parameters.get("solver"),
+        "solver": "+".join(solvers) or None,
         "version": result.versions.get("hubroute"),
         "host": notes.host,
         "message": notes.message.rpartition("\n")[2],

@@ -13,6 +13,7 @@ from hubroute.bench.task import Document
 from hubroute.bench.trial import Notes, Trial
 from hubroute.core import InputError, Result
 from hubroute.core.documents import atomic_path, read_document, require_writable, to_json, write_json
+from hubroute.core.protection import own_folder
 from hubroute.core.records import Record
 from hubroute.core.validation import validate
 from hubroute.instances.published import published
@@ -73,9 +74,10 @@ class Store:
     def claimed(self) -> Iterator[None]:
         """Hold the folder for one campaign. The lock ends with the process, however that ends."""
         require_writable(self.folder / PLAN)
-        self._require_ours()
+        with own_folder(self.folder):
+            self._require_ours()
         self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / _LOCK).open("w") as lock:
+        with own_folder(self.folder), (self.folder / _LOCK).open("w") as lock:
             if sys.platform != "win32":
                 import fcntl
 

@@ -58,6 +58,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
@@ -76,6 +77,9 @@ def _root(
     Exit codes: 0 a solution; 1 `check` found a violation; 2 bad input or usage; 3 proven infeasible;
     4 no solution in time.
     """
+    from hubroute.core.protection import inputs_protected
+
+    context.with_resource(inputs_protected())
     for reference in plug_ins or ():
         from hubroute.core.registry import plug_in
 

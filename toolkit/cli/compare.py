@@ -28,11 +28,14 @@ def compare(
     from hubroute.cli.summary import print_line, print_table
     from hubroute.core import InputNotice
     from hubroute.core.documents import require_writable
+    from hubroute.core.protection import note_input, report_kind
     from hubroute.instances.reading.loading import load_for
     from hubroute.report.subject import stated_changes
 
     if out:
-        require_writable(out)
+        note_input(a)
+        note_input(b)
+        require_writable(out, report_kind(out))
     instance = load_for(source, stated_changes(a) | stated_changes(b) | common.parse_overrides(overrides))
     with warnings.catch_warnings(action="ignore", category=InputNotice):  # The comparison has them.
         comparison = comparing.compare(common.changed(instance, overrides, None, None), a, b)

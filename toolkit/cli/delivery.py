@@ -11,6 +11,7 @@ from hubroute.cli.streams import print_json
 from hubroute.cli.summary import print_result
 from hubroute.core import InputError, Result
 from hubroute.core.output import standard_stream
+from hubroute.core.protection import SolutionKeptError
 from hubroute.instances import BaseInstance
 from hubroute.report.writing import write_report
 
@@ -45,6 +46,11 @@ def deliver(
     try:
         if out:
             result.save(out)
+    except SolutionKeptError as kept:
+        if result.method == "relaxation":
+            failures.append(f"{kept} {_rescue(result, out or Path())}")
+        else:
+            print(f"Notice: {kept}", file=sys.stderr)
     except InputError as error:
         failures.append(
             f"{str(error).removesuffix(' Choose another path.')} {_rescue(result, out or Path())}"
@@ -64,6 +70,8 @@ def deliver(
     for path in reports:
         try:
             write_report(instance, result, path)
+        except SolutionKeptError as kept:
+            print(f"Notice: {kept}", file=sys.stderr)
         except InputError as error:
             failures.append(str(error) if out else f"{error} {_rescue(result, path)}")
         else:

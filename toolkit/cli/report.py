@@ -21,17 +21,16 @@ def report(
     overrides: common.Overrides = None,
 ) -> None:
     """Write a result as an offline page, a picture, GeoJSON or an Excel workbook."""
-    from hubroute.core import InputError
+    from hubroute.core.protection import note_input
     from hubroute.instances.reading.loading import load_for
     from hubroute.report.subject import stated_changes, subject_of
     from hubroute.report.writing import require_reportable, write_subject
 
     instance = load_for(source, stated_changes(result) | common.parse_overrides(overrides))
     instance = common.changed(instance, overrides, None, None)
+    note_input(result)
     for path in out:
         require_reportable(instance, path)
-        if path.resolve() == result.resolve():
-            raise InputError(f"{path}: --out would replace the network itself. Choose another name.")
     subject = subject_of(instance, result)
     for path in out:
         write_subject(subject, path)

@@ -1,6 +1,7 @@
 """``hubroute solve``."""
 
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -53,20 +54,21 @@ def solve(
     as_json: common.AsJson = False,
 ) -> None:
     """Find a network, a lower bound and their gap. Ctrl-C keeps the best so far."""
+    since = time.monotonic()
     from hubroute import solving
     from hubroute.cli.delivery import deliver
     from hubroute.cli.progress import live_progress
-    from hubroute.core import InputError
     from hubroute.core.documents import require_writable
+    from hubroute.core.protection import RESULT, note_input
     from hubroute.core.signals import signals_held
     from hubroute.instances.reading.loading import load_for
     from hubroute.report.writing import require_reportable
 
-    if out:
-        require_writable(out)
     instance = load_for(source, changes := common.parse_overrides(overrides))
-    if out and out.exists() and Path(source).exists() and out.samefile(source):
-        raise InputError(f"{out}: --out would replace the instance itself. Choose another name.")
+    if start:
+        note_input(start)
+    if out:
+        require_writable(out, RESULT)
     for path in reports or ():
         require_reportable(instance, path)
     with signals_held():
@@ -90,6 +92,7 @@ def solve(
                 options=common.parse_overrides(options, "--option"),
                 log=log,
                 on_progress=on_progress,
+                since=since,
             )
         deliver(instance, result, out, reports or [], as_json)
     if result.solution is None and not (method == "relaxation" and result.bound is not None):

@@ -95,6 +95,9 @@ def print_result(instance: BaseInstance, result: Result) -> None:
     for notice in result.notices:
         print_line(notice, "yellow")
     stopped = ", interrupted" if result.interrupted else ""
+    compiling = f", of which {result.compile_seconds:.1f} s one-off compilation" * (
+        result.compile_seconds > 0.5
+    )
     bound_only = result.status == "unknown" and result.method == "relaxation"
     print_line(
         f"Status     {'unknown (a relaxation gives only a bound)' if bound_only else _STATUS[result.status]}",
@@ -111,4 +114,4 @@ def print_result(instance: BaseInstance, result: Result) -> None:
         )
         proof = "proven" if price.at_least == price.at_most else f"proven: {limits}"
         print_line(f"Rules      cost {number(price.price)} ({proof})")
-    print_line(f"Method     {result.method}, {result.seconds:.1f} s{stopped}")
+    print_line(f"Method     {result.method}, {result.seconds:.1f} s{compiling}{stopped}")

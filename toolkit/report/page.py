@@ -47,7 +47,9 @@ def write_page(subject: Subject, path: Path) -> None:
         _run(result),
     ]
     shown = (part for part in parts if isinstance(part, Markup))
-    write_text(path, shell.page(instance.name, narrative.subtitle(subject), *shown))
+    write_text(
+        path, shell.page(instance.name, narrative.subtitle(subject), *shown) + f"<!-- {subject.mark} -->\n"
+    )
 
 
 def breaches(subject: Subject, title: str = "Broken rules") -> Markup | None:

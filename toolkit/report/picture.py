@@ -27,7 +27,9 @@ def write_picture(subject: Subject, path: Path) -> None:
     figure, kind = _figure(subject), path.suffix.lower()[1:]
     with atomic_path(path) as temporary, rc_context(_SVG), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(temporary, format=kind, dpi=_DOTS_PER_INCH, metadata={"Date": None})
+        figure.savefig(
+            temporary, format=kind, dpi=_DOTS_PER_INCH, metadata={"Date": None, "Description": subject.mark}
+        )
     if kind == "png" and any("missing from" in str(warning.message) for warning in caught):
         message = (
             f"{path}: no installed font has all the letters of the names. An .svg or .html file shows them."

@@ -13,6 +13,7 @@ from hubroute.core.checking import describe_checked
 from hubroute.core.documents import read_document
 from hubroute.core.network import Table
 from hubroute.core.problem import Problem
+from hubroute.core.protection import MADE_HERE, NO_NETWORK
 from hubroute.core.reading import notices_heard
 from hubroute.core.registry import find_problem
 from hubroute.core.result import load_solution
@@ -56,6 +57,11 @@ class Subject:
     @property
     def rules(self) -> Problem:
         return find_problem(self.instance.problem)
+
+    @property
+    def mark(self) -> str:
+        """What a later report must know of this one before it replaces it."""
+        return MADE_HERE if self.result.solution is not None else f"{MADE_HERE} {NO_NETWORK}"
 
     def legs(self, line: Line) -> Iterator[Leg]:
         for step, ends in enumerate(pairwise(line.stops)):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,6 @@ _LABEL = {"font": Font(bold=True), "alignment": Alignment(vertical="top")}
 def write_workbook(subject: Subject, path: Path) -> None:
     with atomic_path(path) as temporary:
         book = Workbook(write_only=True)
-        # By this, a later report knows that it may replace the file.
         book.properties.creator = "hubroute"
         if {"routes", "stops"} <= (tables := subject.network.tables).keys():
             book.properties.keywords = routes_mark((row["route"], row["stops"]) for row in tables["routes"])  # type: ignore[misc]
@@ -41,6 +41,8 @@ def write_workbook(subject: Subject, path: Path) -> None:
             for first in range(0, len(rows), _MOST_ROWS):
                 _add_table(book, subject, heading(name), rows[first : first + _MOST_ROWS])
         book.save(temporary)
+        with zipfile.ZipFile(temporary, "a") as archive:
+            archive.comment = subject.mark.encode()
 
 
 def _tables(subject: Subject) -> list[tuple[str, Table]]:

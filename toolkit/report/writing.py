@@ -1,13 +1,12 @@
 """``write_report``: one result as a file, in the format that the file's name asks for."""
 
 import importlib
-import zipfile
 from pathlib import Path
 
 from hubroute.core import InputError
 from hubroute.core.documents import require_writable
+from hubroute.core.protection import inputs_protected, report_kind
 from hubroute.instances import BaseInstance
-from hubroute.networks.workbooks import we_wrote
 from hubroute.report.geojson import require_coordinates
 from hubroute.report.subject import Answer, Subject, subject_of
 
@@ -31,17 +30,11 @@ def require_reportable(instance: BaseInstance, path: Path) -> None:
             f"{path}: cannot write a report as {suffix or 'a name without a suffix'}. "
             "Use .html, .png, .svg, .geojson or .xlsx, or .sol for VRPLIB."
         )
-    require_writable(path)
+    require_writable(path, report_kind(path), instance.source_files)
     if suffix == ".geojson":
         require_coordinates(instance, path)
     if suffix == ".sol" and instance.problem != "lrpspd":
         raise InputError(f"{path}: a .sol file holds lrpspd routes, but the instance is {instance.problem}.")
-    # A planner's tables and the report are both workbooks, often in one folder.
-    if suffix == ".xlsx" and path.is_file() and zipfile.is_zipfile(path) and not we_wrote(path):
-        raise InputError(
-            f"{path}: hubroute did not write this workbook, so it may hold your data. "
-            "Choose another name, or delete it first."
-        )
 
 
 def write_report(instance: BaseInstance | str | Path, result: Answer, path: str | Path) -> None:
@@ -52,7 +45,8 @@ def write_report(instance: BaseInstance | str | Path, result: Answer, path: str 
         result: A result, a solution, a file with one, or a table. It is checked and priced again.
         path: Where to write, atomically. The suffix picks the format; ``.sol`` is VRPLIB's.
     """
-    write_subject(subject_of(instance, result), Path(path))
+    with inputs_protected():
+        write_subject(subject_of(instance, result), Path(path))
 
 
 def write_subject(subject: Subject, path: Path) -> None:
