@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.decompose.master.sparse import line_numbers, stacked
 
 
 @cache
@@ -36,15 +37,15 @@ class Columns(NamedTuple):
             data if data.shape[1] == width else data[:, np.minimum(np.arange(width), data.shape[1] - 1)]
             for data in (self.data, other.data)
         ]
-        totals = vstack([self.totals, other.totals], format="csr")
+        totals = stacked([self.totals, other.totals])
         return Columns(totals, np.concatenate([self.costs, other.costs]), np.concatenate(lines))
 
     def keys(self) -> list[tuple[float, float, int]]:
         """Return hashes that tell columns apart. A collision would lose a column, and harm no bound."""
         weights, totals, count = _hash_weights(), self.totals, len(self.costs)
-        owners = np.repeat(np.arange(count), np.diff(totals.indptr))
-        sums = np.bincount(owners, totals.data * weights[totals.indices % len(weights)], count)
+        sums = np.bincount(line_numbers(totals), totals.data * weights[totals.indices % len(weights)], count)
         # The differences along a line are zero where it was filled up.
-        steps = np.diff(self.data.astype(np.int64), axis=1, prepend=0)
-        lines = steps @ np.resize((weights[: steps.shape[1]] * 2**40).astype(np.int64), steps.shape[1])
+        steps = self.data.astype(np.int64)
+        steps[:, 1:] -= self.data[:, :-1]
+        lines = steps @ weights.view(np.int64)[: steps.shape[1]]
         return list(zip(sums.round(9).tolist(), self.costs.tolist(), lines.tolist(), strict=True))

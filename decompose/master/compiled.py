@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from hubroute.core import InputError
 from hubroute.core.arrays import Floats, Ints
+from hubroute.decompose.master.sparse import from_entries
 from hubroute.models.solvers.matrix import Matrix
 
 
@@ -56,9 +57,10 @@ class CompiledModel:
             raise InputError("A total has a cost that is not finite. Give 0 for what no column uses.")
         rows = matrix.rows
         self.row_lower, self.row_upper = rows.lower, rows.upper
-        #: By row and position, and the same by position and row.
+        #: By row and position, the same by position and row, and that for the ordinary variables.
         self.matrix = csr_array((rows.values, moved[rows.columns], rows.starts), (len(rows), self.size))
         self.transposed = self.matrix.T.tocsr()
+        self.ordinary = self.transposed[: len(ordinary)]
         self._rows = {id(constraint): number for number, constraint in enumerate(matrix.constraints)}
         if (rules := model.component("side_rules")) is not None:
             # The checker forgives a rounding error, so a bound must allow for one.
@@ -102,7 +104,7 @@ class CompiledModel:
         parts = [[each.ravel() for each in np.broadcast_arrays(*term)] for term in terms]
         columns, positions, amounts = map(np.concatenate, zip(*parts, strict=True))
         kept = (positions >= 0) & (amounts != 0)
-        return csr_array((amounts[kept].astype(float), (columns[kept], positions[kept])), (count, self.size))
+        return from_entries([(columns[kept], positions[kept], amounts[kept])], (count, self.size))
 
     def rows(self, constraint: Any) -> Ints:
         """Return the numbers of a constraint's rows, which are also the places of their duals."""

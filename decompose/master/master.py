@@ -59,7 +59,7 @@ class Master:
         self.lower, self.upper, self.costs = compiled.lower.copy(), compiled.upper.copy(), compiled.costs
         #: The added rows. Their duals follow those of the model's rows.
         self.rows: list[Row] = []
-        self._stacked, self._count = Rows([], compiled.size), len(compiled.variables)
+        self._stacked, self._count = Rows(compiled.matrix, []), len(compiled.variables)
         self.columns = Columns(csr_array((0, compiled.size)), np.zeros(0), np.zeros((0, 0), dtype=np.int64))
         self._keys: list[Any] = []
         #: By row, from the last solve; until then a row's dual is its guess.
@@ -73,12 +73,11 @@ class Master:
         self.program = program = BoxedProgram(self._width < math.inf, options or {})
         none, widths = csr_array((compiled.row_count, 0)), filled(widths, compiled.row_count) / self.unit
         program.add_rows(compiled.row_lower, compiled.row_upper, none, self.duals / self.unit, widths)
-        self._ordinary = compiled.transposed[: self._count]
-        program.add_columns(self.costs[: self._count] / self.unit, self._ordinary, self.lower, self.upper)
+        program.add_columns(self.costs[: self._count] / self.unit, compiled.ordinary, self.lower, self.upper)
 
     def lines(self, rows: Sequence[Row]) -> csr_array:
         """Return the coefficients of some rows on the ordinary variables and then the generated columns."""
-        stacked = Rows(rows, self.compiled.size)
+        stacked = Rows(csr_array((0, self.compiled.size)), rows)
         lines = stacked.matrix[:, : self._count]
         lines.sum_duplicates()
         if not len(self.weights):
@@ -98,7 +97,7 @@ class Master:
             self._set_rows([*self.rows, *rows])
 
     def _set_rows(self, rows: list[Row]) -> None:
-        self.rows, self._stacked = rows, Rows(rows, self.compiled.size)
+        self.rows, self._stacked = rows, Rows(self.compiled.matrix, rows)
 
     def keep_rows(self, kept: Bools) -> None:
         """Keep some of the added ``rows``."""
@@ -127,8 +126,7 @@ class Master:
 
     def coefficients(self, totals: csr_array, data: NDArray[Any]) -> csr_array:
         """Return the coefficients of any columns, by column and row."""
-        own = totals @ self.compiled.transposed
-        return hstack([own, self._stacked.coefficients(totals, data)], "csr") if self.rows else own
+        return self._stacked.coefficients(totals, data)
 
     def add_columns(self, totals: csr_array, costs: ArrayLike = 0.0, data: ArrayLike | None = None) -> int:
         """Add the columns that are new, and return their number.
@@ -246,10 +244,7 @@ class Master:
 
     def reduced_costs(self, duals: Floats) -> Floats:
         """Return the costs by position, less the duals. For the totals, this is the pricing's objective."""
-        first = self.compiled.row_count
-        costs = self.costs - self.compiled.matrix.T @ duals[:first]
-        self._stacked.charge(duals[first:], costs)
-        return np.asarray(costs)
+        return self._stacked.reduced(self.costs, duals)
 
     def dual_value(self, duals: Floats) -> float:
         """Return the rows' part of the Lagrangian bound, less its rounding error."""
@@ -267,9 +262,7 @@ class Master:
 
     def _charges(self, duals: Floats) -> Floats:
         """Return what the duals take off the costs of the ordinary variables."""
-        first, added = self.compiled.row_count, self._stacked.matrix
-        charges = self._ordinary @ duals[:first]
-        return np.asarray(charges + (added.T @ duals[first:])[: self._count] if added.nnz else charges)
+        return self._stacked.linear_charges(duals)[: self._count]
 
     def _lagrangian(self, duals: Floats, costs: Floats) -> float:
         charges = self._charges(duals)

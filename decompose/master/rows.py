@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from hubroute.core.arrays import Floats, Ints
+from hubroute.decompose.master.sparse import from_entries, line_numbers, stacked
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,10 +58,10 @@ def linear_row(
 
 
 class Rows:
-    """Some rows, with each class stacked for arithmetic."""
+    """A model's rows and then some added ``rows``, with each class of those stacked for arithmetic."""
 
-    def __init__(self, rows: Sequence[Row], size: int) -> None:
-        self._size, self._all = size, rows
+    def __init__(self, stated: csr_array, rows: Sequence[Row]) -> None:
+        self._stated, self._size, self._all = stated, stated.shape[1], rows
         numbers: dict[type[Row], list[int]] = {LinearRow: []}
         for number, row in enumerate(rows):
             if linear := isinstance(row, LinearRow):
@@ -75,7 +76,7 @@ class Rows:
 
     @cached_property
     def matrix(self) -> csr_array:
-        """By row and position. The rows that are not linear are empty."""
+        """By added row and position. The rows that are not linear are empty."""
         rows, numbers = self.classes[LinearRow]
         lengths = np.zeros(len(self._all) + 1, dtype=np.int64)
         lengths[numbers + 1] = [len(row.values) for row in rows]
@@ -84,21 +85,34 @@ class Rows:
         return csr_array((values, positions, np.cumsum(lengths)), shape=(len(self._all), self._size))
 
     @cached_property
-    def _transposed(self) -> csr_array:
-        return self.matrix.T.tocsr()
+    def _by_position(self) -> tuple[Any, Any]:
+        return self._stated.T, self.matrix.T
+
+    @cached_property
+    def _all_by_position(self) -> csr_array:
+        return stacked([self._stated, self.matrix]).T.tocsr()
 
     def coefficients(self, totals: csr_array, data: NDArray[Any]) -> csr_array:
         """Return the coefficients of generated columns, by column and row."""
-        linear = totals @ self._transposed
+        linear = totals @ self._all_by_position
         if not self._others or not len(data):
             return linear
-        counted = np.hstack([kind.coefficients(rows, data) for kind, rows, _ in self._others])
-        both = hstack([linear, csr_array(counted.astype(float))], format="csr")
-        numbers = np.concatenate([np.arange(len(self._all)), *(numbers for *_, numbers in self._others)])
-        return csr_array((both.data, numbers[both.indices], both.indptr), shape=linear.shape)
-
-    def charge(self, duals: Floats, costs: Floats) -> None:
-        if self.matrix.nnz:
-            costs -= self.matrix.T @ duals
+        parts = [(line_numbers(linear), linear.indices, linear.data)]
         for kind, rows, numbers in self._others:
-            kind.charge(rows, duals[numbers], costs)
+            columns, own = np.nonzero(counted := kind.coefficients(rows, data))
+            parts.append((columns, self._stated.shape[0] + numbers[own], counted[columns, own]))
+        return from_entries(parts, linear.shape)
+
+    def linear_charges(self, duals: Floats) -> Floats:
+        """Return by position what the duals of the linear rows take off its cost."""
+        (stated, added), first = self._by_position, self._stated.shape[0]
+        charges = stated @ duals[:first]
+        if added.nnz:
+            charges += added @ duals[first:]
+        return np.asarray(charges)
+
+    def reduced(self, costs: Floats, duals: Floats) -> Floats:
+        costs = costs - self.linear_charges(duals)
+        for kind, rows, numbers in self._others:
+            kind.charge(rows, duals[self._stated.shape[0] + numbers], costs)
+        return costs

@@ -22,7 +22,7 @@ def cover_model(instance: Instance, nodes: Sequence[int], weight: float = 1.0) -
     m.nodes = Set(initialize=nodes)
     by_node, by_pair = np.zeros(size), np.zeros((size, size))
     m.routes = column_family(stops=by_node, start=by_node, long=0.0, assign=by_pair, drive=by_pair)
-    m.shortfall = Var(bounds=(-1, None))
+    m.shortfall = Var(bounds=(-1, 2))
     m.cost = Objective(expr=weight * m.shortfall)
 
     @m.Constraint(m.nodes)
