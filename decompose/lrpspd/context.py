@@ -21,7 +21,7 @@ from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.node import Node, Subproblem, without_depots
 from hubroute.decompose.lrpspd.rows import Row, Rows
 from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.models.lrpspd.separation import capacity_sets
+from hubroute.models.capacity_cuts import capacity_sets
 from hubroute.models.solvers.matrix import StoppedError
 
 # More than the rounding error of a bound, in the network's scale.

@@ -8,8 +8,9 @@ from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.lrpspd.network import Network
 from hubroute.decompose.lrpspd.rows import CapacityCut, LinearRow, Row, SubsetRow, linear, route_count
 from hubroute.decompose.lrpspd.walks import Walks
+from hubroute.decompose.triples import violated_triples
+from hubroute.models.capacity_cuts import vehicles_needed
 from hubroute.models.lrpspd.loads import rounded_up
-from hubroute.models.lrpspd.separation import vehicles_needed, violated_triples
 
 _LINK_VALUES = np.array([1.0, -1.0])
 

@@ -10,12 +10,13 @@ from pyomo.core import ConcreteModel, NonNegativeIntegers, Var, quicksum
 
 from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance, Solution
+from hubroute.models.capacity_cuts import capacity_sets, vehicles_needed
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.lrpspd.arcs import usable_arcs
 from hubroute.models.lrpspd.flow import flow_model, volume
 from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.lrpspd.schedules import add_schedules, limit_guard, load_schedule
-from hubroute.models.lrpspd.separation import capacity_sets, split_edges, vehicles_needed
+from hubroute.models.lrpspd.separation import split_edges
 from hubroute.models.lrpspd.solutions import FAMILIES, load, read, total
 from hubroute.models.lrpspd.vehicle_types import add_fleet_limits, add_types
 from hubroute.models.rows import row

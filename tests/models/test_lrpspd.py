@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import hubroute
+from hubroute.decompose.triples import violated_triples
 from hubroute.instances.lrpspd import Instance
 from hubroute.models import load_solution, read_solution, solve_model
+from hubroute.models.capacity_cuts import capacity_sets
 from hubroute.models.lrpspd import paper_model, tight_model
 from hubroute.models.lrpspd.loads import Loads
-from hubroute.models.lrpspd.separation import capacity_sets, split_edges, violated_triples
+from hubroute.models.lrpspd.separation import split_edges
 
 from support import SOLVERS, assert_model_proves, assert_proves, case, seeds
 from support.lrpspd import awkward_fleet, awkward_instance, case_names, optimum, with_random_rules
