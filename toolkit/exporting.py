@@ -83,6 +83,7 @@ def export(
         return None
 
     import pyomo.environ  # noqa: F401  (registers the writers)
+    from pyomo.opt import ProblemFormat
 
     from hubroute.models import formulation as formulations
 
@@ -92,7 +93,8 @@ def export(
         model = formulations.build_whole(formulations.formulation(instance, formulation), instance)
         if solution is not None:
             _set_start(model, solution)
-        _, key = model.write(str(temporary), format=suffix[1:], io_options={"symbolic_solver_labels": True})
+        form = ProblemFormat.cpxlp if suffix == ".lp" else ProblemFormat.mps
+        _, key = model.write(str(temporary), format=form, io_options={"symbolic_solver_labels": True})
     if model.hooks.lazy:
         message = f"{path} is a relaxation: this formulation adds further rows only while it is solved."
         warnings.warn(message, InputNotice, stacklevel=2)

@@ -14,23 +14,17 @@ from hubroute.core import Budget, InputError
 from hubroute.core.errors import SolverError, suggest
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import Matrix
+from hubroute.models.solvers.unsound_options import misleads
 
 BUILT_IN = ("highs", "scip")
 _PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex"}
+_PROBE_OPTIMUM = 11
 _PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}
 _INSTALLING = {
     "gurobi": "Run `pip install gurobipy`",
     "cplex": "Run `pip install cplex`",
     "cbc": "Put the program cbc on the PATH (Debian: coinor-cbc; conda-forge: coin-or-cbc)",
     "glpk": "Put the program glpsol on the PATH (Debian: glpk-utils; conda-forge: glpk)",
-}
-#: Options with which a solver works on another problem, and would prove wrong things about ours.
-_MISLEADING = {
-    "highs": ("objective_bound", "solve_relaxation"),
-    "gurobi": ("cutoff",),
-    "cplex": ("uppercutoff", "objdifference"),
-    "cbc": ("cuto", "maximize", "direction"),
-    "glpk": ("max", "nomip"),
 }
 
 
@@ -67,17 +61,22 @@ def backend(name: str) -> Callable[[Job], None]:
     return solve
 
 
-def _probe(name: str, options: Mapping[str, Any]) -> None:
-    """Solve a model of two variables, which shows up a missing licence or an unknown option."""
-    solve = backend(name)
-    for option in options:
-        if any(word in option.lower() for word in _MISLEADING.get(_module(name), ())):
+def require_sound_options(name: str, options: Mapping[str, Any]) -> None:
+    for option, setting in options.items():
+        if misleads(_module(name), option, setting):
             raise InputError(f"--option {option}: the solver's bounds would not hold with it. Leave it out.")
+
+
+def _probe(name: str, options: Mapping[str, Any]) -> None:
+    """Solve a tiny model, which shows up a missing licence, an unknown option, or a false proof."""
+    require_sound_options(name, options)
     m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(2), domain=pyo.Binary)
-    m.some = pyo.Constraint(expr=2 * m.x[0] + 2 * m.x[1] >= 1)
-    m.cost = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
-    solve(Job(Matrix(m), Budget(60), lambda: False, name, options=options))
+    m.x = pyo.Var(range(3), domain=pyo.Binary)
+    m.enough = pyo.Constraint(expr=6 * m.x[0] + 5 * m.x[1] + 4 * m.x[2] >= 9)
+    m.cost = pyo.Objective(expr=7 * m.x[0] + 6 * m.x[1] + 5 * m.x[2])
+    backend(name)(job := Job(Matrix(m), Budget(60), lambda: False, name, options=options))
+    if job.bound > _PROBE_OPTIMUM + 1e-6:
+        raise InputError(f"--option {', '.join(options)}: {name}'s bounds would not hold. Leave it out.")
 
 
 def require_solver(name: str | None, options: Mapping[str, Any]) -> str | None:

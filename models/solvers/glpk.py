@@ -28,9 +28,15 @@ class _Glpk(Program):
         seconds = max(1, math.floor(self.write_model(integer)))
         command = ["glpsol", "--freemps", "model.mps", "--tmlim", str(seconds), "-w", "answer", *settings]
         for name, setting in self.job.options.items():
-            command += [f"--{name}"] if setting is True or setting == "" else [f"--{name}", str(setting)]
+            if setting is not False and setting != "off":
+                command += [
+                    f"--{name}",
+                    *([] if setting is True or setting in ("", "on") else [str(setting)]),
+                ]
         log = self.run(command, seconds)
-        if self.job.options and (complaint := re.search(r"^(Invalid|No|Only one) .*", log, re.MULTILINE)):
+        # A run that has begun prints such lines too: "No 0-1 knapsack inequalities detected".
+        complaint = "Reading problem data" not in log and re.search(r"^(Invalid|No|Only one) .*", log, re.M)
+        if self.job.options and complaint:
             raise InputError(f"GLPK refuses the options {dict(self.job.options)}: {complaint[0]}.")
         for pattern, ending in _ENDINGS.items():
             if re.search(pattern, log):

@@ -109,6 +109,9 @@ class _Highs:
         # An LP's time limit counts the earlier solves too.
         ending = self._run(self._highs.getRunTime()) or "stopped"
         self._highs.cbSimplexInterrupt.clear()
+        solution = self._highs.getSolution()
+        valid = ending == "optimal" and solution.dual_valid
+        self._job.duals = (np.array(solution.row_dual), np.array(solution.col_dual)) if valid else None
         return Answer(ending, self._point() if ending == "optimal" else None)
 
     def solve_mip(self, on_incumbent: Callable[[Floats], object]) -> Answer:

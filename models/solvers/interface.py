@@ -15,11 +15,12 @@ from hubroute.core.arrays import Floats
 from hubroute.core.result import Status, relative_gap
 from hubroute.core.signals import cancel_on_interrupt
 from hubroute.models.formulation import Hooks, hooked_blocks
-from hubroute.models.solvers.choosing import backend
+from hubroute.models.solvers.choosing import backend, require_sound_options
 from hubroute.models.solvers.execution import carry_out, fitting_gap, prepare_start
 from hubroute.models.solvers.job import SOLVER_GAP, Job
 from hubroute.models.solvers.matrix import TOLERANCE, Matrix, StoppedError
 from hubroute.models.solvers.sparse import Rows
+from hubroute.models.solvers.suffixes import fill_suffixes
 
 Separate = Callable[[ConcreteModel], Iterable[Any]]
 
@@ -161,7 +162,8 @@ def solve_model(
 ) -> Outcome:
     """Solve any linear Pyomo model, and leave the best solution in its variables. Ctrl-C ends it early.
 
-    Logical constraints, disjunctions, SOS constraints and stepped domains are restated on a copy.
+    Logical constraints, disjunctions, SOS constraints and stepped domains are restated on a copy. A
+    ``dual`` or ``rc`` Suffix is filled; for a MIP, from its LP with the integer variables fixed.
 
     Args:
         solver: ``"highs"``, ``"scip"``, ``"gurobi"``, ``"cplex"``, ``"cbc"``, ``"glpk"``, or Pyomo's name for
@@ -182,6 +184,7 @@ def solve_model(
     """
     solver = solver or next((hooks.solver for _, hooks in hooked_blocks(model)), "highs")
     backend(solver)
+    require_sound_options(solver, options or {})
     budget = time_limit.part() if isinstance(time_limit, Budget) else Budget(time_limit)
     with cancel_on_interrupt(budget):
         try:
@@ -214,4 +217,5 @@ def solve_model(
             if warm_start:
                 prepare_start(job, matrix.point())
             carry_out(job)
+        fill_suffixes(model, job)
         return _outcome(job)

@@ -60,6 +60,8 @@ class Job:
     finished: bool = False
     #: Whether the solver said unbounded, or "unbounded or infeasible".
     unbounded: bool = False
+    #: The rows' duals and the reduced costs of the last LP that HiGHS solved.
+    duals: tuple[Floats, Floats] | None = None
     start_accepted: bool = False
     start_refusal: str | None = None
     #: Why the solver gave up before its time, as part of a sentence.

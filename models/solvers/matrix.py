@@ -48,6 +48,7 @@ class Matrix:
         self.units = np.ones(len(self.variables))
         self.constraints = list(model.component_data_objects(Constraint, active=True))
         self.rows = self._as_rows((c.to_bounded_expression(True) for c in self.constraints), stop)
+        self.row_factors = np.ones(len(self.rows))
         self._set_objective(model)
         self._booleans = [(self._column[id(twin)], own) for own, twin in twins if own.ctype is BooleanVar]
         # The restated copy owns the components that the columns and rows are named after.
@@ -89,7 +90,8 @@ class Matrix:
         for j, unit in self.by_column(units).items():
             self.units[j] = 1.0 if self.integer[j] else unit
         self.lower, self.upper = self.lower / self.units, self.upper / self.units
-        self.cost, self.rows = self.cost * self.units, self.rows.rescaled(self.units)
+        self.row_factors = self.rows.row_factors(self.units)
+        self.cost, self.rows = self.cost * self.units, self.rows.rescaled(self.units, self.row_factors)
         sizes = np.abs(self.cost[self.cost != 0])
         if len(sizes) and (sizes.max() < 1 or sizes.min() > 1e6):
             factor = 2.0 ** (10 - round(math.log2(sizes.max() if sizes.max() < 1 else sizes.min())))

@@ -30,16 +30,20 @@ class Rows:
         np.maximum.at(largest, np.repeat(np.arange(len(self)), np.diff(self.starts)), np.abs(entries))
         return largest
 
-    def rescaled(self, units: Floats) -> Rows:
-        """Count each column in its unit, and bring the rows that would drown in a tolerance near to 1."""
+    def row_factors(self, units: Floats) -> Floats:
+        """Return powers of two that bring the rows that would drown in a tolerance near to 1."""
         values = self.values * units[self.columns]
         size = self._largest(values)
         size[(size == 0) | (size > 1e-3)] = 1.0
         if (changed := (units != 1)[self.columns]).any():
             of_changed = self._largest(values * changed)
             size = np.where(of_changed > 0, of_changed, size)
-        factor = 2.0 ** -np.round(np.log2(size))
-        values *= np.repeat(factor, np.diff(self.starts))
+        return np.asarray(2.0 ** -np.round(np.log2(size)))
+
+    def rescaled(self, units: Floats, factor: Floats | None = None) -> Rows:
+        """Count each column in its unit, and multiply each row by its factor."""
+        factor = self.row_factors(units) if factor is None else factor
+        values = self.values * units[self.columns] * np.repeat(factor, np.diff(self.starts))
         return replace(self, values=values, lower=factor * self.lower, upper=factor * self.upper)
 
     def joined(self, other: Rows) -> Rows:
