@@ -144,6 +144,8 @@ class Problem:
     site_count: Callable[[Any], int | None] = lambda _: None
     #: ``method(instance, run, *, parameter=default, ...)`` by name, beside or in place of the shared ones.
     methods: Mapping[str, Reference] = field(default_factory=dict)
+    #: ``master(instance, run)`` returns the ``Master`` of its tree's root, solved as far as the time allows.
+    master: Reference | None = None
     #: Constructions for ``--start``, in the same form.
     starts: Mapping[str, Reference] = field(default_factory=dict)
     #: In hubroute's own problems, the methods besides ``mip`` that honour cost terms and soft rules.

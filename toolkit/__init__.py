@@ -30,6 +30,7 @@ _HOMES = {
     "fetch": "instances",
     "load": "instances",
     "export": "exporting",
+    "root_master": "exporting",
     "generate": "registry",
     "methods": "registry",
     "register_method": "registry",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from hubroute.core import describe as describe
     from hubroute.core.registry import register_problem as register_problem
     from hubroute.exporting import export as export
+    from hubroute.exporting import root_master as root_master
     from hubroute.instances import Cost as Cost
     from hubroute.instances import fetch as fetch
     from hubroute.instances import load as load

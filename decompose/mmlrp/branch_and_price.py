@@ -5,13 +5,14 @@ generation on its routes. The tree works on the least bound, so each step is tak
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.core import Run
+from hubroute.core import InputError, Run
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
@@ -31,7 +32,7 @@ from hubroute.decompose.mmlrp.hub_branching import (
 )
 from hubroute.decompose.mmlrp.location import haul_prices, location_of
 from hubroute.decompose.mmlrp.master import Node, RouteMaster
-from hubroute.decompose.mmlrp.pricing import QUICK_STEPS, Costs, Pricer
+from hubroute.decompose.mmlrp.pricing import MOST_CITIES, QUICK_STEPS, Costs, Pricer
 from hubroute.decompose.mmlrp.regions import bound_regions
 from hubroute.decompose.mmlrp.routing_shares import routing_shares
 from hubroute.heuristics.mmlrp.fixed_hubs import route_hubs
@@ -39,6 +40,7 @@ from hubroute.heuristics.mmlrp.starts import hub_space
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.instances.mmlrp import Instance
 from hubroute.models.mmlrp.master import master_model
+from hubroute.models.solvers.matrix import StoppedError
 
 _SHARES_TIME = 0.3
 _SWEEPS, _THOROUGH_SWEEPS = 8, 30
@@ -116,6 +118,27 @@ def branch_and_price(instance: Instance, run: Run) -> None:
         solver.work()
 
 
+def master(instance: Instance, run: Run) -> RouteMaster:
+    """Return the master for the hubs of the best network so far."""
+    if run.best is None or instance.size > MOST_CITIES:
+        raise InputError(f"The master of mmlrp needs a network's hubs, and at most {MOST_CITIES} cities.")
+    shared, hubs = (
+        BranchAndPrice(instance, run),
+        np.array(sorted(instance.index[hub] for hub in run.best.hubs)),
+    )
+    with stop_flag(lambda: run.budget.expired) as stop:
+        worker = _Worker(shared, stop)
+        node = worker.first_node(
+            _HubSet(-math.inf, hubs, Case(location_of(shared.costs, shared.stop_costs), shared.stop_costs))
+        )
+        root = worker.master_of(replace(node, stage=1))
+        with suppress(StoppedError, UnsolvedError):
+            solve_node(
+                run, root, shared.prices, math.inf, max(run.objective - node.bound, 0.0), lambda _: None
+            )
+    return root
+
+
 class _Worker:
     def __init__(self, shared: BranchAndPrice, stop: Bools) -> None:
         self._shared, self._run, self._tree, self._costs = shared, shared.run, shared.tree, shared.costs
@@ -136,7 +159,7 @@ class _Worker:
             return [*self._branch_on_hubs(node.statuses[0], node.case), *rest]
         try:
             if isinstance(node, _HubSet):
-                node = self._first_node(node)
+                node = self.first_node(node)
                 if node.bound > self._tree.next_bound + _AHEAD * (self._incumbent - node.bound):
                     return [node]
             return self._solve(node)
@@ -172,7 +195,7 @@ class _Worker:
         regions = bound_regions(costs, shared.both_ways, _SWEEPS, enough, self._costs.unit)
         return [_HubSet(rent + regions.bound, hubs, case)]
 
-    def _first_node(self, chosen: _HubSet) -> Node:
+    def first_node(self, chosen: _HubSet) -> Node:
         shared, hubs, unit = self._shared, chosen.hubs, self._costs.unit
         rent, costs = self._costs.rent(hubs), self._at_hubs(chosen.case.stop_costs, hubs)
         regions = bound_regions(costs, shared.both_ways, _THOROUGH_SWEEPS)
@@ -198,6 +221,9 @@ class _Worker:
             self._shared.routed.add(key)
             route_hubs(self._instance, self._run, key, _ROUTING_STEPS_PER_CITY)
 
+    def master_of(self, node: Node) -> RouteMaster:
+        return RouteMaster(self._shared.compiled(*node.hubs.tolist()), self._pricer, node, self._run.budget)
+
     def _solve(self, node: Node) -> list[_AnyNode]:
         """Generate columns and cuts, until the node can wait for others or has to branch."""
         tree = self._tree
@@ -212,8 +238,8 @@ class _Worker:
             if node.stage < 2
             else tree.cutoff
         )
-        master = RouteMaster(self._shared.compiled(*node.hubs.tolist()), self._pricer, node, self._run.budget)
-        found = solve_node(self._run, tree, master, self._shared.prices, goal, gap)
+        master = self.master_of(node)
+        found = solve_node(self._run, master, self._shared.prices, goal, gap, tree.improve)
         bound = max(node.bound, found.bound)
         node = replace(node, bound=bound, **master.kept(found.duals))
         return [node] if bound >= min(goal, tree.cutoff) else self._go_on(master, node, gap)

@@ -1,10 +1,9 @@
 """Solve the LP of one node: which cuts to try, and when they stop paying."""
 
-from typing import Any
+from collections.abc import Callable
 
 from hubroute.core import Run, check
 from hubroute.core.arrays import Floats
-from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.column_generation import DualBound, Stabilisation
 from hubroute.decompose.master import Row, cut_and_price
 from hubroute.decompose.mmlrp import cuts
@@ -18,7 +17,12 @@ _STABILISATION = Stabilisation(growth=3.0, exact_every=1)
 
 
 def solve_node(
-    run: Run, tree: Tree[Any], master: RouteMaster, prices: Floats, goal: float, gap: float
+    run: Run,
+    master: RouteMaster,
+    prices: Floats,
+    goal: float,
+    gap: float,
+    on_bound: Callable[[float], object],
 ) -> DualBound:
     """Return the best bound with the last duals, once it reaches the goal or the cuts tail off."""
     violation, node, rounds = (
@@ -58,8 +62,8 @@ def solve_node(
         separate,
         levels=2,
         stabilisation=_STABILISATION,
-        on_bound=tree.improve,
-        enough=lambda bound: bound >= min(goal, tree.cutoff),
+        on_bound=on_bound,
+        enough=lambda bound: bound >= min(goal, run.cutoff),
         least_gain=_TAILING * gap,
     )
     if found.converged:

@@ -12,7 +12,13 @@ from hubroute.cli import common
 def export(
     source: common.InstanceName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .json, .lp or .mps file.")],
-    formulation: common.FormulationName = "tight",
+    formulation: Annotated[
+        str,
+        typer.Option(metavar="tight|paper|master", help="Our model, the published one, or our tree's root."),
+    ] = "tight",
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For a master's columns and cuts.")
+    ] = 60.0,
     start: Annotated[
         str | None, typer.Option(metavar="S", help="Write this construction or result as a start file too.")
     ] = None,
@@ -29,7 +35,9 @@ def export(
     from hubroute.instances.reading.loading import load_for
 
     instance = common.changed(load_for(source, common.parse_overrides(overrides)), overrides, opened, closed)
-    beside = exporting.export(instance, out, formulation=formulation, start=start, solver=solver)
+    beside = exporting.export(
+        instance, out, formulation=formulation, start=start, solver=solver, time_limit=time_limit
+    )
     print(f"Wrote {out}" + (f" and {beside}" if beside else ""), file=sys.stderr)
 
 

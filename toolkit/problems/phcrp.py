@@ -23,6 +23,7 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.phcrp.matheuristic:matheuristic",
         "sa": "hubroute.heuristics.phcrp.paper.sa:sa",
     },
+    master="hubroute.decompose.phcrp.budgets.tree:master",
     starts={
         "random": "hubroute.heuristics.phcrp.starts:random",
         "greedy": "hubroute.heuristics.phcrp.starts:greedy",

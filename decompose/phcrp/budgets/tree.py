@@ -11,7 +11,7 @@ from hubroute.core import Run
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
-from hubroute.decompose.master import CompiledModel
+from hubroute.decompose.master import CompiledModel, Master
 from hubroute.decompose.phcrp.budgets import listing
 from hubroute.decompose.phcrp.budgets.branches import Branch, Geometry
 from hubroute.decompose.phcrp.budgets.branching import best_split
@@ -21,6 +21,7 @@ from hubroute.decompose.phcrp.budgets.pricing import Pricer
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import NO_ROUTES
 from hubroute.models.phcrp.cover import cover_model
+from hubroute.models.solvers.matrix import StoppedError
 
 #: A trial lies at least this share of the gap above the branch's bound, and within these shares of the bound.
 _STEP, _LEAST_STEP, _MOST_STEP = 0.14, 0.007, 0.15
@@ -32,6 +33,7 @@ _EXCESSES = 0.025, 0.06, 0.15, 0.4
 _LEAST_SCORE = 1e-3
 _ROUTES, _MOST_ROUTES, _STEPS = 50_000, 800_000, 5e7
 _FIRST_ROOM, _MOST_FAILURES = 0.1, 6
+_MEMORY = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +97,13 @@ class Prover:
         step = node.stride * min(max(share * (top - bound), _LEAST_STEP * scale), _MOST_STEP * scale)
         return top if bound + 1.5 * step > top else bound + step
 
+    def new_cover(self, branch: Branch, trial: float, start: Start | None) -> Cover:
+        return Cover(self._model, self._pricer, branch, trial, start or self._cold, self._run.budget)
+
     def _cover(self, node: Node) -> Cover:
         """Solve the node's LP at its next trial, or at a higher one that it can be proven to miss."""
-        trial, top, budget = self._trial(node), self._top, self._run.budget
-        cover = Cover(self._model, self._pricer, node.branch, trial, node.start or self._cold, budget)
+        trial, top = self._trial(node), self._top
+        cover = self.new_cover(node.branch, trial, node.start)
         cover.solve(_LEAST_MARGIN, _AMPLE_MARGIN if trial < top else math.inf)
         if cover.refuted or cover.margin <= _AMPLE_MARGIN or trial >= top:
             return cover
@@ -107,7 +112,7 @@ class Prover:
         cover.raise_trial(min(top, trial * (1 + min(0.12, (cover.margin - 0.02) / 1.6))))
         cover.solve(_LEAST_MARGIN)
         if not cover.refuted:
-            cover = Cover(self._model, self._pricer, node.branch, trial, start, budget)
+            cover = self.new_cover(node.branch, trial, start)
             cover.solve(_LEAST_MARGIN)
         return cover
 
@@ -139,7 +144,19 @@ def _roots(geometry: Geometry, run: Run) -> list[Node]:
     return [Node(max(bound, geometry.bound(b)), b) for b in filter(None, map(geometry.tightened, branches))]
 
 
-def branch_on_budgets(instance: Instance, run: Run, *, least_length: float = 0.0, memory: int = 7) -> None:
+def master(instance: Instance, run: Run) -> Master:
+    """Return the master that asks whether any routes beat the best network so far."""
+    geometry = Geometry(instance)
+    prover = Prover(geometry, run, Tree(run, []), _MEMORY)
+    cover = prover.new_cover(geometry.root(), min(run.objective, geometry.ceiling), None)
+    with suppress(StoppedError, UnsolvedError):
+        cover.solve(_LEAST_MARGIN)
+    return cover.master
+
+
+def branch_on_budgets(
+    instance: Instance, run: Run, *, least_length: float = 0.0, memory: int = _MEMORY
+) -> None:
     """Raise the run's bound. ``least_length`` bounds the sum of all M, and ``memory`` is the ng-routes'."""
     with run.stage("branch on budgets"):
         geometry = Geometry(instance, least_length)
