@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import fsum, inf
+from math import fsum, gcd, inf
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,15 @@ class Families:
         # The solvers' tolerances are absolute, so the smallest coefficient must not be tiny.
         scale = min([1.0, *(abs(coefficient) for *_, coefficient in terms)])
         return quicksum(c / scale * self.expression(model, kind, key) for kind, key, c in terms), scale
+
+
+def _rounded_sides(row: Row) -> tuple[float, float]:
+    """Whole coefficients add up to a multiple of their greatest common divisor."""
+    times = [coefficient for *_, coefficient in row.terms()]
+    if not all(float(c).is_integer() for c in times) or not (step := gcd(*map(int, times))):
+        return row.lower, row.upper
+    low, high = (side + 1e-9 * max(1.0, abs(side)) for side in (-row.lower, row.upper))
+    return float(-step * np.floor(low / step)), float(step * np.floor(high / step))
 
 
 def add_side_rules(model: ConcreteModel, instance: BaseInstance, families: Families) -> None:
@@ -82,7 +91,8 @@ def add_side_rules(model: ConcreteModel, instance: BaseInstance, families: Famil
     for row in rules.rows:
         if stated := families.total(model, row):
             total, scale = stated
-            add(row.lower / scale, total, row.upper / scale)
+            lower, upper = _rounded_sides(row)
+            add(lower / scale, total, upper / scale)
 
 
 def _penalties(model: ConcreteModel, instance: BaseInstance, families: Families) -> Iterator[Any]:

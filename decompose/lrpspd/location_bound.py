@@ -172,6 +172,7 @@ def _lengths(instance: Instance, shares: Floats, run: Run, depots: Ints) -> Floa
 
 def location_bound(instance: Instance, run: Run, steps: int) -> None:
     with run.stage("location bound"):
+        instance.refuse(instance.order_fields, "This bound", "hubroute check")
         loads, fleet, customers = Loads.of(instance), Fleet.of(instance), instance.customers
         rules, kind = (
             instance.side_rules if instance.has_rules else None,

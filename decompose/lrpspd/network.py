@@ -41,6 +41,7 @@ class Network:
         self.size, self.fleet = len(self.positions), Fleet.of(instance)
         #: The number of each node, by its position in the instance.
         self.number = {position: i for i, position in enumerate(self.positions.tolist())}
+        instance.refuse(instance.order_fields, "This bound", "hubroute check")
         loads, grid = Loads.of(instance), np.ix_(self.positions, self.positions)
         self.loads = replace(
             loads, amounts=loads.amounts[:, self.positions], depot=loads.depot[:, self.positions]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hubroute.core.arrays import Bools
 from hubroute.instances.lrpspd import Instance
-from hubroute.models.lrpspd.fleet import Fleet, leg_times
+from hubroute.models.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads, forgiving
 
 
@@ -24,7 +24,7 @@ def _within_limits(instance: Instance, fleet: Fleet) -> Bools:
     """Look at each arc alone, since without the triangle inequality a detour may be quicker."""
     arcs: Bools = instance.matrix <= forgiving(fleet.max_distance.max())
     if instance.timed:
-        times = leg_times(instance)
+        times = instance.service_time[:, None] + fleet.time_factor.min() * instance.times
         arcs &= np.isfinite(times) & (times <= forgiving(fleet.max_duration.max()))
         arcs &= instance.earliest[:, None] + times <= forgiving(instance.latest)
     return arcs

@@ -32,6 +32,7 @@ def paper_model(instance: Instance) -> ConcreteModel:
     ``drive`` is x, ``open`` is y, ``assign`` is z, ``to_deliver`` is U and ``picked_up`` is V.
     """
     require_memory(paper_nonzeros(instance), instance)
+    instance.refuse(instance.order_fields, "This model", "--method auto")
     loads = Loads.of(instance)
     as_stated = replace(loads, depot=np.tile(instance.depot_capacity / loads.unit, (2, 1)))
     m = flow_model(instance, as_stated, roads(instance), room=np.ones_like(instance.matrix))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.core.arrays import Floats
+from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
 
 # The checker accepts this much above a capacity, so no bound may rule it out.
@@ -53,20 +53,24 @@ class Loads:
     unit: float
     #: What each type holds, which is 1 for the largest.
     sizes: Floats
+    #: By node: the customers that no carrier can take. Only they count towards what is needed at least.
+    must_route: Bools
 
     @classmethod
-    def of(cls, instance: Instance) -> "Loads":
-        instance.refuse(instance.order_fields, "This model", "hubroute check")
-        amounts = np.array([instance.delivery, instance.pickup])
-        holds = instance.vehicle_capacities[:, instance.main_load]
+    def of(cls, instance: Instance, load: int | None = None) -> "Loads":
+        """Take one of the instance's loads, by default the main one."""
+        load = instance.main_load if load is None else load
+        amounts = np.array([instance.deliveries[load], instance.pickups[load]])
+        holds = instance.vehicle_capacities[:, load]
         largest = holds[[vehicle.available != 0 for vehicle in instance.fleet]].max(initial=holds.min())
-        stated = np.r_[largest, instance.depot_capacity[instance.depots]]
+        stated = np.r_[largest, instance.depot_capacities[load, instance.depots]]
         unit = min(float(forgiving(stated)[0]), float(amounts.max(axis=0).sum())) or 1.0
         fullest = np.array([_fullest(kind, stated) for kind in amounts]) / unit
         depot = np.zeros_like(amounts)
         depot[:, instance.depots] = fullest[:, 1:]
         vehicle = np.where(fullest[:, 0] > 0, fullest[:, 0], 1.0)
-        return cls(amounts / unit, vehicle, depot, unit, np.minimum(1.0, forgiving(holds) / unit))
+        sizes = np.minimum(1.0, forgiving(holds) / unit)
+        return cls(amounts / unit, vehicle, depot, unit, sizes, instance.must_route)
 
     @property
     def shares(self) -> Floats:
@@ -75,17 +79,17 @@ class Loads:
 
     @property
     def least_vehicles(self) -> int:
-        return max(1, int(rounded_up(self.shares.sum(axis=1).max())))
+        return int(max(self.must_route.any(), rounded_up((self.shares @ self.must_route).max())))
 
     @property
     def least_depots(self) -> int:
         held = np.cumsum(np.sort(self.depot, axis=1)[:, ::-1], axis=1)
-        needed = self.amounts.sum(axis=1, keepdims=True) * (1 - ROUNDING_SLACK)
-        return 1 + int((held < needed).sum(axis=1).max())
+        needed = (self.amounts @ self.must_route)[:, None] * (1 - ROUNDING_SLACK)
+        return int(self.must_route.any()) + int((held < needed).sum(axis=1).max())
 
     def depot_covers(self) -> Iterator[tuple[Floats, float]]:
         """Yield weights by node, and the least that those of the open depots add up to."""
-        for capacity, total in zip(self.depot, self.amounts.sum(axis=1), strict=True):
+        for capacity, total in zip(self.depot, self.amounts @ self.must_route, strict=True):
             if total > 0:
                 yield capacity / total, 1 - ROUNDING_SLACK
         yield np.ones(self.depot.shape[1]), self.least_depots

@@ -41,6 +41,7 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> Concret
     capacity, subtour and path cuts.
     """
     require_memory(tight_nonzeros(instance), instance)
+    instance.refuse(instance.order_fields, "This model", "--method auto")
     loads = Loads.of(instance)
     # The load was higher before a net delivery, and will be higher after a net pickup.
     net_delivery = loads.amounts[0] - loads.amounts[1]
