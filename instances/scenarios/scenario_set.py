@@ -1,6 +1,6 @@
 """The scenarios of an instance, each as an ordinary instance of its problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -101,6 +101,24 @@ class ScenarioSet:
     def __getitem__(self, number: int) -> BaseInstance:
         changed, absent = self.with_everyone(number), self._differences[number][1]
         return without_nodes(changed, absent) if absent else changed
+
+    def changed_fields(self) -> set[str]:
+        """Return the fields in which any scenario differs from the instance, ``nodes`` for absences too."""
+        changed: set[str] = set()
+        for number in range(len(self)):
+            self.with_everyone(number)
+            fields, absent, _ = self._differences[number]
+            changed |= fields.keys() | ({"nodes"} if absent else set())
+        return changed
+
+    def subset(self, weights: Mapping[int, float], **first_stage: Any) -> BaseInstance:
+        """Return the instance with some of its scenarios, by their numbers, and with new weights."""
+        kept = tuple(self.scenario(k).model_copy(update={"weight": weight}) for k, weight in weights.items())
+        fewer = variant(self.instance, scenarios=kept, sample=None, **first_stage)
+        for new, number in enumerate(weights):
+            self.with_everyone(number)
+            scenario_set(fewer)._differences[new] = self._differences[number]
+        return fewer
 
     def combine(self, values: Any) -> float:
         """Return the instance's objective, given that of each scenario."""

@@ -1,6 +1,8 @@
 """Quick copies of a valid instance. Solving scenarios takes thousands, so they are not validated again."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,6 +53,21 @@ def with_forced(instance: Instance, opened: Iterable[str], closed: Iterable[str]
 def on_sites(instance: Instance, sites: Collection[str]) -> Instance:
     """Return the instance with exactly these candidates open."""
     return with_forced(instance, sites, set(candidate_sites(instance)).difference(sites))
+
+
+def with_barred(instance: Instance, pairs: Collection[tuple[str, str]]) -> Instance:
+    """Forbid that sites serve nodes, for the pairs of a node and a site. Absent nodes are passed over."""
+    parts = defaultdict(list)
+    for node, order in zip(instance.ids, instance.order_ids, strict=True):
+        parts[order].append(node)
+    terms = tuple(_assign(part, site) for node, site in sorted(pairs) for part in parts.get(node, ()))
+    rule = Rule.model_construct(name="territories", terms=terms, at_most=0.0)
+    return variant(instance, rules=(*instance.rules, rule)) if terms else instance
+
+
+@lru_cache(100_000)
+def _assign(node: str, site: str) -> Term:
+    return Term.model_construct(assign=(node, site))
 
 
 def _rule_without(rule: Rule, gone: set[str], zero: Term) -> Rule:

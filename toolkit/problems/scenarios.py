@@ -7,7 +7,8 @@ from hubroute.core.scenario_solution import ScenarioSolution
 from hubroute.instances.scenarios import checker, description, presolve
 
 METHODS = {
-    "auto": "hubroute.decompose.exact:mip",
+    "auto": "hubroute.decompose.scenarios.pipelines:auto",
+    "search": "hubroute.decompose.scenarios.pipelines:search",
     "mip": "hubroute.decompose.exact:mip",
     "relaxation": "hubroute.decompose.relaxation:relaxation",
 }

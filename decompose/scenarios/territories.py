@@ -1,0 +1,246 @@
+"""Search under fixed territories: from solutions with free ones, by progressive fixing and then by moves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, eye_array, kron, vstack
+
+from hubroute.core import Run
+from hubroute.core.arrays import Bools, Floats
+from hubroute.decompose.scenarios.first_stage import FirstStage
+from hubroute.decompose.scenarios.reassignment import detour, reassigned
+from hubroute.decompose.scenarios.search import Pricer, SharedSites
+from hubroute.decompose.scenarios.subproblems import Answer
+from hubroute.decompose.scenarios.workers import Workers
+from hubroute.heuristics.sites import open_search
+from hubroute.instances import BaseInstance
+from hubroute.instances.scenarios import checker
+from hubroute.instances.scenarios.loads import site_loads
+from hubroute.instances.scenarios.variants import on_sites, with_barred
+
+# The shares of the disputed nodes that are fixed after each round.
+_FIXED_SHARES = (0.5, 0.8, 1.0)
+_MIP_SECONDS = 2.0
+_NEAR_SITES, _TRIED_PLACES, _PATIENCE = 2, 4, 30
+_SITES_SHARE, _FIXING_SHARE, _FINALISTS, _ROUNDS = 0.4, 0.5, 3, 3
+
+
+class Territories:
+    """One set of sites, with each scenario's solution. ``homes`` gives the nodes that have a fixed site."""
+
+    def __init__(self, pricer: Pricer, sites: Sequence[str], answers: Sequence[Answer]) -> None:
+        self._pricer, self._scenarios, self.sites = pricer, pricer.scenarios, tuple(sites)
+        self.answers, self.homes = list(answers), dict[str, str]()
+        base = self._scenarios.base
+        self._nodes = [base.ids[i] for i in np.flatnonzero(base.served)]
+        self._row = {node: row for row, node in enumerate(self._nodes)}
+        at = [base.index[site] for site in self.sites]
+        ways = (base.matrix[np.ix_(base.served, at)] + base.matrix[np.ix_(at, base.served)].T) / 2
+        self._distance: Floats = np.minimum(ways, 2 * ways.max(where=np.isfinite(ways), initial=1.0))
+
+    @property
+    def cost(self) -> float:
+        return self._pricer.cost(self.answers)
+
+    def _homes_in(self, number: int) -> list[tuple[str, str]]:
+        return checker.homes(self._scenarios[number], self.answers[number].solution)
+
+    def scenario(self, number: int) -> BaseInstance:
+        barred = [(node, site) for node, home in self.homes.items() for site in self.sites if site != home]
+        return with_barred(on_sites(self._scenarios[number], self.sites), barred)
+
+    def solve(self, steps: float, numbers: Sequence[int] | None = None) -> bool:
+        """Search each scenario within the territories. Return whether all have a solution that keeps them."""
+        pricer, numbers = self._pricer, range(len(self.answers)) if numbers is None else numbers
+        found = pricer.solve(pricer.task(self.scenario(k), steps, self.answers[k].solution) for k in numbers)
+        for number, answer in zip(numbers, found, strict=False):
+            if answer.solution is not None:
+                self.answers[number] = answer
+        return len(found) == len(numbers) and all(answer.solution is not None for answer in found)
+
+    def _straying(self) -> list[int]:
+        every = range(len(self.answers))
+        return [
+            k for k in every if any(self.homes.get(node, site) != site for node, site in self._homes_in(k))
+        ]
+
+    def _votes(self) -> Floats:
+        """Return by node and site the probability that the one is served from the other."""
+        votes, column = np.zeros(self._distance.shape), {site: k for k, site in enumerate(self.sites)}
+        for number, probability in enumerate(self._scenarios.probabilities.tolist()):
+            for node, site in self._homes_in(number):
+                if node in self._row:
+                    votes[self._row[node], column[site]] += probability
+        return votes
+
+    def _capacity_rows(self) -> Iterator[LinearConstraint]:
+        for number, scenario in enumerate(self._scenarios):
+            served = {node for node, _ in self._homes_in(number)} & self._row.keys()
+            members = [i for i, order in enumerate(scenario.order_ids) if order in served]
+            rows = [self._row[scenario.order_ids[i]] for i in members]
+            for load in site_loads(scenario):
+                amounts = np.bincount(rows, load.amounts[members], len(self._nodes))
+                room = load.capacity[[scenario.index[site] for site in self.sites]]
+                if (tight := room < amounts.sum()).any():
+                    lines = csr_array(kron(amounts[None, :], eye_array(len(room))))[tight]
+                    yield LinearConstraint(lines, ub=room[tight])
+
+    def _plan(self, votes: Floats, allowed: Bools) -> Floats | None:
+        """Assign the nodes, close to the votes and to their sites, within every scenario's capacities."""
+        distance, (nodes, sites) = self._distance, votes.shape
+        presence, nearest = votes.sum(axis=1, keepdims=True), distance.min(axis=1).mean() or 1.0
+        costs = presence - votes + presence * distance / nearest
+        rows = [LinearConstraint(kron(eye_array(nodes), np.ones((1, sites))), 1, 1), *self._capacity_rows()]
+        whole = LinearConstraint(
+            vstack([row.A for row in rows]),
+            *(np.concatenate([getattr(r, s) for r in rows]) for s in ("lb", "ub")),
+        )
+        run = self._pricer.run
+        limit = (
+            {"node_limit": 200} if run.iterations else {"time_limit": min(_MIP_SECONDS, run.budget.remaining)}
+        )
+        for upper in (allowed, self._keeping_homes(np.ones_like(allowed))):
+            bounds, options = Bounds(0, upper.ravel()), {"mip_rel_gap": 2e-3, **limit}
+            solved = milp(costs.ravel(), integrality=1, bounds=bounds, constraints=whole, options=options)
+            if solved.x is not None:
+                return np.asarray(solved.x.reshape(votes.shape))
+        return None
+
+    def _keeping_homes(self, allowed: Bools) -> Bools:
+        for node, home in self.homes.items():
+            allowed[self._row[node]] = [site == home for site in self.sites]
+        return allowed
+
+    def fix_progressively(self, steps: float) -> bool:
+        """Fix the nodes on which the scenarios agree most, solve again, and so on. Return if it worked."""
+        self.homes = {}
+        for share in _FIXED_SHARES:
+            votes = self._votes()
+            # A site that is nearer than one that served a node can most likely serve it too.
+            farthest = self._distance.max(axis=1, where=votes > 0, initial=0.0, keepdims=True)
+            nearer = self._distance <= np.maximum(farthest, self._distance.min(axis=1, keepdims=True))
+            if (plan := self._plan(votes, self._keeping_homes(nearer))) is None:
+                return False
+            against = votes.sum(axis=1) - (votes * plan).sum(axis=1)
+            doubt = against / np.maximum(votes.sum(axis=1), 1e-9)
+            sure = doubt <= np.quantile(doubt[doubt > 1e-9], share) if (doubt > 1e-9).any() else doubt < 1
+            self.homes = {self._nodes[i]: self.sites[plan[i].argmax()] for i in np.flatnonzero(sure)}
+            if not self.solve(steps, self._straying()):
+                return False
+        return True
+
+    def fix_in_turn(self, steps: float) -> bool:
+        """Let each scenario, the heaviest first, fix the nodes that are still free."""
+        self.homes = {}
+        for number in np.argsort(-self._pricer.first.volumes, kind="stable").tolist():
+            strays = any(self.homes.get(node, site) != site for node, site in self._homes_in(number))
+            if strays and not self.solve(steps, [number]):
+                return False
+            self.homes = dict(self._homes_in(number)) | self.homes
+        return self.solve(steps, self._straying())
+
+    def adopt(self) -> None:
+        """Take the territories that the solutions already keep."""
+        self.homes = dict(home for number in range(len(self.answers)) for home in self._homes_in(number))
+
+    def _moves(self, scenarios: list[BaseInstance]) -> list[tuple[str, str]]:
+        """Return each node with the nearest other sites, by the distance that the move would add."""
+        added, shares = {}, self._scenarios.probabilities.tolist()
+        for node, home in self.homes.items():
+            nearest = (
+                self.sites[k] for k in np.argsort(self._distance[self._row[node]]) if self.sites[k] != home
+            )
+            for site in islice(nearest, 0 if node in self.sites or self._pricer.run.done else _NEAR_SITES):
+                each = zip(shares, scenarios, self.answers, strict=True)
+                added[node, site] = sum(
+                    p * detour(one, answer.solution, node, site) for p, one, answer in each
+                )
+        return sorted(added, key=added.__getitem__)
+
+    def _moved(self, scenarios: list[BaseInstance], node: str, site: str) -> list[Answer] | None:
+        answers = list(self.answers)
+        for number in np.argsort(-self._pricer.first.volumes, kind="stable").tolist():
+            if node in (scenario := scenarios[number]).index:
+                tried = islice(reassigned(scenario, answers[number].solution, node, site), _TRIED_PLACES)
+                judged = ((checker.check_scenario(scenario, self.sites, one), one) for one in tried)
+                fitting = (Answer(one, v.objective or 0.0) for v, one in judged if v.feasible)
+                if (answer := next(fitting, None)) is None:
+                    return None
+                answers[number] = answer
+        return answers
+
+    def move_nodes(self, seconds: float, patience: int) -> bool:
+        """Give single nodes another site in all scenarios at once, where that pays. Return if any did."""
+        run, before, failures = self._pricer.run, self.cost, 0
+        budget = run.budget.part(at_most=math.inf if run.iterations else seconds)
+        scenarios = [on_sites(scenario, self.sites) for scenario in self._scenarios]
+        for node, site in self._moves(scenarios):
+            if budget.expired or failures >= patience:
+                break
+            answers, failures = self._moved(scenarios, node, site), failures + 1
+            if answers is not None and self._pricer.cost(answers) < self.cost - 1e-9 * abs(self.cost):
+                self.answers, self.homes[node], failures = answers, site, 0
+        return self.cost < before
+
+
+def _fixed(
+    pricer: Pricer, sites: Sequence[str], answers: Sequence[Answer], steps: float
+) -> Territories | None:
+    """Return territories on the sites of a solution with free ones, and offer the run their solution."""
+    for fix in (Territories.fix_progressively, Territories.fix_in_turn):
+        if not pricer.run.done and fix(found := Territories(pricer, sites, answers), steps):
+            found.adopt()
+            pricer.run.offer(pricer.whole(sites, found.answers))
+            return found
+    return None
+
+
+def _improve(pricer: Pricer, found: Territories) -> None:
+    """Move nodes and search the scenarios in turn, with steps that grow."""
+    run, count = pricer.run, len(pricer.scenarios)
+    for rounds_left in range(_ROUNDS, 0, -1):
+        if run.done:
+            return
+        seconds = run.budget.remaining / rounds_left
+        found.move_nodes(seconds / 3, _PATIENCE)
+        found.solve(pricer.steps_for(0.7 / rounds_left, count))
+        run.offer(pricer.whole(found.sites, found.answers))
+        if all(answer.proven for answer in found.answers) and not found.move_nodes(seconds, _PATIENCE):
+            return
+    run.offer(pricer.whole(found.sites, found.answers))
+
+
+def search_territories(first: FirstStage, run: Run, workers: Workers, *, same_sites: bool = False) -> None:
+    """Choose sites as if territories were free, fix those of the best few, and improve the best."""
+    pricer, scenarios, found = Pricer(first, run, workers), first.scenarios, list[Territories | None]()
+    if run.best is not None:
+        found.append(start := Territories(pricer, run.best.sites, pricer.parts(run.best)))
+        start.adopt()
+    if not (same_sites and found):
+        relaxed = scenarios.subset(dict(enumerate(scenarios.probabilities.tolist())), territories="free")
+        free = Run(relaxed, run.budget.part(_SITES_SHARE), **run.settings | {"workers": 1})
+        if run.best is not None:
+            free.offer(run.best)
+        with open_search(SharedSites(Pricer(first, free, workers)), free) as search:
+            search.begin()
+            if run.best is None and (early := search.incumbent):
+                found.append(_fixed(pricer, first.ids(early.sites), early.state, pricer.least))
+            search.solve()
+        steps = pricer.steps_for(_FIXING_SHARE, _FINALISTS * len(_FIXED_SHARES) * len(scenarios))
+        for place, leader in enumerate(search.leaders()):
+            if run.best is not None and (place >= _FINALISTS or leader.cost >= run.objective):
+                break
+            found.append(_fixed(pricer, first.ids(leader.sites), leader.state, steps))
+        # Capacities that suit free territories may not suit fixed ones.
+        if run.best is None and (roomy := first.space.repair(first.space.free, pricer.rng)) is not None:
+            sites = first.ids(roomy)
+            answers = pricer.solve(pricer.task(on_sites(scenario, sites), steps) for scenario in scenarios)
+            if len(answers) == len(scenarios) and pricer.cost(answers) < math.inf:
+                found.append(_fixed(pricer, sites, answers, steps))
+    if best := min(filter(None, found), key=lambda one: one.cost, default=None):
+        _improve(pricer, best)
