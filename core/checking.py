@@ -10,7 +10,7 @@ from hubroute.core.errors import InputError
 from hubroute.core.network import Line, Network, Table
 from hubroute.core.problem import Decisions, ProblemData, forced_sites_broken
 from hubroute.core.records import BaseSolution
-from hubroute.core.registry import find_problem, problem_of
+from hubroute.core.registry import PROBLEMS, find_problem, problem_of
 from hubroute.core.scenario_solution import scenario_solution
 from hubroute.core.validation import validate
 from hubroute.core.verdict import Verdict
@@ -39,7 +39,7 @@ def check(instance: ProblemData, solution: BaseSolution | Mapping[str, Any]) -> 
         return verdict  # Each scenario has had its own rules and costs.
     if not isinstance(verdict, Verdict):
         raise InputError(f"The checker of {problem.name} returned {verdict!r:.60}; it must return a Verdict.")
-    if problem.model is not None and verdict.objective is not None:
+    if problem.name not in PROBLEMS and verdict.objective is not None:
         # A user's checker need not know that sites can be forced.
         forced = forced_sites_broken(instance, problem.decisions(instance, solution).open)
         verdict = replace(verdict, violations=tuple(dict.fromkeys((*verdict.violations, *forced))))

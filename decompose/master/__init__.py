@@ -4,12 +4,14 @@
 node. ``cut_and_price`` solves it by rounds of columns and cuts, and ``choose_branch`` picks what to split.
 """
 
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.master.branching import PseudoCosts, choose_branch, split
 from hubroute.decompose.master.compiled import CompiledModel
 from hubroute.decompose.master.explicit import explicit_model
 from hubroute.decompose.master.master import Master
 from hubroute.decompose.master.rounds import cut_and_price
 from hubroute.decompose.master.rows import LinearRow, Row, linear_row
+from hubroute.models.solvers.matrix import StoppedError
 
 __all__ = [
     "CompiledModel",
@@ -17,6 +19,8 @@ __all__ = [
     "Master",
     "PseudoCosts",
     "Row",
+    "StoppedError",
+    "UnsolvedError",
     "choose_branch",
     "cut_and_price",
     "explicit_model",
