@@ -1,50 +1,23 @@
 """Raise the Lagrangian bound by the volume algorithm, and bar what it shows to be too dear.
 
-The volume algorithm steps along an average of past subgradients. The same average of the networks is a
-fractional allocation, at which the line-haul costs are made linear anew, and on which the tree branches.
+The average of its networks is a fractional allocation, at which the line-haul costs are linearised anew, and
+on which the tree branches.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from hubroute.core.arrays import Floats
-from hubroute.core.kernels import copy_into, kernel
-from hubroute.decompose.hlp.relaxation import Relaxation, Response, respond, solve_hub
-
-_MOST_PACE, _FASTER, _SLOWER, _PATIENCE = 2.0, 1.15, 0.7, 6
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 0.2
-# A direction that has nearly averaged out counts as this share of the subgradient, or steps would be huge.
-_LEAST_NORM = 0.1
-
-
-class Ascent(NamedTuple):
-    #: The best so far, and how far each moves for the same violation.
-    multipliers: Floats
-    scale: Floats
-    #: The average network, by [node, hub].
-    average: Floats
-    #: One number: the step as a share of Polyak's.
-    pace: Floats
-    trial: Floats
-    subgradient: Floats
-    direction: Floats
-    #: The latest network, while its rules are counted.
-    latest: Floats
-
-
-def new_ascent(multipliers: Floats, scale: Floats, average: Floats, pace: float) -> Ascent:
-    trial, subgradient, direction = np.empty((3, len(multipliers)))
-    return Ascent(
-        multipliers, scale, average, np.array([pace]), trial, subgradient, direction, np.zeros(average.shape)
-    )
+from hubroute.core.kernels import kernel
+from hubroute.decompose.hlp.relaxation import Lagrangian, solve_hub, solve_relaxation
+from hubroute.decompose.volume import Volume, advance, restart
+from hubroute.models.hlp.masters import Relaxation
 
 
 @kernel
-def _add_network(response: Response, total: Floats, weight: float) -> None:
-    for hub in range(len(response.is_open)):
-        for k in range(response.taken[hub] if response.is_open[hub] else 0):
-            total[response.takes[hub, k], hub] += weight
+def _add_network(lagrangian: Lagrangian, total: Floats, weight: float) -> None:
+    for hub in range(len(lagrangian.is_open)):
+        for k in range(lagrangian.taken[hub] if lagrangian.is_open[hub] else 0):
+            total[lagrangian.takes[hub, k], hub] += weight
 
 
 @kernel
@@ -59,37 +32,25 @@ def _rule_violations(relaxation: Relaxation, network: Floats, violation: Floats)
 
 
 @kernel
-def _subgradient(relaxation: Relaxation, response: Response, ascent: Ascent) -> bool:
+def _subgradient(relaxation: Relaxation, lagrangian: Lagrangian, volume: Volume, latest: Floats) -> bool:
     """Measure how the latest network breaks the relaxed rows. Return whether it solves the linear problem."""
-    nodes, violation = len(relaxation.sent), ascent.subgradient
+    nodes, violation = len(relaxation.sent), volume.subgradient
     violation[:nodes] = 1.0
-    for hub in range(len(response.is_open)):
-        for k in range(response.taken[hub] if response.is_open[hub] else 0):
-            violation[response.takes[hub, k]] -= 1.0
+    for hub in range(len(lagrangian.is_open)):
+        for k in range(lagrangian.taken[hub] if lagrangian.is_open[hub] else 0):
+            violation[lagrangian.takes[hub, k]] -= 1.0
     if len(violation) > nodes:
-        _add_network(response, ascent.latest, 1.0)
-        _rule_violations(relaxation, ascent.latest, violation)
-        _add_network(response, ascent.latest, -1.0)
+        _add_network(lagrangian, latest, 1.0)
+        _rule_violations(relaxation, latest, violation)
+        _add_network(lagrangian, latest, -1.0)
+    for row, penalty in enumerate(relaxation.rules.penalty):
+        # At its penalty, a soft rule is paid for and not violated.
+        if volume.trial[nodes + row] >= penalty:
+            violation[nodes + row] = min(0.0, violation[nodes + row])
     for row in range(len(violation)):
-        if violation[row] > 0 or (violation[row] < -1e-7 and (row < nodes or ascent.trial[row] > 0)):
+        if violation[row] > 0 or (violation[row] < -1e-7 and (row < nodes or volume.trial[row] > 0)):
             return False
     return True
-
-
-@kernel
-def _products(ascent: Ascent, nodes: int) -> tuple[float, float, float]:
-    """Return d·d, d·g and g·g for direction d and subgradient g, without the rules that stay slack."""
-    dd = dg = gg = 0.0
-    for row in range(len(ascent.scale)):
-        d, g = ascent.direction[row], ascent.subgradient[row]
-        if row >= nodes and ascent.multipliers[row] <= 0:
-            d, g = max(d, 0.0), max(g, 0.0)
-        dd, dg, gg = (
-            dd + ascent.scale[row] * d * d,
-            dg + ascent.scale[row] * d * g,
-            gg + ascent.scale[row] * g * g,
-        )
-    return dd, dg, gg
 
 
 @kernel
@@ -101,85 +62,84 @@ def _rescale(table: Floats, factor: float) -> None:
 
 @kernel
 def ascend(
-    relaxation: Relaxation, response: Response, ascent: Ascent, steps: int, cutoff: float, target: float
+    relaxation: Relaxation,
+    lagrangian: Lagrangian,
+    volume: Volume,
+    networks: Floats,
+    steps: int,
+    cutoff: float,
+    target: float,
 ) -> float:
-    """Make up to 1,000 ``steps`` towards ``target``, until the bound reaches ``cutoff``. Return it."""
-    nodes, bound, failures = len(relaxation.sent), -np.inf, 0
+    """Make up to 1,000 ``steps`` towards ``target``, until the bound reaches ``cutoff``. Return it.
+
+    ``networks`` holds two tables by [node, hub]: the average network, and zeros to work in.
+    """
+    nodes, average = len(relaxation.sent), networks[0]
     # The average is kept multiplied by this, so that a step touches only the cells of its network.
     inflation = 1.0
     for node in range(nodes):
-        ascent.direction[node] = 1.0
-        for share in ascent.average[node]:
-            ascent.direction[node] -= share
-    _rule_violations(relaxation, ascent.average, ascent.direction)
-    copy_into(ascent.trial, ascent.multipliers)
+        volume.direction[node] = 1.0
+        for share in average[node]:
+            volume.direction[node] -= share
+    _rule_violations(relaxation, average, volume.direction)
+    restart(volume)
     for _ in range(steps):
-        value = respond(relaxation, response, ascent.trial)
-        solved = _subgradient(relaxation, response, ascent)
-        dd, dg, gg = _products(ascent, nodes)
-        if value > bound:
-            bound, failures = value, 0
-            copy_into(ascent.multipliers, ascent.trial)
-            if dg >= 0:
-                ascent.pace[0] = min(_MOST_PACE, ascent.pace[0] * _FASTER)
-        elif (failures := failures + 1) % _PATIENCE == 0:
-            ascent.pace[0] *= _SLOWER
+        value = solve_relaxation(relaxation, lagrangian, volume.trial)
+        solved = _subgradient(relaxation, lagrangian, volume, networks[1])
+        weight = advance(volume, value, target)
         if solved:
-            _rescale(ascent.average, 0.0)
-            _add_network(response, ascent.average, 1.0)
-            return bound
-        weight = min(_MOST_WEIGHT, max(_LEAST_WEIGHT, (dd - dg) / (dd - 2 * dg + gg + 1e-300)))
+            _rescale(average, 0.0)
+            _add_network(lagrangian, average, 1.0)
+            return float(volume.state[0].bound)
         inflation /= 1 - weight
-        _add_network(response, ascent.average, weight * inflation)
-        if bound >= cutoff:
+        _add_network(lagrangian, average, weight * inflation)
+        if volume.state[0].bound >= cutoff:
             break
-        for row in range(len(ascent.scale)):
-            ascent.direction[row] += weight * (ascent.subgradient[row] - ascent.direction[row])
-        step = ascent.pace[0] * (target - bound) / max(_products(ascent, nodes)[0], _LEAST_NORM * gg, 1e-300)
-        for row in range(len(ascent.scale)):
-            moved = ascent.multipliers[row] + step * ascent.scale[row] * ascent.direction[row]
-            ascent.trial[row] = moved if row < nodes else max(0.0, moved)
-    _rescale(ascent.average, 1 / inflation)
-    return bound
+        for row, penalty in enumerate(relaxation.rules.penalty):
+            volume.trial[nodes + row] = min(volume.trial[nodes + row], penalty)
+    _rescale(average, 1 / inflation)
+    return float(volume.state[0].bound)
 
 
 @kernel
-def _swap_values(relaxation: Relaxation, response: Response) -> tuple[float, float]:
+def _swap_values(relaxation: Relaxation, lagrangian: Lagrangian) -> tuple[float, float]:
     """Return the least that the other hubs' values change by if one more hub opens, and if one closes."""
     opened, worst_open, best_closed = 0, -np.inf, np.inf
     for hub in range(len(relaxation.own)):
-        if not response.is_open[hub]:
-            best_closed = min(best_closed, response.value[hub])
+        if not lagrangian.is_open[hub]:
+            best_closed = min(best_closed, lagrangian.value[hub])
         elif relaxation.own[hub] >= 0:
-            opened, worst_open = opened + 1, max(worst_open, response.value[hub])
+            opened, worst_open = opened + 1, max(worst_open, lagrangian.value[hub])
     on_opening = min(-worst_open, 0.0 if opened < relaxation.most else np.inf)
     return on_opening, min(best_closed, 0.0 if opened > relaxation.least else np.inf)
 
 
 @kernel
-def rises(relaxation: Relaxation, response: Response, multipliers: Floats, rise: Floats) -> float:
+def rises(relaxation: Relaxation, lagrangian: Lagrangian, multipliers: Floats, rise: Floats) -> float:
     """Return the multipliers' bound, and fill in the least that it rises by with each allocation."""
-    bound, hubs = respond(relaxation, response, multipliers), len(relaxation.own)
+    bound, hubs = solve_relaxation(relaxation, lagrangian, multipliers), len(relaxation.own)
     for hub in range(hubs):
-        if not response.exact[hub]:
-            solve_hub(relaxation, response, multipliers, hub)
-    on_opening, on_closing = _swap_values(relaxation, response)
+        if not lagrangian.exact[hub]:
+            solve_hub(relaxation, lagrangian, multipliers, hub)
+    on_opening, on_closing = _swap_values(relaxation, lagrangian)
     for node in range(len(relaxation.sent)):
         # Hubs that are open for certain lose this much if the node is with none of them.
         lost, closing = 0.0, 0.0
         for hub in range(hubs):
             reduced = (
-                response.costs[node, hub] - multipliers[node] + response.price[hub] * relaxation.sent[node]
+                lagrangian.costs[node, hub]
+                - multipliers[node]
+                + lagrangian.price[hub] * relaxation.sent[node]
             )
-            loose = response.priced_value[hub] - response.value[hub]
+            loose = lagrangian.priced_value[hub] - lagrangian.value[hub]
             rise[node, hub] = 0.0 if relaxation.own[hub] == node else max(0.0, loose + max(0.0, reduced))
             if relaxation.own[hub] < 0:
                 loss = max(0.0, loose + max(0.0, -reduced))
                 lost, rise[node, hub] = lost + loss, rise[node, hub] - loss
-            elif not response.is_open[hub]:
-                rise[node, hub] += response.value[hub] + on_opening
+            elif not lagrangian.is_open[hub]:
+                rise[node, hub] += lagrangian.value[hub] + on_opening
             elif relaxation.own[hub] == node:
-                closing = on_closing - response.value[hub]
+                closing = on_closing - lagrangian.value[hub]
         for hub in range(hubs):
             rise[node, hub] += lost
             if relaxation.own[hub] != node:

@@ -19,10 +19,11 @@ _STRANDED = 4.0
 
 
 class Paths(NamedTuple):
-    """Costs by [node, hub] and [hub, hub], for some of the hubs, and room to work in."""
+    """Costs by [node, hub], [from, to] and [to, from], for some of the hubs, and room to work in."""
 
     collect: Floats
     transfer: Floats
+    backward: Floats
     deliver: Floats
     volumes: Floats
     #: The cheapest way from a node to a last hub, and from a first hub to a node.
@@ -30,9 +31,8 @@ class Paths(NamedTuple):
     from_first: Floats
     stranded: float
     rebate: Floats
+    cheapest: Floats
     used: Ints
-    firsts: Ints
-    lasts: Ints
     transport: Transport
 
 
@@ -45,7 +45,10 @@ def _through_one_more(result: Floats, spokes: Floats, transfer: Floats) -> None:
 
 
 def paths_of(legs: Legs, hubs: Ints, stop: Callable[[], bool] = bool) -> Paths:
-    """Takes cubic time. After a ``stop`` the result is of no use."""
+    """Takes cubic time. After a ``stop`` the result is of no use.
+
+    Cuts are several times faster if the ``hubs`` are in the order of a sweep across the network.
+    """
     collect, deliver = legs.collect.take(hubs, axis=1), np.ascontiguousarray(legs.deliver[hubs].T)
     transfer = legs.transfer[np.ix_(hubs, hubs)]
     (to_last, from_first), backward = np.full((2, *collect.shape), np.inf), np.ascontiguousarray(transfer.T)
@@ -54,11 +57,18 @@ def paths_of(legs: Legs, hubs: Ints, stop: Callable[[], bool] = bool) -> Paths:
             _through_one_more(to_last[node], collect[node], transfer)
             _through_one_more(from_first[node], deliver[node], backward)
     dearest = sum(leg.max(where=np.isfinite(leg), initial=0.0) for leg in (collect, transfer, deliver))
-    used, firsts, lasts = np.empty((3, len(hubs)), dtype=np.int64)
-    room = (np.zeros(len(hubs)), used, firsts, lasts, new_transport(len(hubs) + 1))
-    return Paths(
-        collect, transfer, deliver, legs.volumes, to_last, from_first, float(_STRANDED * dearest), *room
+    costs = (
+        collect,
+        transfer,
+        backward,
+        deliver,
+        legs.volumes,
+        to_last,
+        from_first,
+        float(_STRANDED * dearest),
     )
+    rebate, cheapest = np.zeros((2, len(hubs)))
+    return Paths(*costs, rebate, cheapest, np.empty(len(hubs), dtype=np.int64), new_transport(len(hubs) + 1))
 
 
 @inline_kernel
@@ -119,35 +129,79 @@ def _price_flow(paths: Paths, origin: int, end: int, count: int, share: Floats) 
     return price
 
 
+@inline_kernel
+def _lower(cheapest: Floats, costs: Floats, before: float) -> None:
+    for hub in range(len(cheapest)):
+        through = before + costs[hub]
+        cheapest[hub] = through if through < cheapest[hub] else cheapest[hub]
+
+
+@inline_kernel
+def _cover(rebate: Floats, cheapest: Floats, spoke: Floats, price: float) -> None:
+    for hub in range(len(rebate)):
+        short = price - cheapest[hub] - spoke[hub]
+        rebate[hub] = short if short > rebate[hub] else rebate[hub]
+
+
+@inline_kernel
+def _span(spoke: Floats, rest: Floats, rebate: Floats, price: float) -> tuple[int, int]:
+    """Return a range with all hubs whose rebate alone does not cover their cheapest path."""
+    low, high = len(spoke), 0
+    for hub in range(len(spoke)):
+        uncovered = spoke[hub] + rest[hub] + rebate[hub] < price
+        low, high = min(low, hub if uncovered else len(spoke)), max(high, hub + 1 if uncovered else 0)
+    return min(low, high), high
+
+
+@kernel
+def _cover_beside(
+    paths: Paths, near: Floats, far: Floats, to_far: Floats, transfer: Floats, count: int, price: float
+) -> None:
+    """Raise the rebates of hubs at the ``far`` end until they cover the paths from the used hubs."""
+    low, high = _span(far, to_far, paths.rebate, price)
+    cheapest = paths.cheapest[low:high]
+    cheapest[:] = np.inf
+    for hub in paths.used[:count]:
+        _lower(cheapest, transfer[hub, low:high], near[hub] + paths.rebate[hub])
+    _cover(paths.rebate[low:high], cheapest, far[low:high], price)
+
+
 @kernel
 def _complete_rebates(paths: Paths, origin: int, end: int, count: int, price: float) -> None:
     """Raise rebates until every path is covered. This alone makes the cut valid, whatever came before."""
-    rebate, firsts, lasts = paths.rebate, 0, 0
-    for hub in range(len(rebate)):
-        as_first = paths.collect[origin, hub] + paths.from_first[end, hub]
-        as_last = paths.to_last[origin, hub] + paths.deliver[end, hub]
-        if min(as_first, as_last) >= price:
-            continue
-        least = max(rebate[hub], price - paths.collect[origin, hub] - paths.deliver[end, hub])
-        for other in paths.used[:count]:
-            least = max(least, price - _either_way(paths, origin, hub, other, end) - rebate[other])
-        rebate[hub], paths.firsts[firsts], paths.lasts[lasts] = least, hub, hub
-        firsts, lasts = firsts + (as_first + least < price), lasts + (as_last + least < price)
-    for first in paths.firsts[:firsts]:
-        for last in paths.lasts[:lasts]:
-            short = price - _way(paths, origin, first, last, end) - rebate[first] - rebate[last]
-            if short > 0:
-                rebate[first] += 0.5 * short
-                rebate[last] += 0.5 * short
+    collect, deliver, rebate = paths.collect[origin], paths.deliver[end], paths.rebate
+    to_last, from_first, transfer = paths.to_last[origin], paths.from_first[end], paths.transfer
+    _cover(rebate, collect, deliver, price)
+    _cover_beside(paths, collect, deliver, to_last, transfer, count, price)
+    _cover_beside(paths, deliver, collect, from_first, paths.backward, count, price)
+    # What pairs of unused hubs still lack goes to the last hub for one flow, and to the first for the next.
+    near, far, to_far, from_near = collect, deliver, to_last, from_first
+    if (origin + end) % 2:
+        near, far, to_far, from_near, transfer = deliver, collect, from_first, to_last, paths.backward
+    low, high = _span(far, to_far, rebate, price)
+    cheapest = paths.cheapest[low:high]
+    cheapest[:] = np.inf
+    for hub in range(len(rebate) if low < high else 0):
+        if near[hub] + from_near[hub] + rebate[hub] < price:
+            _lower(cheapest, transfer[hub, low:high], near[hub] + rebate[hub])
+    _cover(rebate[low:high], cheapest, far[low:high], price)
+
+
+@inline_kernel
+def _collect(total: Floats, rebate: Floats, volume: float) -> None:
+    for hub in range(len(total)):
+        total[hub] += volume * rebate[hub]
+    rebate[:] = 0.0
 
 
 @kernel
-def add_origin(paths: Paths, origin: int, support: Ints, share: Floats, rebates: Floats) -> float:
-    """Add the rebates of one origin's flows, and return the sum of their prices.
+def add_origin(
+    paths: Paths, origin: int, support: Ints, share: Floats, block: Ints, prices: Floats, rebates: Floats
+) -> None:
+    """Add the prices and rebates of one origin's flows to those of each destination's ``block``.
 
-    The cut is tight if each hub in ``support`` is open by its ``share``, and the others are closed.
+    The cuts are tight if each hub in ``support`` is open by its ``share``, and the others are closed.
     """
-    total = 0.0
     for end in range(len(paths.volumes)):
         volume = paths.volumes[origin, end]
         if volume > 0:
@@ -158,8 +212,5 @@ def add_origin(paths: Paths, origin: int, support: Ints, share: Floats, rebates:
                 if count > before:
                     price = _price_flow(paths, origin, end, count, share)
             _complete_rebates(paths, origin, end, count, price)
-            total += volume * price
-            for hub in range(len(rebates)):
-                rebates[hub] += volume * paths.rebate[hub]
-                paths.rebate[hub] = 0.0
-    return total
+            prices[block[end]] += volume * price
+            _collect(rebates[block[end]], paths.rebate, volume)

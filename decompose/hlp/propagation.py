@@ -1,8 +1,10 @@
 """What follows from barring allocations: for hubs, their number, their capacities and the side rules."""
 
+import numpy as np
+
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import kernel
-from hubroute.decompose.hlp.relaxation import Relaxation, Rules
+from hubroute.models.hlp.masters import Relaxation, Rules
 
 
 @kernel
@@ -45,7 +47,7 @@ def _follow_hubs(relaxation: Relaxation, allowed: Bools, choice: Ints) -> bool:
 def _follow_rules(rules: Rules, allowed: Bools, choice: Ints, spare: Floats) -> bool:
     """Bar or settle the allocations that a rule has no room to go against."""
     for row in range(len(spare)):
-        spare[row] = rules.upper[row]
+        spare[row] = rules.upper[row] if rules.penalty[row] == np.inf else np.inf
     for term in range(len(rules.row)):
         node, hub, value = rules.node[term], rules.hub[term], rules.coefficient[term]
         if allowed[node, hub] and (value < 0 or choice[node] == hub):

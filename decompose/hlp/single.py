@@ -12,12 +12,13 @@ import numpy as np
 from hubroute.core import ModelTooLargeError, Run, check
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.branch_and_bound import Tree
-from hubroute.decompose.hlp.ascent import ascend, new_ascent, rises
+from hubroute.decompose.hlp.ascent import ascend, rises
 from hubroute.decompose.hlp.branching import branch
-from hubroute.decompose.hlp.linear_program import linear_optimum
+from hubroute.decompose.hlp.linear_program import AllocationProgram
 from hubroute.decompose.hlp.linearisation import linearise
-from hubroute.decompose.hlp.relaxation import new_response
+from hubroute.decompose.hlp.relaxation import new_lagrangian
 from hubroute.decompose.hlp.subproblem import Subproblem, hauls_of, narrowed, whole_problem
+from hubroute.decompose.volume import new_volume
 from hubroute.heuristics.hlp.single import SingleAllocation
 from hubroute.heuristics.sampling import new_random
 from hubroute.instances.hlp import Instance
@@ -36,7 +37,7 @@ class _Effort(NamedTuple):
 _AT_ROOT, _IN_TREE = _Effort(200, 3, 0.05), _Effort(100, 1, 0.15)
 # The weight of a new linearisation against the old, and of the latest average network in its point.
 _MIX, _NEWEST = 0.5, 0.5
-_FIRST_PACE = 0.03
+_FIRST_STEP = 0.03
 # The groups of a linearisation are as many as keep it within this work, in cells of the line-haul matrix.
 _FEWEST_GROUPS, _MOST_GROUPS, _GROUP_WORK = 20, 40, 2e8
 _CELLS_BETWEEN_CHECKS = 2 * 10**8
@@ -87,7 +88,7 @@ class _Solver:
                 sub = self._relinearised(sub, _MIX if rounds > 1 or node.depth else 1.0)
             sub, bound, rise = self._ascended(sub, effort.steps)
             if rounds and bound - best <= effort.progress * (self.tree.cutoff - bound):
-                sub, bound, rise = self._restarted_from_lp(sub, effort.steps, bound) or (sub, bound, rise)
+                sub, bound, rise = self._restarted_from_lp(sub, effort.steps, bound, rise)
             if report:
                 self.tree.improve(sub.bound)
             if not self.tree.prunes(sub.bound) and (rounds == 1 or not node.depth) and not self._run.done:
@@ -123,35 +124,40 @@ class _Solver:
         decided = np.where(opens, weight.sum() / (1 + sub.openness().sum()) / 4, weight[rules.node])
         size = np.abs(rules.coefficient)
         total, count = (np.bincount(rules.row, part, len(rules.upper)) for part in (decided * size, size))
-        return np.append(weight, total / np.maximum(count, 1e-300))
+        return np.append(weight, np.where(count > 0, total / np.maximum(count, 1e-300), weight.mean()))
 
     def _ascended(self, sub: Subproblem, steps: int) -> tuple[Subproblem, float, Floats]:
         """Return also the bound of the new multipliers, and what each allocation would add to it."""
         relaxation, cutoff, run = sub.relaxation, self.tree.cutoff, self._run
-        response = new_response(relaxation, sub.price.copy())
-        ascent = new_ascent(sub.multipliers.copy(), self._scale(sub), sub.average.copy(), _FIRST_PACE)
+        lagrangian = new_lagrangian(relaxation, sub.price.copy())
+        volume = new_volume(sub.multipliers.copy(), self._scale(sub), len(sub.nodes), _FIRST_STEP)
+        networks = np.stack([sub.average, np.zeros(sub.average.shape)])
         target = 1.1 * cutoff if run.best is None else cutoff + 10 * run.tolerance
         at_once = min(steps, max(10, _CELLS_BETWEEN_CHECKS // sub.linear.size))
         for _ in range(steps // at_once):
-            if run.done or ascend(relaxation, response, ascent, at_once, cutoff, target) >= cutoff:
+            if (
+                run.done
+                or ascend(relaxation, lagrangian, volume, networks, at_once, cutoff, target) >= cutoff
+            ):
                 break
         rise = np.empty(sub.linear.shape)
-        bound = rises(relaxation, response, ascent.multipliers, rise)
-        sub = replace(sub, multipliers=ascent.multipliers, price=response.price, average=ascent.average)
+        bound = rises(relaxation, lagrangian, volume.multipliers, rise)
+        sub = replace(sub, multipliers=volume.multipliers, price=lagrangian.price, average=networks[0].copy())
         return replace(sub, bound=max(bound, sub.bound)), bound, rise
 
     def _restarted_from_lp(
-        self, sub: Subproblem, steps: int, rival: float
-    ) -> tuple[Subproblem, float, Floats] | None:
+        self, sub: Subproblem, steps: int, bound: float, rise: Floats
+    ) -> tuple[Subproblem, float, Floats]:
         """Ascend from the LP's duals, if the subproblem is small and has capacities or rules."""
         relaxation = sub.relaxation
         constrained = len(relaxation.rules.row) or (relaxation.room < relaxation.sent.sum()).any()
         if not constrained or np.count_nonzero(np.isfinite(relaxation.costs)) > _MOST_LP_COLUMNS:
-            return None
-        if (optimum := linear_optimum(relaxation, self._run.budget)) is None:
-            return None
+            return sub, bound, rise
+        sub = replace(sub, program=sub.program or AllocationProgram(sub, self._run.budget))
+        if (optimum := sub.program.optimum(sub)) is None:
+            return sub, bound, rise
         found = self._ascended(replace(sub, multipliers=optimum.multipliers, average=optimum.shares), steps)
-        return found if found[1] > rival else None
+        return found if found[1] > bound else (sub, bound, rise)
 
     def _relinearised(self, sub: Subproblem, mix: float) -> Subproblem:
         """Any mixture of two underestimates is one too."""
@@ -188,7 +194,7 @@ class _Solver:
         if (key := hash(hub_of.tobytes())) not in self._rounded:
             self._rounded.add(key)
             found = self._heuristic.repair(hub_of, _POLISHING_STEPS, self._random)
-            if found.feasible and found.cost < self._run.objective * (1 - 1e-13):
+            if found.feasible and found.cost + 1e-13 * abs(found.cost) < self._run.objective:
                 self._offer(found.state)
 
 

@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.hlp.propagation import propagate
-from hubroute.decompose.hlp.relaxation import Relaxation, Rules
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import (
-    allocation_costs,
     counts_hubs,
     hub_count,
     leg_costs,
     load_limits,
+    shifted_costs,
     usual_leg_cost,
 )
+from hubroute.models.hlp.masters import Relaxation, Rules
 
 # In the bound a missing road between hubs is one of so many times the usual cost. Any number is valid.
 _MISSING_ROAD = 1.5
@@ -67,6 +67,8 @@ class Subproblem:
     #: A node and the hubs that a branch bars it from, until ``narrowed`` has drawn the consequences.
     barred: tuple[int, Ints] | None = None
     depth: int = 0
+    #: The ``AllocationProgram`` of an ancestor, once one has been small enough.
+    program: Any = None
 
     def reduced_costs(self) -> Floats:
         costs, sent = self.relaxation.costs, self.relaxation.sent
@@ -85,24 +87,26 @@ class Subproblem:
 
 
 def _rules(instance: Instance) -> Rules:
-    upper, terms = list[float](), list[tuple[float, ...]]()
-    for row in instance.side_rules.rows if instance.has_rules else ():
+    upper, penalty, terms = list[float](), list[float](), list[tuple[float, ...]]()
+    for row in (*instance.side_rules.rows, *instance.side_rules.soft_rows) if instance.has_rules else ():
         entries = [((key, key) if kind == "open" else key, value) for kind, key, value in row.terms()]
         scale = max((abs(value) for _, value in entries), default=1.0)
-        for sign, limit in () if counts_hubs(instance, row) else ((1, row.upper), (-1, -row.lower)):
+        hard = row.penalty == np.inf
+        for sign, limit in () if hard and counts_hubs(instance, row) else ((1, row.upper), (-1, -row.lower)):
             if limit < np.inf:
                 terms += [(len(upper), *key, sign * value / scale) for key, value in entries]
-                upper.append((limit + 0.9e-9 * max(1.0, abs(limit))) / scale)
+                upper.append((limit + hard * 0.9e-9 * max(1.0, abs(limit))) / scale)
+                penalty.append(row.penalty * scale)
     table = np.array(terms).reshape(-1, 4)
     rows, nodes, hubs = (table[:, column].astype(np.int64) for column in range(3))
-    return Rules(np.array(upper), rows, nodes, hubs, table[:, 3].copy())
+    return Rules(np.array(upper), np.array(penalty), rows, nodes, hubs, table[:, 3].copy())
 
 
 def whole_problem(instance: Instance) -> Subproblem:
     """Return the root, in which line-hauls are still free of charge."""
-    costs, size, rules = allocation_costs(instance), instance.size, _rules(instance)
+    (costs, offset), size, rules = shifted_costs(instance), instance.size, _rules(instance)
     everything, room = np.arange(size), load_limits(instance) - instance.sent
-    relaxation = Relaxation(costs, 0.0, everything, instance.sent, room, *hub_count(instance), rules)
+    relaxation = Relaxation(costs, offset, everything, instance.sent, room, *hub_count(instance), rules)
     nearest = np.where(np.eye(size, dtype=bool), np.inf, costs).min(axis=1)
     multipliers = np.append(np.where(nearest < np.inf, nearest, 0.0), np.zeros(len(rules.upper)))
     nothing = np.zeros((size, size))
@@ -112,7 +116,7 @@ def whole_problem(instance: Instance) -> Subproblem:
         everything,
         everything,
         np.full(size, -1),
-        0.0,
+        offset,
         costs,
         multipliers,
         np.zeros(size),
@@ -140,7 +144,12 @@ def _remaining_rules(rules: Rules, allowed: Bools, choice: Ints, row_of: Ints, c
     upper = rules.upper - np.bincount(rules.row, rules.coefficient * made, len(rules.upper))
     live = allowed[rules.node, rules.hub] & ~made
     return Rules(
-        upper, rules.row[live], row_of[rules.node[live]], column_of[rules.hub[live]], rules.coefficient[live]
+        upper,
+        rules.penalty,
+        rules.row[live],
+        row_of[rules.node[live]],
+        column_of[rules.hub[live]],
+        rules.coefficient[live],
     )
 
 

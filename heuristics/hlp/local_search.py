@@ -18,7 +18,7 @@ from hubroute.heuristics.hlp.network import (
     total_cost,
     violation,
 )
-from hubroute.heuristics.rules import total_excess
+from hubroute.heuristics.rules import add_weighted_decision, soft_cost, total_excess
 
 _PENALTY_GROWTH, _PENALTY_LEVELS = 3.0, 14
 # Rounding can make a cycle of moves look like a gain.
@@ -48,6 +48,16 @@ def _overload_change(data: ProblemData, network: Network, slot: int, volume: flo
 def _recount(data: ProblemData, network: Network, node: int, old: int, new: int) -> float:
     change = count_decision(data, network, node, network.hubs[old], -1.0)
     return change + count_decision(data, network, node, network.hubs[new], 1.0)
+
+
+@kernel
+def _take_back(data: ProblemData, network: Network, node: int, old: int, new: int) -> float:
+    """Undo ``_recount`` for a node that is no hub. Return what its move had added in soft rules."""
+    rules, activity, prices = data.rules, network.activity, data.penalties
+    change = add_weighted_decision(rules, rules.assign, activity, prices, node, network.hubs[new], -1.0)
+    return -change - add_weighted_decision(
+        rules, rules.assign, activity, prices, node, network.hubs[old], 1.0
+    )
 
 
 @inline_kernel
@@ -87,10 +97,11 @@ def shift_nodes(data: ProblemData, network: Network, penalty: Penalty, held: int
 def shift_cost(data: ProblemData, network: Network, penalty: Penalty, node: int, there: int) -> float:
     here, volume = network.slot[node], data.sent[node]
     worse = _overload_change(data, network, here, -volume) + _overload_change(data, network, there, volume)
+    change = cost_at(data, network, node, there) - cost_at(data, network, node, here)
     if _in_rules(data, node):
         worse += penalty.node_volume * _recount(data, network, node, here, there)
-        _recount(data, network, node, there, here)
-    return cost_at(data, network, node, there) - cost_at(data, network, node, here) + penalty.overload * worse
+        change += _take_back(data, network, node, here, there)
+    return change + penalty.overload * worse
 
 
 @inline_kernel
@@ -106,8 +117,7 @@ def exchange_cost(data: ProblemData, network: Network, penalty: Penalty, node: i
     if _in_rules(data, node) or _in_rules(data, other):
         excess = _recount(data, network, node, here, there) + _recount(data, network, other, there, here)
         worse += penalty.node_volume * excess
-        _recount(data, network, node, there, here)
-        _recount(data, network, other, here, there)
+        change += _take_back(data, network, node, here, there) + _take_back(data, network, other, there, here)
     return float(change + penalty.overload * worse)
 
 
@@ -173,11 +183,14 @@ def _recentre(data: ProblemData, network: Network, tie: float) -> bool:
             network.traffic[1, network.slot[node]] += network.to_cluster[slot, node]
             network.members[size] = node
             size += network.slot[node] == slot
-        excess = total_excess(data.rules, network.activity)
+        excess, paid = total_excess(data.rules, network.activity), soft_cost(data.rules, network.activity)
         network.hubs[slot] = _best_centre(data, network, slot, network.members[:size], tie)
         if network.hubs[slot] != hub:
             count_rules(data, network)
-            if total_excess(data.rules, network.activity) > excess:
+            if (
+                total_excess(data.rules, network.activity) > excess
+                or soft_cost(data.rules, network.activity) > paid
+            ):
                 network.hubs[slot] = hub
                 count_rules(data, network)
         moved |= network.hubs[slot] != hub

@@ -11,7 +11,7 @@ from hubroute.heuristics.hlp.starts import greedy_hubs
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSpace
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.hlp import Instance, Solution
-from hubroute.instances.hlp.costs import cost_ceiling, leg_costs, opened
+from hubroute.instances.hlp.costs import cost_ceiling, leg_costs, opened, opening_costs
 
 
 class Legs(NamedTuple):
@@ -55,6 +55,7 @@ class MultipleAllocation(SiteProblem):
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self._legs, self._ceiling = instance, legs_of(instance), cost_ceiling(instance)
+        self._opening = opening_costs(instance)
         self.space = SiteSpace(instance, instance.hubs)
         self.settings = Settings(
             first_round=200 + 4 * instance.size,
@@ -69,7 +70,9 @@ class MultipleAllocation(SiteProblem):
         """Each flow that has no way costs as much as any whole network."""
         hubs = np.array(sorted(sites), dtype=np.int64)
         cost, stranded = _route_flows(self._legs, hubs, np.empty(self._instance.size))
-        cost += float(self._instance.hub_costs[hubs].sum()) + stranded * self._ceiling
+        cost += float(self._opening[hubs].sum()) + stranded * self._ceiling
+        if self._instance.has_rules:
+            cost += self._instance.side_rules.penalties(sites)
         return Candidate(cost, sites, hubs, not stranded)
 
     def first_sets(self) -> Iterable[Iterable[int]]:

@@ -7,15 +7,15 @@ import numpy as np
 
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import inline_kernel, kernel
-from hubroute.heuristics.rules import RuleRows, add_decision, rule_rows, total_excess
+from hubroute.heuristics.rules import RuleRows, add_decision, row_weights, rule_rows, soft_cost, total_excess
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import (
-    allocation_costs,
     cost_ceiling,
     hub_count,
     leg_costs,
     load_limits,
     required,
+    shifted_costs,
 )
 
 # A missing road between hubs costs so many times the dearest way. More would drown the tables in rounding.
@@ -29,6 +29,8 @@ as_bool = cast(Callable[[bool], bool], np.bool_)
 class ProblemData(NamedTuple):
     #: By [hub, node]: all that an allocation costs but line-hauls, or ``barred``.
     access: Floats
+    #: What every network costs on top of what the kernels count.
+    offset: float
     #: The cost of a unit between two hubs, or ``missing``.
     line: Floats
     #: By [origin, destination] and by [destination, origin], without flows from a node to itself.
@@ -41,6 +43,8 @@ class ProblemData(NamedTuple):
     #: For each node, the nearest candidates.
     nearest: Ints
     rules: RuleRows
+    #: The price of each soft rule, and 0 for a hard one.
+    penalties: Floats
     least: int
     most: int
     barred: float
@@ -51,13 +55,13 @@ class ProblemData(NamedTuple):
 
 
 def problem_data(instance: Instance) -> ProblemData:
-    costs, line, barred = (
-        allocation_costs(instance),
+    (costs, offset), line, barred = (
+        shifted_costs(instance),
         leg_costs(instance, instance.alpha),
         cost_ceiling(instance),
     )
     candidates, limits = np.flatnonzero(np.isfinite(costs.diagonal())), load_limits(instance)
-    flows, rules, gaps = instance.volumes.copy(), rule_rows(instance), np.isinf(line)
+    flows, rules, gaps = instance.volumes.copy(), rule_rows(instance, soft=True), np.isinf(line)
     np.fill_diagonal(flows, 0.0)
     longest = instance.matrix.max(where=~gaps, initial=0.0)
     missing = _MISSING_ROAD * (
@@ -72,6 +76,7 @@ def problem_data(instance: Instance) -> ProblemData:
         order = apart.argsort(axis=1, kind="stable")
     return ProblemData(
         access=np.ascontiguousarray(np.minimum(costs.T, barred)),
+        offset=offset,
         line=line,
         flows_from=flows,
         flows_to=np.ascontiguousarray(flows.T),
@@ -81,6 +86,7 @@ def problem_data(instance: Instance) -> ProblemData:
         candidates=candidates,
         nearest=np.ascontiguousarray(candidates[order]),
         rules=rules,
+        penalties=row_weights(rules, 0.0),
         least=count.least,
         most=min(count.most, len(candidates)),
         barred=barred,
@@ -220,7 +226,7 @@ def copy_slot(target: Network, slot: int, source: Network, source_slot: int) -> 
 
 @kernel
 def total_cost(data: ProblemData, network: Network) -> float:
-    cost = 0.0
+    cost = soft_cost(data.rules, network.activity)
     for node in range(len(network.slot)):
         slot = network.slot[node]
         cost += data.access[network.hubs[slot], node] + 0.5 * network.hauls[slot, node]

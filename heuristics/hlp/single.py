@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hubroute.core import check
 from hubroute.core.arrays import Ints
 from hubroute.core.kernels import kernel
 from hubroute.heuristics.hlp.annealing import BEST, Chain, anneal, new_chain
@@ -77,13 +78,16 @@ class SingleAllocation(SiteProblem):
 
     def _best_of(self, chain: Chain) -> Candidate:
         cost = float(chain.costs[BEST])
-        return Candidate(cost, frozenset(chain.best.tolist()), chain.best, cost < self._data.barred)
+        return Candidate(
+            cost + self._data.offset, frozenset(chain.best.tolist()), chain.best, cost < self._data.barred
+        )
 
     def first_sets(self) -> Iterable[Iterable[int]]:
         return [greedy_hubs(self._instance).tolist()]
 
     def estimate(self, sites: Sites, limit: float, effort: Effort) -> float:
-        return self._nearest(sites)[1]
+        penalties = self._instance.side_rules.penalties(sites) if self._instance.has_rules else 0.0
+        return self._nearest(sites)[1] + self._data.offset + penalties
 
     def improve(self, sites: Sites, start: Candidate | None, effort: Effort) -> Candidate:
         hub_of = start.state.copy() if start is not None and start.sites == sites else self._nearest(sites)[0]
@@ -93,7 +97,9 @@ class SingleAllocation(SiteProblem):
         for steps, begin, end in effort.slices(1 + 10**8 // (len(hub_of) * (len(hub_of) + len(sites) ** 2))):
             hot, cold = (share * temperature_at(_HOT, _COLD, progress) for progress in (begin, end))
             anneal(data, chain, hub_of, effort.random, steps, hot, cooling_rate(hot, cold, steps), scale)
-            if effort.report_due() and chain.costs[BEST] < min(effort.run.objective, data.barred):
+            if effort.report_due() and chain.costs[BEST] < min(
+                effort.run.objective - data.offset, data.barred
+            ):
                 effort.run.offer(allocated(self._instance, chain.best))
         return self._best_of(chain)
 
@@ -110,7 +116,4 @@ class SingleAllocation(SiteProblem):
     def candidate(self, solution: Solution) -> Candidate:
         index, allocation = self._instance.index, solution.allocation or {}
         hub_of = np.array([index[allocation[node]] for node in self._instance.ids], dtype=np.int64)
-        data = self._data
-        hauls = (data.flows_from * data.line[np.ix_(hub_of, hub_of)]).sum()
-        cost = float(data.access[hub_of, np.arange(len(hub_of))].sum() + hauls)
-        return Candidate(cost, frozenset(hub_of.tolist()), hub_of)
+        return Candidate(check(self._instance, solution).objective or 0.0, frozenset(hub_of.tolist()), hub_of)

@@ -9,6 +9,7 @@ from hubroute.instances.hlp.costs import (
     cost_ceiling,
     hub_count,
     load_limits,
+    opening_costs,
     required,
     spoke_costs,
 )
@@ -20,6 +21,10 @@ _MOST_CELLS, _MOST_STEPS = 500_000, 100
 def greedy_hubs(instance: Instance) -> Ints:
     """Open the hub that saves most on spokes, again and again, while that pays or more hubs are needed."""
     spokes = np.minimum(np.add(*spoke_costs(instance)), cost_ceiling(instance))
+    spokes, opening = (
+        spokes + instance.cost_terms.assign if instance.costs else spokes,
+        opening_costs(instance),
+    )
     count, limits, is_open = hub_count(instance), load_limits(instance), required(instance).copy()
     paid = spokes[:, is_open].min(axis=1, initial=spokes.max())
     for step in range(_MOST_STEPS):
@@ -28,7 +33,7 @@ def greedy_hubs(instance: Instance) -> Ints:
             break
         stride = -(-len(others) * instance.size // _MOST_CELLS)
         others = others[step % stride :: stride]
-        change = instance.hub_costs[others] - np.maximum(paid[:, None] - spokes[:, others], 0.0).sum(axis=0)
+        change = opening[others] - np.maximum(paid[:, None] - spokes[:, others], 0.0).sum(axis=0)
         if (
             change.min() >= 0
             and is_open.sum() >= count.least
@@ -39,7 +44,7 @@ def greedy_hubs(instance: Instance) -> Ints:
         np.minimum(paid, spokes[:, best], out=paid)
     else:
         others = np.flatnonzero(candidates(instance) & ~is_open)
-        change = instance.hub_costs[others] - paid[others]
+        change = opening[others] - paid[others]
         more = np.clip((change < 0).sum(), count.least - is_open.sum(), count.most - is_open.sum())
         is_open[others[np.argsort(change, kind="stable")[: max(0, more)]]] = True
     return np.flatnonzero(is_open)

@@ -58,6 +58,24 @@ def allocation_costs(instance: Instance) -> Floats:
     return np.asarray(costs)
 
 
+def opening_costs(instance: Instance) -> Floats:
+    """Return the hubs' costs with their cost terms, which may be negative."""
+    return instance.hub_costs + instance.cost_terms.open if instance.costs else instance.hub_costs
+
+
+def shifted_costs(instance: Instance) -> tuple[Floats, float]:
+    """Return the ``allocation_costs`` with the cost terms, and a constant that every network adds to them.
+
+    Each node has exactly one hub, so its costs can be shifted until none is negative.
+    """
+    costs = allocation_costs(instance)
+    if not instance.costs:
+        return costs, 0.0
+    costs += instance.cost_terms.assign + np.diag(instance.cost_terms.open)
+    shifts = costs.min(axis=1, initial=0.0)
+    return costs - shifts[:, None], float(shifts.sum())
+
+
 class HubCount(NamedTuple):
     least: int
     most: int
@@ -83,10 +101,17 @@ def hub_count(instance: Instance) -> HubCount:
 
 
 def cost_ceiling(instance: Instance) -> float:
-    """Return a cost that no solution reaches."""
+    """Return a cost that no solution reaches, not even in ``shifted_costs``."""
     longest = float(instance.matrix.max(where=np.isfinite(instance.matrix), initial=0.0))
     factors = instance.collection + instance.alpha + instance.distribution
-    return 1.01 * float(instance.hub_costs.sum() + factors * longest * instance.sent.sum()) or 1.0
+    ceiling = instance.hub_costs.sum() + factors * longest * instance.sent.sum()
+    if instance.costs:
+        terms = instance.cost_terms
+        ceiling += np.abs(terms.open).sum() + np.ptp(terms.assign, axis=1).sum()
+    for row in instance.side_rules.soft_rows if instance.has_rules else ():
+        least, most = row.reachable()
+        ceiling += row.penalty * max(0.0, most - row.upper, row.lower - least)
+    return 1.01 * float(ceiling) or 1.0
 
 
 def usual_leg_cost(instance: Instance) -> float:
@@ -96,6 +121,15 @@ def usual_leg_cost(instance: Instance) -> float:
     longest, farthest = (lengths.max(where=np.isfinite(lengths), initial=0.0) for lengths in (distance, ways))
     factor = max(instance.collection, instance.alpha, instance.distribution)
     return factor * float(min(longest, 2 * farthest or longest))
+
+
+def sweep_and_regions(instance: Instance, count: int) -> tuple[Ints, Ints]:
+    """Return the nodes by distance from an outlying one, and their regions by farthest-first centres."""
+    apart = np.nan_to_num(np.minimum(instance.matrix, instance.matrix.T), posinf=1e15)
+    centres = [int(apart[0].argmax())]
+    while len(centres) < count:
+        centres.append(int(apart[centres].min(axis=0).argmax()))
+    return np.argsort(apart[centres[0]], kind="stable"), apart[centres].argmin(axis=0)
 
 
 def allocated(instance: Instance, hub_of: Ints) -> Solution:

@@ -9,7 +9,7 @@ from pyomo.core import ConcreteModel, NonNegativeReals, Var, quicksum
 
 from hubroute.core.arrays import Floats
 from hubroute.instances.hlp import Instance
-from hubroute.instances.hlp.costs import leg_costs
+from hubroute.instances.hlp.costs import leg_costs, sweep_and_regions
 from hubroute.models.formulation import require_memory
 from hubroute.models.hlp.location import allocation, finish, location_model, share_at
 from hubroute.models.rows import row
@@ -62,12 +62,8 @@ def _bundles(instance: Instance) -> Iterator[_Bundle]:
 
     The relaxation lets the flows of a bundle trade hubs, which gains little if they all point one way.
     """
-    apart = np.nan_to_num(np.minimum(instance.matrix, instance.matrix.T), posinf=1e15)
-    centres = [int(apart[0].argmax())]
-    while len(centres) < _region_count(instance):
-        centres.append(int(apart[centres].min(axis=0).argmax()))
-    region, order = apart[centres].argmin(axis=0), np.argsort(apart[centres[0]], kind="stable").tolist()
-    volumes = instance.volumes
+    sweep, region = sweep_and_regions(instance, _region_count(instance))
+    order, volumes = sweep.tolist(), instance.volumes
     sides = {True: volumes + volumes.T} if instance.symmetric else {True: volumes, False: volumes.T}
     for position, i in enumerate(order):
         for outgoing, flows in sides.items():

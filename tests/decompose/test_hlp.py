@@ -19,7 +19,7 @@ from hubroute.models import solve_model
 from hubroute.models.hlp import tight_model
 
 from support import assert_proves, awkward_distances, seeds
-from support.hlp import awkward_instance, optimum, ranked, with_rules
+from support.hlp import awkward_instance, optimum, ranked, with_costs, with_rules
 
 
 def assert_tree_proves(instance, place):
@@ -33,7 +33,7 @@ def assert_tree_proves(instance, place):
     assert run.proven
     if ranking:
         assert run.objective == pytest.approx(ranking[0][0], rel=1e-6)
-        assert max(bounds) <= ranking[0][0] * (1 + 1e-9) + 1e-9
+        assert max(bounds) <= ranking[0][0] + 1e-9 * (1 + abs(ranking[0][0]))
     else:
         assert run.findings.infeasible
 
@@ -55,10 +55,23 @@ def test_the_tree_proves_the_optimum_under_rules(seed, no_rounding):
     assert_tree_proves(with_rules(awkward_instance(1000 + seed), seed), place=[2, 0, 20, 3][seed % 4])
 
 
+@pytest.mark.parametrize("seed", seeds(24))
+def test_the_tree_proves_the_optimum_with_costs_and_soft_rules(seed, no_rounding):
+    assert_tree_proves(with_costs(awkward_instance(7000 + seed), seed), place=[2, 0, 20, 3][seed % 4])
+
+
+@pytest.mark.parametrize("seed", seeds(9))
+def test_search_and_model_find_the_optimum_with_costs_and_soft_rules(seed):
+    instance = with_costs(awkward_instance(8000 + seed, 5), seed)
+    best, found = optimum(instance), hubroute.solve(instance, "search", iterations=1500, workers=1)
+    assert best == math.inf or found.bound <= found.objective == pytest.approx(best)
+    assert_proves(hubroute.solve(instance, "mip", price=False), best)
+
+
 @pytest.mark.parametrize("seed", seeds(9))
 def test_the_tree_is_exact_with_the_coarse_groups_of_large_instances(seed, no_rounding, monkeypatch):
     monkeypatch.setattr(single, "_group_count", lambda _: 2)
-    monkeypatch.setattr(multiple, "_MOST_BLOCKS", 2)
+    monkeypatch.setattr(multiple, "_MOST_REGIONS", 2)
     assert_tree_proves(awkward_instance(2000 + seed, 7), place=2)
 
 
@@ -125,7 +138,10 @@ def test_a_path_cut_is_below_every_network_and_equals_the_path_lp(seed):
     share, rebates = rng.uniform(0.2, 0.8, 5) * (np.arange(5) != seed % 5), np.zeros(5)
     paths, pricing = paths_of(legs_of(instance), np.arange(5)), MultipleAllocation(instance)
     share[(seed + 1) % 5] = 0.8
-    price = sum(add_origin(paths, origin, np.flatnonzero(share), share, rebates) for origin in range(5))
+    prices = np.zeros(1)
+    for origin in range(5):
+        add_origin(paths, origin, np.flatnonzero(share), share, np.zeros(5, int), prices, rebates[None])
+    price = prices[0]
     for hubs in filter(any, product([0, 1], repeat=5)):
         assert price - rebates @ hubs <= pricing.price(frozenset(np.flatnonzero(hubs))).cost + 1e-9
     model = tight_model(instance)

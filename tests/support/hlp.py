@@ -9,7 +9,7 @@ from hubroute.core import Decisions
 from hubroute.instances.hlp import Instance, Solution
 
 from support import awkward_distances
-from support.rules import meets_rules, random_rules
+from support.rules import added_cost, meets_rules, random_rules, with_random_costs
 
 
 def awkward_instance(seed, size=6):
@@ -71,11 +71,16 @@ def _networks(instance):
 
 def ranked(instance):
     """Yield each feasible solution with its cost, cheapest first."""
-    ids = instance.ids
-    for cost, hubs, choice in sorted(_networks(instance), key=lambda network: network[0]):
-        names, allocation = [ids[k] for k in hubs], {ids[i]: ids[k] for i, k in enumerate(choice)}
-        if cost < math.inf and meets_rules(instance, Decisions(names, allocation)):
-            yield cost, Solution(hubs=names, allocation=allocation or None)
+    ids, networks = instance.ids, _networks(instance)
+
+    def made(hubs, choice):
+        return Decisions([ids[k] for k in hubs], {ids[i]: ids[k] for i, k in enumerate(choice)})
+
+    if instance.has_costs:
+        networks = ((cost + added_cost(instance, made(*rest)), *rest) for cost, *rest in networks)
+    for cost, *rest in sorted(networks, key=lambda network: network[0]):
+        if cost < math.inf and meets_rules(instance, decisions := made(*rest)):
+            yield cost, Solution(hubs=decisions.open, allocation=decisions.assign or None)
 
 
 def optimum(instance):
@@ -92,3 +97,11 @@ def with_rules(instance, seed):
     return instance.replace(
         rules=random_rules(instance, best[1], seed, 1 + seed % 3), **planners[seed // 3 % len(planners)]
     )
+
+
+def with_costs(instance, seed):
+    """Add cost terms and soft rules, at times so large that the optimum is negative, or hard rules too."""
+    if (best := next(ranked(instance), None)) is None:
+        return instance
+    instance = with_rules(instance, seed) if seed % 5 == 4 else instance
+    return with_random_costs(instance, best[1], seed, (best[0] or 1.0) * (0.1, 1.0)[seed // 3 % 2])

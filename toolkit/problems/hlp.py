@@ -30,5 +30,6 @@ PROBLEM = Problem(
         "search": "hubroute.heuristics.hlp.search:search",
         "mip": "hubroute.decompose.exact:mip",
     },
+    with_costs=("auto", "search"),
     starts={"greedy": "hubroute.heuristics.hlp.search:greedy"},
 )
