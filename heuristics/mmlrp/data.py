@@ -63,22 +63,12 @@ def _partners(instance: Instance) -> tuple[Ints, Records]:
     return starts, _records(_PARTNER, len(others), city=others, sent=sent, received=received)
 
 
-def _most_added(instance: Instance) -> float:
-    """Return the most that cost terms and penalties can add to a network."""
-    if not instance.has_costs:
-        return 0.0
-    costs, soft = instance.cost_terms, instance.side_rules.soft_rows
-    excess = (max(0.0, row.reachable()[1] - row.upper, row.lower - row.reachable()[0]) for row in soft)
-    penalties = sum(row.penalty * most for row, most in zip(soft, excess, strict=True))
-    return float(costs.open.clip(0.0).sum() + costs.assign.max(axis=1).sum() + penalties)
-
-
 def _terms(instance: Instance) -> tuple[Records, Records]:
     tariff, size = tariff_of(instance), instance.size
     dearest_rate = max(vehicle.cost / vehicle.capacity for vehicle in instance.vehicles)
     fleet = dearest_rate * instance.outgoing.sum() + size**2 * max(v.cost for v in instance.vehicles)
     fixed = instance.hub_costs.sum() + size * instance.route_cost + instance.lateness.sum()
-    ceiling = 1.0 + fixed + (2 + instance.linehaul_factor) * fleet + _most_added(instance)
+    ceiling = 1.0 + fixed + (2 + instance.linehaul_factor) * fleet + instance.cost_terms.most
     terms = _records(
         _TERMS,
         1,

@@ -215,3 +215,16 @@ class CostTerms:
     def least(self) -> float:
         """A bound for the instance without its cost terms and penalties, plus this, is a bound with them."""
         return sum((self.least_of(kind) for kind in self.kinds), 0.0)
+
+    @cached_property
+    def most(self) -> float:
+        """No solution pays more than this for cost terms and penalties together."""
+        instance, total = self._instance, float(self.open.clip(0.0).sum())
+        if "assign" in self.kinds:
+            total += float(self.assign.max(axis=1).sum())
+        if "drive" in self.kinds:
+            total += float(self.drive.clip(0.0).sum())
+        for row in instance.side_rules.soft_rows if instance.has_rules else ():
+            least, most = row.reachable()
+            total += row.penalty * max(0.0, most - row.upper, row.lower - least)
+        return total
