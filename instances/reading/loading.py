@@ -89,7 +89,9 @@ def _from_file(path: Path, early: Mapping[str, Any]) -> BaseInstance:
 
 
 def _from_layout(path: Path) -> BaseInstance | None:
-    readers = filter(None, (problem.read_layout for problem in working_problems()))
+    # Plug-ins go first: a reader of ours takes any file of bare numbers for a damaged one in its own layout.
+    problems = sorted(working_problems(), key=lambda problem: problem.name in PROBLEMS)
+    readers = filter(None, (problem.read_layout for problem in problems))
     return next(filter(None, (read(path) for read in readers)), None)
 
 
