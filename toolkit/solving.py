@@ -41,7 +41,7 @@ _LEAST_SECONDS = 1.5
 #: The share of the time that an unfinished solve leaves for the price of its rules, by the setting ``price``.
 _PRICE_SHARES = {None: 0.1, True: 0.4, False: 0.0}
 _LEAST_PRICE_SECONDS = 2.0
-_EXACT = ("auto", "mip", "bcp")
+EXACT_METHODS = ("auto", "mip", "bcp")
 
 
 def available_cores() -> int:
@@ -114,7 +114,9 @@ def _carry_out(run: Run, name: str, method: Callable[[Run], None], price: bool |
     exact = _find_method(run.instance, "mip" if name == "mip" else "auto")
     if run.findings.infeasible is not None:
         explain_conflict(run, exact)
-    elif run.best is not None and price is not False and (kept_back or (run.proven and name in _EXACT)):
+    elif (
+        run.best is not None and price is not False and (kept_back or (run.proven and name in EXACT_METHODS))
+    ):
         brief = max(_LEAST_PRICE_SECONDS, run.budget.elapsed / 2)
         return price_rules(run.part() if price else run.part(at_most=brief), exact)
     return None

@@ -34,7 +34,9 @@ SMIO = (
     "They are not the challenge's leaderboard, so a lower value is no record."
 )
 OR_LIBRARY = "OR-Library. The proven optima of Ernst and Krishnamoorthy on the Australia Post data."
-ZETINA = "Zetina, Contreras and Jayaswal. Optima proven with CPLEX, and its seconds on their machine."
+ZETINA = (
+    "Zetina, Contreras and Jayaswal. Optima proven by their Benders method, and its seconds on their machine."
+)
 
 
 @dataclass(frozen=True)

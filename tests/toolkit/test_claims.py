@@ -38,3 +38,16 @@ def test_mirrors_count_once_and_changed_data_not_at_all(tmp_path):
     (counts,) = json.loads(cli("claims", tmp_path, "--json").out)["counts"]
     assert (counts["instances"], counts["tied"], counts["proven"], counts["published_proofs"]) == (1, 1, 1, 1)
     assert cli("claims", tmp_path / "free.json").code == 2
+
+
+@pytest.mark.needs_data
+def test_a_proof_above_the_published_value_is_none(tmp_path):
+    def claims_optimal(instance, run):
+        run.offer(hubroute.solve(instance, "search", iterations=100, open=["1", "2", "3"]).solution)
+        run.raise_bound(run.objective)
+
+    result = hubroute.solve("ap-10-p3", claims_optimal)
+    result.save(tmp_path / "mine.json")
+    with pytest.warns(hubroute.FaultWarning, match="not counted as a proof"):
+        (row,) = count_claims([tmp_path])["instances"]
+    assert (result.status, row["outcome"], row["proven"]) == ("optimal", "worse", False)

@@ -1,11 +1,12 @@
 """Count results against the published tables as a referee would: each instance once, and like with like."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from hubroute.core import InputError, Result, check
+from hubroute.core import FaultWarning, InputError, Result, check
 from hubroute.core.documents import read_document
 from hubroute.core.network import Table
 from hubroute.core.result import load_solution
@@ -16,6 +17,7 @@ from hubroute.instances.published import Published, published, published_sets
 #: Each published table is counted on its own.
 TABLES = ("phcrp", "lrpspd", "prodhon", "schneider", "cordeau", "vidal", "pessoa", "sites", "prizes", "hlp")
 OUTCOMES = ("better", "tied", "worse", "data_differs")
+_PROOF_TOLERANCE = 2e-6
 
 
 def counted_as(name: str) -> str:
@@ -29,7 +31,8 @@ class _Claim:
 
     name: str
     objective: float = math.inf
-    proven: bool = False
+    #: The bounds of the results that call themselves optimal.
+    proofs: list[float] = field(default_factory=list)
 
     @property
     def sources(self) -> list[Published]:
@@ -39,6 +42,20 @@ class _Claim:
     @property
     def reference(self) -> Published:
         return min(self.sources, key=lambda source: source.objective)
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether a proof lies above a published value, or above a checked solution."""
+        reference, known = self.reference, self.objective + _PROOF_TOLERANCE * abs(self.objective)
+        known = min(known, reference.objective + reference.tolerance) if reference.confirmed else known
+        return any(bound > known for bound in self.proofs)
+
+    @property
+    def proven(self) -> bool:
+        closed = any(
+            bound >= self.objective - _PROOF_TOLERANCE * abs(self.objective) for bound in self.proofs
+        )
+        return closed and not self.contradicted
 
     @property
     def outcome(self) -> str:
@@ -78,11 +95,18 @@ def _claims(sources: Iterable[Path]) -> list[_Claim]:
             raise InputError(f"{path}: the solution is not feasible. {verdict.violations[0]}")
         claim = claims.setdefault(counted_as(name), _Claim(counted_as(name)))
         claim.objective = min(claim.objective, verdict.objective)
-        claim.proven |= result.status == "optimal"
+        if result.status == "optimal" and result.bound is not None:
+            claim.proofs.append(result.bound)
     if not claims:
         raise InputError(
             "No result here is for a published instance. `hubroute list PROBLEM` shows their names."
         )
+    for claim in (claim for claim in claims.values() if claim.contradicted):
+        message = (
+            f"{claim.name}: a result proves a bound of {max(claim.proofs):.10g}, above the published "
+            "value or a checked solution. It is not counted as a proof."
+        )
+        warnings.warn(message, FaultWarning, stacklevel=3)
     return list(claims.values())
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from hubroute.bench import charts, tables
+from hubroute.bench.methods_text import methods_paragraph
 from hubroute.bench.references import doubts, references
 from hubroute.bench.trial import Trial
 from hubroute.report import shell
@@ -66,7 +67,9 @@ def _alerts(trials: Sequence[Trial], planned: int) -> Iterator[Markup]:
     if len(trials) < planned:
         yield shell.note(f"The campaign is unfinished: {len(trials):,} of {planned:,} runs are done.")
     if len({str(trial.result.versions) for trial in trials}) > 1:
-        yield shell.note("These runs were made with different versions of the software. Sources lists them.")
+        yield shell.note(
+            "These runs were made with different versions of the software. The last section lists them."
+        )
     if any(trial.notes.failure for trial in trials):
         yield shell.note("Some runs failed. Means leave them out; tests and profiles count them as losses.")
 
@@ -109,14 +112,11 @@ def _instances(trials: Sequence[Trial], summary: pd.DataFrame, methods: Sequence
         )
 
 
-def _sources(trials: Sequence[Trial]) -> Iterator[Markup]:
-    cited = [trial.published for trial in trials if trial.published]
-    lines = [f"Published values: {values.citation}" for values in cited]
-    lines += [
-        f"{values.instance} is not compared: {values.note}." for values in cited if not values.confirmed
-    ]
-    lines += [", ".join(map(" ".join, trial.result.versions.items())) for trial in trials]
-    return map(shell.paragraph, dict.fromkeys(lines))
+def _uncompared(trials: Sequence[Trial]) -> Iterator[Markup]:
+    cited = (trial.published for trial in trials if trial.published and not trial.published.confirmed)
+    return map(
+        shell.paragraph, dict.fromkeys(f"{one.instance} is not compared: {one.note}." for one in cited)
+    )
 
 
 def page(trials: Sequence[Trial], planned: int, frame: pd.DataFrame, named: dict[str, pd.DataFrame]) -> str:
@@ -141,5 +141,6 @@ def page(trials: Sequence[Trial], planned: int, frame: pd.DataFrame, named: dict
         if len(troubled):
             parts.append(shell.section("Failures and warnings", *_table(troubled)))
         parts.append(shell.section("Runs", *_table(frame[_RUN_COLUMNS])))
-        parts.append(shell.section("Sources", *_sources(trials)))
+        method = shell.paragraph(methods_paragraph(trials, planned))
+        parts.append(shell.section("Method and sources", method, *_uncompared(trials)))
     return shell.page("Benchmark", ", ".join(dict.fromkeys(frame["problem"])), *parts)

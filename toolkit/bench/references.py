@@ -15,6 +15,8 @@ class Reference:
     #: The highest bound that no solution contradicts, and whose it is.
     bound: float | None
     bound_from: str | None
+    #: Whether no run has tried for a better bound, so that a gap to it says little.
+    bound_is_simple: bool
     #: The objective that counts as reached in time-to-target figures.
     target: float | None
     faults: tuple[str, ...]
@@ -91,6 +93,8 @@ def _reference(trials: Sequence[Trial], within: float | None) -> Reference:
         best_known=min((value for value in known if value is not None), default=None),
         bound=min(highest.bound, math.inf if lowest is None else lowest) if highest else None,
         bound_from=highest.owner if highest else None,
+        bound_is_simple=all(t.bound_is_simple for t in trials)
+        and (not highest or highest.owner != "published"),
         target=_target(trials, lowest, within),
         faults=tuple(faults),
         doubt=doubt,

@@ -18,7 +18,7 @@ COLUMNS = (
     "instance", "method", "seed", "status", "objective", "bound", "gap", "seconds", "seconds_to_best",
     "seconds_to_proof", "start_objective", "start_seconds", "warm_start", "published", "problem", "start",
     "formulation", "solver", "time_limit", "iterations", "workers", "version", "host", "message", "file",
-    *RELAXATION,
+    *RELAXATION, "processor",
 )  # fmt: skip
 
 
@@ -40,6 +40,7 @@ def row(trial: Trial) -> dict[str, Any]:
         "solver": "+".join(solvers) or None,
         "version": result.versions.get("hubroute"),
         "host": notes.host,
+        "processor": notes.processor,
         "message": notes.message.rpartition("\n")[2],
         "file": f"runs/{trial.key}.json",
     }

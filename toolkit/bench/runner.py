@@ -18,13 +18,13 @@ from hubroute.bench import run_table
 from hubroute.bench.campaign import Campaign
 from hubroute.bench.plan import Job, plan
 from hubroute.bench.pools import DaskPool, LocalPool, Pool
-from hubroute.bench.references import doubts
+from hubroute.bench.references import doubts, references
 from hubroute.bench.runs import Runs
 from hubroute.bench.store import RUNS_CSV, Entry, Store
 from hubroute.bench.task import Document
 from hubroute.bench.trial import Trial
 from hubroute.core import FaultWarning, InputError, InputNotice
-from hubroute.solving import available_cores
+from hubroute.solving import EXACT_METHODS, available_cores
 
 OnRun = Callable[[Trial, int, int], object]
 #: Completes a job just before it begins, given the finished runs by key.
@@ -55,23 +55,34 @@ class _Ledger:
         self.trials = {trial.key: trial for trial in stored if not (retry and trial.notes.failure)}
 
     def missing(self) -> list[Job]:
-        """Seed by seed, so that an unfinished campaign has compared all its methods equally often."""
-        return sorted((job for job in self.jobs if job.key not in self.trials), key=lambda job: job.seed)
+        """Seed by seed, so that an unfinished campaign has compared all its methods equally often.
+
+        On each instance the exact methods go first, so that the others' progress lines have their bound.
+        """
+        place = {label: k for k, label in enumerate(dict.fromkeys(job.subject.label for job in self.jobs))}
+
+        def order(job: Job) -> tuple[int, int, bool]:
+            return job.seed, place[job.subject.label], not (job.task and job.task.method in EXACT_METHODS)
+
+        return sorted((job for job in self.jobs if job.key not in self.trials), key=order)
 
     def runs(self) -> Runs:
         return Runs([self.trials[key] for key in self.entries if key in self.trials], len(self.jobs))
 
-    def record(self, job: Job, document: Document) -> None:
+    def record(self, job: Job, document: Document, concurrent_runs: int) -> None:
         # The worker saw neither the changes to the instance nor where its start came from.
         document["changes"] = to_jsonable_python(job.subject.changes, fallback=repr)
         document["parameters"]["start"] = job.start
+        document["run"]["concurrent_runs"] = concurrent_runs if job.task else None
         if job.source:
             document["run"]["start_seconds"] = self.trials[job.source.key].result.seconds
         self.store.write(job.key, document)
         trial = self.trials[job.key] = self.entries[job.key].trial(document)
         run_table.append_csv(self.store.folder / RUNS_CSV, trial)
         if self.on_run:
-            self.on_run(trial, len(self.trials), len(self.jobs))
+            known = references([one for one in self.trials.values() if one.instance == trial.instance])
+            bound = None if known[trial.instance].bound_is_simple else known[trial.instance].bound
+            self.on_run(replace(trial, best_bound=bound), len(self.trials), len(self.jobs))
 
     def write_csv(self) -> None:
         run_table.write_csv(self.store.folder / RUNS_CSV, self.runs().trials)
@@ -91,7 +102,7 @@ def _work_through(ledger: _Ledger, pool: Pool, prepare: Prepare | None) -> None:
             left,
             pool.describe(),
         )
-    under_way = 0
+    under_way = together = 0
     while ready or under_way:
         # A run that learns from the finished ones is sent only when it can begin.
         capacity = max(1, pool.threads()) if prepare else pool.capacity()
@@ -99,9 +110,10 @@ def _work_through(ledger: _Ledger, pool: Pool, prepare: Prepare | None) -> None:
             job = prepare(ready.popleft(), ledger.trials) if prepare else ready.popleft()
             _begin(job, ledger, pool, partial(lambda job, fetch: ended.put((job, fetch)), job))
             under_way += 1
+        together = max(together, min(under_way, pool.threads()))
         job, fetch = ended.get()
         under_way -= 1
-        ledger.record(job, fetch())
+        ledger.record(job, fetch(), together)
         ready.extendleft(reversed(waiting.pop(job.key, [])))
 
 

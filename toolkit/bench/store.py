@@ -1,6 +1,7 @@
 """A campaign's folder. ``runs/`` holds one result file a run; ``plan.json`` says which belong to it now."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -96,7 +97,9 @@ class Store:
         tables = (
             self.folder / TABLES / f"{name}.{kind}" for name in TABLE_NAMES for kind in ("csv", "md", "tex")
         )
-        for path in (self.folder / PAGE, *tables):
+        paper = (self.folder / TABLES).glob("paper*.tex")
+        ours = [path for path in paper if re.fullmatch(r"paper(-\d+)?", path.stem)]
+        for path in (self.folder / PAGE, self.folder / TABLES / "methods.tex", *tables, *ours):
             path.unlink(missing_ok=True)
 
     def write_plan(self, entries: Sequence[Entry]) -> None:

@@ -1,11 +1,12 @@
 """Write a table for people, as Markdown or LaTeX, and for programs, as CSV."""
 
+import math
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from hubroute.bench import latex
 from hubroute.bench.run_table import csv_text
 from hubroute.core.documents import atomic_path, write_text
 from hubroute.core.network import Table
@@ -24,18 +25,22 @@ _SHARES = (
 )
 _HEADINGS = {"cv": "CV", "p": "p", "p_holm": "p (Holm)", "gap": "Own gap"}
 _HEADINGS |= {f"lp_{word}": f"LP {word}" for word in ("bound", "gap", "seconds")}
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "\n": " ",
-} | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
 
 
-def _text(column: str, cell: Any) -> str:
-    if pd.isna(cell):
-        return "–"
-    if isinstance(cell, str):
-        return cell
-    return percent(cell) if column in _SHARES else number(cell)
+def decimals_for(values: pd.Series) -> int:
+    """Return the decimals of a column: none for whole or huge numbers, and more than two for tiny ones."""
+    sizes = values.dropna().abs()
+    if (sizes.round(6) % 1 == 0).all() or sizes.min() >= 1e7:
+        return 0
+    return min(8, max(2, 2 - math.floor(math.log10(sizes.max()))))
+
+
+def _texts(name: str, column: pd.Series) -> list[str]:
+    """A column's numbers have the same decimals, so that they line up."""
+    if name in _SHARES or name in ("p", "p_holm"):
+        return [(percent if name in _SHARES else number)(None if pd.isna(cell) else cell) for cell in column]
+    form = f"z,.{decimals_for(column.astype(float))}f" if pd.api.types.is_numeric_dtype(column) else ""
+    return ["–" if pd.isna(cell) else format(cell, form) for cell in column]
 
 
 def _heading(column: str) -> str:
@@ -62,7 +67,7 @@ def sortable(table: pd.DataFrame) -> Table:
 def readable(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
     """Return the headings, the rows as text, and which columns are numbers. Empty columns are dropped."""
     table = _filled(table)
-    rows = [[_text(column, cell) for column, cell in row.items()] for row in table.to_dict("records")]
+    rows = [list(row) for row in zip(*(_texts(name, table[name]) for name in table), strict=True)]
     numeric = [pd.api.types.is_numeric_dtype(table[column]) for column in table]
     return list(map(_heading, table)), rows, numeric
 
@@ -76,16 +81,10 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(map(line, [headings, ["---:" if right else "---" for right in numeric], *rows]))
 
 
-def latex(table: pd.DataFrame) -> str:
-    """Return a ``tabular`` that needs the package ``booktabs``."""
-
-    def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
-
+def as_latex(table: pd.DataFrame) -> str:
     headings, rows, numeric = readable(table)
-    columns = "".join("r" if right else "l" for right in numeric)
-    head = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(headings), r"\midrule"]
-    return "\n".join([*head, *map(line, rows), r"\bottomrule", r"\end{tabular}", ""])
+    head, *body = (latex.row(map(latex.escaped, cells)) for cells in (headings, *rows))
+    return latex.tabular("".join("r" if right else "l" for right in numeric), [head], body)
 
 
 def write_table(table: pd.DataFrame, folder: Path, name: str) -> None:
@@ -93,4 +92,4 @@ def write_table(table: pd.DataFrame, folder: Path, name: str) -> None:
     with atomic_path(folder / f"{name}.csv") as temporary:
         temporary.write_bytes(csv_text([table.columns, *cells]).encode())
     write_text(folder / f"{name}.md", markdown(table))
-    write_text(folder / f"{name}.tex", latex(table))
+    write_text(folder / f"{name}.tex", as_latex(table))

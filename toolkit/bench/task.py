@@ -17,6 +17,7 @@ from pydantic_core import to_jsonable_python
 
 from hubroute import registry, solving
 from hubroute.bench.head_start import HeadStart
+from hubroute.bench.machine import processor
 from hubroute.bench.trial import Failure, Notes
 from hubroute.core import FaultWarning, InputError, Progress, Result, Run
 from hubroute.core.registry import PROBLEMS, register_problem
@@ -73,7 +74,11 @@ class Task:
             seconds=seconds,
             versions=solving.versions(),
         )
-        return as_document(result, Notes(failure=failure, message=message, host=platform.node()))
+        return as_document(result, Notes(failure=failure, message=message, **_machine()))
+
+
+def _machine() -> dict[str, Any]:
+    return {"host": platform.node(), "processor": processor()}
 
 
 def as_document(result: Result, notes: Notes) -> Document:
@@ -129,7 +134,7 @@ def _notes(result: Result, beginnings: list[Progress], complaints: list[str]) ->
         faults=tuple(text for text in complaints if text not in rejections),
         start_objective=start and start.objective,
         start_seconds=start and start.seconds,
-        host=platform.node(),
+        **_machine(),
     )
 
 

@@ -21,6 +21,9 @@ class Notes(Record):
     start_objective: float | None = None
     start_seconds: float | None = None
     host: str | None = None
+    processor: str | None = None
+    #: How many runs the campaign made at a time.
+    concurrent_runs: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,19 @@ class Trial:
     published: Published | None = None
     #: The objective at which the run was to stop, if it had one.
     target: float | None = None
+    #: While a campaign runs: the best bound so far on this instance, unless that is only its simple one.
+    best_bound: float | None = None
 
     @property
     def status(self) -> str:
         """The result's status, or else how the run failed."""
         return self.notes.failure or self.result.status
+
+    @property
+    def bound_is_simple(self) -> bool:
+        """Whether the run never raised the bound that every method starts with."""
+        bounds = {point.bound for point in self.result.history} - {None}
+        return self.result.status != "optimal" and len(bounds) < 2
 
     @property
     def seconds_to_proof(self) -> float | None:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hubroute.bench import Runs, Trial
-from hubroute.bench.store import PAGE, RUNS_CSV
+from hubroute.bench.store import PAGE, RUNS_CSV, TABLES
 from hubroute.cli.summary import print_line
+from hubroute.core.result import relative_gap
 from hubroute.core.wording import number, percent
 
 if TYPE_CHECKING:
@@ -42,10 +43,21 @@ def _last_line(trial: Trial) -> str:
     return trial.notes.message.rpartition("\n")[2]
 
 
+def _figures(trial: Trial) -> str:
+    """A heuristic's own bound is a weak one, so the gap is to the best that is known."""
+    result, values = trial.result, trial.published
+    figures = [number(result.objective)]
+    if (gap := relative_gap(result.objective, trial.best_bound)) is not None:
+        figures.append(f"gap {percent(gap)}")
+    if result.objective and values and values.confirmed:
+        figures.append(
+            f"{round(1 - values.objective / result.objective, 4) + 0.0:+.2%} to the published value"
+        )
+    return ", ".join([*figures, f"{number(result.seconds)} s"])
+
+
 def print_run(trial: Trial, finished: int, planned: int) -> None:
-    result = trial.result
-    figures = f"{number(result.objective)}, gap {percent(result.gap)}, {number(result.seconds)} s"
-    outcome = _last_line(trial) if trial.notes.failure else figures
+    outcome = _last_line(trial) if trial.notes.failure else _figures(trial)
     print(f"[{finished}/{planned}] {_name(trial)}: {trial.status}, {outcome}", file=sys.stderr, flush=True)
 
 
@@ -71,6 +83,7 @@ def print_runs(runs: Runs, out: Path) -> None:
     if len(runs.methods) <= _MOST_METHODS_TESTED:
         _print_table(runs.wilcoxon(by_instance=len(runs.instances) == 1))
     print_line(f"{len(runs)} run(s) are in {out / RUNS_CSV}, and every analysis is on {out / PAGE}")
+    print_line(f"{out / TABLES / 'paper.tex'} has the tables and a paragraph of methods for a paper.")
     sys.stdout.flush()
     troubled = [trial for trial in runs.trials if trial.notes.message]
     for trial in troubled[:_MOST_COMPLAINTS]:

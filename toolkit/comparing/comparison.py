@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hubroute.core import Decisions, InputError, Result, display
 from hubroute.core.network import Table
-from hubroute.core.wording import number
+from hubroute.core.wording import counted, listed, number
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
 from hubroute.instances.schema.changes import with_changes
@@ -85,20 +85,20 @@ class Comparison:
         effect = f"{'saves' if self.saving > 0 else 'adds'} {number(abs(self.saving))}{share}"
         if abs(self.saving) <= 1e-9 * abs(self._costs[0]):
             effect = "saves nothing"
-        said = [f"{b} uses {narrative.counted(len(second.network.sites), site)}, and {effect} against {a}."]
+        said = [f"{b} uses {counted(len(second.network.sites), site)}, and {effect} against {a}."]
         if self.b.status == "optimal":
             said.append("It is proven to be the best possible.")
         elif self.b.gap is not None:
             said.append(f"It is within {narrative.gap_text(self.b.gap)} of the best possible.")
         steps = [
-            f"{verb} {named if len(sites) <= 8 else narrative.counted(len(sites), site)}"
+            f"{verb} {named if len(sites) <= 8 else counted(len(sites), site)}"
             for verb, sites in (("opens", self.opened), ("closes", self.closed))
-            if (named := narrative.listed(list(map(label, sites))))
+            if (named := listed(list(map(label, sites))))
         ]
-        steps += [f"moves {narrative.counted(len(self.moved), 'node')} to another {site}"] * bool(self.moved)
+        steps += [f"moves {counted(len(self.moved), 'node')} to another {site}"] * bool(self.moved)
         said += [f"It {'; '.join(steps)}."] * bool(steps)
         for name, one in zip(self._names, self._subjects, strict=True):
-            said += [f"{name} breaks {narrative.counted(len(one.breaches), 'rule')}."] * bool(one.breaches)
+            said += [f"{name} breaks {counted(len(one.breaches), 'rule')}."] * bool(one.breaches)
         return " ".join(said)
 
     @property

@@ -8,7 +8,7 @@ from hubroute.core import Result
 from hubroute.core.network import Table
 from hubroute.core.reading import Reading
 from hubroute.core.registry import find_problem
-from hubroute.core.wording import heading, number, percent
+from hubroute.core.wording import counted, heading, listed, number, percent
 from hubroute.report.style import shortened
 from hubroute.report.subject import Subject
 
@@ -28,14 +28,6 @@ def status(subject: Subject) -> str:
         if subject.breaches
         else STATUS[subject.result.status]
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def gap_text(gap: float | None) -> str:

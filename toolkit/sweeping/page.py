@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from hubroute.core.documents import write_text
 from hubroute.core.network import Table
-from hubroute.core.wording import heading, number
+from hubroute.core.wording import counted, heading, number
 from hubroute.instances import BaseInstance
 from hubroute.report import narrative, shell
 from hubroute.report.page import how_it_was_read
@@ -124,7 +124,7 @@ def summary(sweep: Sweep, measure: str) -> str:
     widest = f" The widest gap is {narrative.gap_text(max(gaps))}." if gaps else ""
     return (
         f"The lowest {measure} found is {number(min(costs)[0])}, at {sweep.label(min(costs)[1])}. "
-        f"{proven} of {narrative.counted(len(sweep.results), 'point')} are settled by a proof.{widest}"
+        f"{proven} of {counted(len(sweep.results), 'point')} are settled by a proof.{widest}"
     )
 
 
