@@ -12,7 +12,7 @@ import numpy as np
 
 from hubroute.core import BaseSolution, InputError, Run, check
 from hubroute.core.network import Table
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import problem_of
 from hubroute.core.result import relative_gap
 from hubroute.core.wording import number
 from hubroute.decompose.beginning import presolve
@@ -31,7 +31,7 @@ class _Alternative:
 
 
 def _sites(instance: BaseInstance, solution: BaseSolution) -> frozenset[str]:
-    return frozenset(find_problem(instance.problem).decisions(instance, solution).open)
+    return frozenset(problem_of(instance).decisions(instance, solution).open)
 
 
 def _without(instance: BaseInstance, sets: Iterable[frozenset[str]]) -> BaseInstance:

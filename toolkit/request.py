@@ -15,7 +15,7 @@ from hubroute.core.registry import problem_of
 from hubroute.core.wording import number
 from hubroute.instances import BaseInstance
 from hubroute.instances.schema.changes import changeable_fields, with_changes
-from hubroute.networks import is_table, read_network
+from hubroute.networks import is_single_network, is_table, read_network
 
 #: A construction's name, a file, a result, a solution or its fields, or a data frame.
 Start = Any
@@ -79,7 +79,7 @@ def given_start(run: Run, start: Start) -> BaseSolution | None:
     for notice in notices:
         run.notice(notice)
     verdict = check(instance, solution)
-    if verdict.violations and is_table(start):
+    if verdict.violations and (is_table(start) or is_single_network(instance, start)):
         cost = "cannot be priced" if verdict.objective is None else f"comes to {number(verdict.objective)}"
         run.notice(f"The network given as the start {cost}, and breaks rules, so the solve began without it.")
         for violation in verdict.violations[:_MOST_BREACHES]:

@@ -133,6 +133,7 @@ def solve(
     iterations: int | None = None,
     seed: int = 0,
     workers: int | None = None,
+    scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
     open: Sequence[str] = (),
     close: Sequence[str] = (),
@@ -157,6 +158,7 @@ def solve(
         time_limit: Wall-clock seconds, model building included and one-off compilation not.
         iterations: Stop a heuristic after this many steps on each worker. A seed then repeats exactly.
         workers: Threads for the search; by default every core.
+        scheduler: The address of a Dask scheduler, or a client, whose workers solve scenarios.
         overrides: New values for the method's parameters or the instance's fields, as ``--set`` gives them.
         open: Ids of sites to force in.
         close: Ids of sites to force out.
@@ -180,13 +182,21 @@ def solve(
     if hasattr(instance, "component_objects"):
         instance, rules = taken_apart(instance, rules)
     instance = instance if isinstance(instance, BaseInstance) else load_for(instance, overrides or {})
-    function = _find_method(instance, method) if isinstance(method, str) else method
+    # Scenarios have methods of their own, with other parameters.
+    drawn = {
+        key: value for key, value in (overrides or {}).items() if key.startswith(("sample", "scenarios"))
+    }
+    function = _find_method(with_changes(instance, drawn), method) if isinstance(method, str) else method
     name = method if isinstance(method, str) else getattr(method, "__name__", "function")
     changes, parameters = split_overrides(overrides or {}, instance, function, name)
     instance = with_changes(instance, changes)
     further = forced_site_changes(instance, open, close) | rule_changes(instance, rules)
     instance = with_changes(instance, further)
     function = _find_method(instance, method) if isinstance(method, str) else method
+    if scheduler is not None:
+        if "scheduler" not in parameters:
+            raise InputError("--scheduler is for the methods auto and search on an instance with scenarios.")
+        parameters["scheduler"] = scheduler
     starts = problem_of(instance).starts
     construction = resolve(starts[start]) if isinstance(start, str) and start in starts else None
 

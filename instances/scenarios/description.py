@@ -192,6 +192,8 @@ def describe(instance: BaseInstance, solution: ScenarioSolution) -> Network:
     for number, network in networks.items():
         for name, rows in network.tables.items():
             if name not in tables:
-                details[name] += [{"scenario": scenarios.ids[number], **row} for row in rows]
+                details["rules_by_scenario" if name == "rules" else name] += [
+                    {"scenario": scenarios.ids[number], **row} for row in rows
+                ]
     shown = networks[dearest[0]] if dearest else Network(solution.sites, ())
     return Network(shown.sites, shown.lines, tables | details)

@@ -9,10 +9,9 @@ import numpy as np
 
 from hubroute.core import InputError, Run, check
 from hubroute.core.checking import as_solution
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import problem_of, resolve
 from hubroute.decompose.beginning import call, presolve
 from hubroute.instances import BaseInstance
-from hubroute.registry import find_method
 
 _REPAIR_SHARE, _REPAIR_SECONDS_PER_NODE = 0.05, 0.0002
 
@@ -47,7 +46,7 @@ class HeadStart:
     def repair(self, run: Run) -> None:
         """If no network fits as it is, search briefly among the sites of the nearest one."""
         instance = run.instance
-        problem = find_problem(instance.problem)
+        problem = problem_of(instance)
         if run.best is not None or not self.solutions or "search" not in problem.methods or run.iterations:
             return
         sites = set(problem.decisions(instance, as_solution(instance, self.solutions[0])).open)
@@ -55,7 +54,7 @@ class HeadStart:
             budget = run.budget.part(_REPAIR_SHARE, at_most=_REPAIR_SECONDS_PER_NODE * instance.size)
             presolve(short := Run(near, budget, **run.settings))
             if not short.proven:
-                call(find_method(instance.problem, "search"), short, {})
+                call(resolve(problem.methods["search"]), short, {})
             # A site that was only forced open may count for a rule there, and not here.
             if short.best is not None and check(instance, short.best).feasible:
                 run.offer(short.best)

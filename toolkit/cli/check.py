@@ -28,7 +28,7 @@ def check(
     from hubroute.core.wording import number
     from hubroute.instances.reading.loading import load_for
     from hubroute.instances.schema.changes import with_changes
-    from hubroute.networks import is_result_file, read_network
+    from hubroute.networks import is_result_file, is_single_network, read_network
 
     stated = read_document(result) if is_result_file(result) else {}
     changes = stated["changes"] if isinstance(stated.get("changes"), dict) else {}
@@ -42,6 +42,7 @@ def check(
     if (
         isinstance(claimed, float | int)
         and actual is not None
+        and not is_single_network(instance, result)
         and not math.isclose(claimed, actual, rel_tol=1e-6)
     ):
         print(f"Notice: {result} states an objective of {claimed}, but it is {actual}.", file=sys.stderr)

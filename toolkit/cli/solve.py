@@ -35,6 +35,9 @@ def solve(
     ] = None,
     seed: common.Seed = 0,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Default: every core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve scenarios on this Dask cluster.")
+    ] = None,
     overrides: common.Overrides = None,
     opened: common.Opened = None,
     closed: common.Closed = None,
@@ -83,6 +86,7 @@ def solve(
                 iterations=iterations,
                 seed=seed,
                 workers=workers,
+                scheduler=scheduler,
                 overrides=changes,
                 open=opened or (),
                 close=closed or (),

@@ -14,6 +14,7 @@ from hubroute.core.network import Table
 from hubroute.core.registry import find_problem
 from hubroute.core.wording import cell_text, heading, number, percent
 from hubroute.instances import BaseInstance
+from hubroute.report import scenario_summary
 from hubroute.report.cells import for_reading
 
 _MOST_ROWS, _LONGEST_WORD, _BETWEEN_COLUMNS = 40, 24, 3
@@ -89,9 +90,17 @@ def print_result(instance: BaseInstance, result: Result) -> None:
     for line in result.reading.lines() if result.reading else ():
         print_line(line, "dim")
     for name, rows in result.tables.items():
-        print_table(name, rows, instance)
+        # Every scenario's routes and loads would bury the rest. The reports have them.
+        if (
+            not instance.has_scenarios
+            or name == "scenarios"
+            or not any("scenario" in row for row in rows[:1])
+        ):
+            print_table(name, rows, instance)
     print_breakdown(result.breakdown)
     print_line()
+    for sentence in scenario_summary.sentences(instance, result):
+        print_line(sentence)
     for notice in result.notices:
         print_line(notice, "yellow")
     stopped = ", interrupted" if result.interrupted else ""

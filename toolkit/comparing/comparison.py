@@ -13,7 +13,7 @@ from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
 from hubroute.instances.schema.changes import with_changes
 from hubroute.networks import is_result_file
-from hubroute.report import narrative
+from hubroute.report import narrative, scenario_summary
 from hubroute.report.subject import Answer, Subject, stated_changes, subject_of
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Comparison:
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """The tables ``costs``, ``sites``, ``moved`` and ``breaches``."""
+        """The tables ``costs``, ``sites``, ``moved``, ``breaches`` and any ``scenarios``."""
         parts = {
             part: (self.a.breakdown.get(part, 0.0), self.b.breakdown.get(part, 0.0))
             for part in self.a.breakdown | self.b.breakdown
@@ -74,7 +74,11 @@ class Comparison:
                 for letter, one in zip("AB", self._subjects, strict=True)
                 for breach in one.breaches
             ],
-        }
+        } | (
+            {"scenarios": scenario_summary.side_by_side(self.a, self.b)}
+            if "scenarios" in self.b.tables
+            else {}
+        )
 
     @property
     def summary(self) -> str:
@@ -86,6 +90,8 @@ class Comparison:
         if abs(self.saving) <= 1e-9 * abs(self._costs[0]):
             effect = "saves nothing"
         said = [f"{b} uses {counted(len(second.network.sites), site)}, and {effect} against {a}."]
+        if second.instance.has_scenarios:
+            said += scenario_summary.compared(second.instance, self.a, self.b, self._names)
         if self.b.status == "optimal":
             said.append("It is proven to be the best possible.")
         elif self.b.gap is not None:

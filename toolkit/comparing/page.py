@@ -11,6 +11,7 @@ from hubroute.core.network import Table
 from hubroute.core.wording import heading, number
 from hubroute.report import narrative, shell
 from hubroute.report.page import breaches, how_it_was_read
+from hubroute.report.scenario_maps import one_scenario
 from hubroute.report.style import PALETTE
 from hubroute.report.subject import Subject
 from hubroute.report.web_map import web_map
@@ -45,11 +46,17 @@ def write_page(
     if comparison.b.gap is not None:
         figures["Gap of B"] = narrative.gap_text(comparison.b.gap)
     costs: Table = [row | {"part": heading(str(row["part"]))} for row in tables["costs"]]
-    maps = [shell.section(title, web_map(one)) for title, one in zip(titles, subjects, strict=True)]
+    maps = [
+        shell.section(title, web_map(one_scenario(one))) for title, one in zip(titles, subjects, strict=True)
+    ]
     changes = [
         shell.section(title, shell.table(second.with_names(tables[name])))
-        for name, title in (("sites", f"{heading(second.rules.site)}s"), ("moved", "Nodes that move"))
-        if tables[name]
+        for name, title in (
+            ("sites", f"{heading(second.rules.site)}s"),
+            ("moved", "Nodes that move"),
+            ("scenarios", "Scenarios"),
+        )
+        if tables.get(name)
     ]
     parts = [
         shell.figures(figures),

@@ -8,6 +8,7 @@ from typing import Any
 from hubroute import core
 from hubroute.core import BaseSolution, Budget, InputError, Result, Verdict
 from hubroute.core.checking import as_solution
+from hubroute.core.documents import read_document
 from hubroute.core.result import load_solution
 from hubroute.instances import BaseInstance
 from hubroute.instances.tables.formats.sources import SUFFIXES, is_frame
@@ -24,6 +25,19 @@ def is_result_file(source: object) -> bool:
     return isinstance(source, str | Path) and not is_table(source) and Path(source).suffix.lower() != ".sol"
 
 
+def is_single_network(instance: BaseInstance, source: Any) -> bool:
+    """Whether the instance has scenarios and ``source`` is one solution, which is then tried on them all."""
+    if not instance.has_scenarios or is_table(source):
+        return False
+    if is_result_file(source):
+        source = read_document(Path(source)).get("solution")
+    elif isinstance(source, Result):
+        source = source.solution
+    return source is not None and "scenarios" not in (
+        dict(source) if isinstance(source, Mapping | BaseSolution) else ()
+    )
+
+
 def read_network(
     instance: BaseInstance, source: Any, budget: Budget | None = None, name: str = "solution"
 ) -> BaseSolution:
@@ -31,6 +45,19 @@ def read_network(
 
     What a table leaves open is searched for within ``budget``.
     """
+    if instance.has_scenarios and (is_table(source) or is_single_network(instance, source)):
+        from hubroute.instances.scenarios.scenario_set import scenario_set
+        from hubroute.networks.scenarios import on_every_scenario, outline_of
+        from hubroute.networks.tables import read_outline
+
+        base = scenario_set(instance).base
+        if is_table(source):
+            outline = read_outline(base, source)
+        else:
+            label = str(source) if isinstance(source, str | Path) else "The network"
+            outline = outline_of(instance, read_network(base, source, name=name), label)
+        outline.budget = budget or outline.budget
+        return on_every_scenario(instance, outline)
     if is_table(source):
         from hubroute.networks.completion import completed
         from hubroute.networks.tables import read_outline

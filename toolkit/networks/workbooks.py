@@ -139,16 +139,21 @@ class _Book:
 
 def read_workbook(instance: BaseInstance, path: Path) -> Outline:
     book, outline = _Book(instance, path), Outline(str(path))
-    if sheet := next((name for name in ("Routes", "Services") if name in book.sheets), None):
+    # A workbook of many scenarios gives their shared sites and territories.
+    many, allocation = (
+        "Scenarios" in book.sheets,
+        "Territories" if "Scenarios" in book.sheets else "Allocation",
+    )
+    if not many and (sheet := next((name for name in ("Routes", "Services") if name in book.sheets), None)):
         outline.tours = book.tours(sheet)
-    if "Allocation" in book.sheets and "assign" in instance.rule_terms:
-        table = book.table("Allocation", _AllocationRow, ("node", "site"))
+    if allocation in book.sheets and "assign" in instance.rule_terms:
+        table = book.table(allocation, _AllocationRow, ("node", "site"))
         for row, cells in enumerate(table.rows):
             if outline.allocation.setdefault(cells["node"], cells["site"]) != cells["site"]:
                 raise table.blame(
                     row, "site", f"{cells['node']!r} already has another site; keep one row for it."
                 )
-    if "Paths" in book.sheets:
+    if "Paths" in book.sheets and not many:
         table = book.table("Paths", _PathRow)
         outline.paths = [book.stops(table, row, "path") for row in range(len(table.rows))]
     if (sites := heading(f"{find_problem(instance.problem).site}s")) in book.sheets:

@@ -14,6 +14,7 @@ from hubroute.instances import BaseInstance
 from hubroute.report.basemap import basemap
 from hubroute.report.layout import Layout
 from hubroute.report.plots import axes_or_new, literal, literal_legend
+from hubroute.report.scenario_maps import one_scenario
 from hubroute.report.scene import Group, Scene, scene_of
 from hubroute.report.style import BORDER, GRID, INK, LAND, MUTED, PALETTE, SEA, shortened
 from hubroute.report.subject import Answer, Subject, subject_of
@@ -42,7 +43,7 @@ def plot_network(
     and ``y``; nodes without coordinates are laid out from their distances. ``labels`` names the nodes that
     have room for it.
     """
-    subject = subject_of(instance, result)
+    subject = one_scenario(subject_of(instance, result))
     return draw_map(subject, scene_of(subject), axes_or_new(ax, (8.0, 6.0)), labels=labels, legend=legend)
 
 

@@ -9,6 +9,7 @@ from hubroute.core.network import Table
 from hubroute.core.reading import Reading
 from hubroute.core.registry import find_problem
 from hubroute.core.wording import counted, heading, listed, number, percent
+from hubroute.report import scenario_summary
 from hubroute.report.style import shortened
 from hubroute.report.subject import Subject
 
@@ -48,7 +49,7 @@ def headline_figures(subject: Subject) -> dict[str, str]:
         "Lower bound": result.bound is not None and number(result.bound),
         "Gap": result.gap is not None and gap_text(result.gap),
         f"{heading(rules.site)}s": result.solution is not None and number(len(network.sites)),
-        "Routes": routes and number(routes),
+        "Routes" + " in the dearest scenario" * subject.instance.has_scenarios: routes and number(routes),
     }
     return {label: text for label, text in figures.items() if text}
 
@@ -125,10 +126,11 @@ def changes_sentence(subject: Subject) -> str | None:
 def sentences(subject: Subject) -> list[str]:
     """Return the summary that opens a report."""
     opening = None if subject.result.solution is None else network_sentence(subject)
+    scenarios = scenario_summary.sentences(subject.instance, subject.result)
     if subject.breaches:
-        return [str(opening), "It is priced as it stands, but does not keep every rule."]
+        return [str(opening), *scenarios, "It is priced as it stands, but does not keep every rule."]
     closing = (gap_sentence(subject.result), start_sentence(subject), rules_sentence(subject))
-    return list(filter(None, (opening, *closing)))
+    return list(filter(None, (opening, *scenarios, *closing)))
 
 
 def notes(subject: Subject) -> list[str]:

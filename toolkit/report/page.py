@@ -12,10 +12,10 @@ from hubroute.core.network import Table
 from hubroute.core.reading import Reading
 from hubroute.core.wording import cell_text, heading
 from hubroute.report import narrative, shell
+from hubroute.report.scenario_maps import scenario_maps
 from hubroute.report.style import PALETTE
 from hubroute.report.subject import Subject
 from hubroute.report.timeline import timeline
-from hubroute.report.web_map import web_map
 
 _ALL_ROWS = "The Excel workbook from `hubroute report` has them all."
 _LETTERS_IN_HALF_A_PAGE = 60
@@ -39,8 +39,8 @@ def write_page(subject: Subject, path: Path) -> None:
         shell.paragraph(" ".join(narrative.sentences(subject)), "lead"),
         *map(shell.note, narrative.notes(subject)),
         breaches(subject),
-        shell.section("Map", web_map(subject)),
-        timeline(subject),
+        shell.section("Map", scenario_maps(subject)),
+        None if instance.has_scenarios else timeline(subject),
         charts and shell.columns(*charts),
         *_tables(subject),
         how_it_was_read(narrative.reading_of(subject)),

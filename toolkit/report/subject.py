@@ -15,7 +15,7 @@ from hubroute.core.network import Table
 from hubroute.core.problem import Problem
 from hubroute.core.protection import MADE_HERE, NO_NETWORK
 from hubroute.core.reading import notices_heard
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import problem_of
 from hubroute.core.result import load_solution
 from hubroute.core.validation import validate
 from hubroute.core.wording import heading
@@ -23,7 +23,7 @@ from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
 from hubroute.instances.rules.checks import path_length
 from hubroute.instances.schema.changes import with_changes
-from hubroute.networks import is_result_file, is_table, read_network
+from hubroute.networks import is_result_file, is_single_network, is_table, read_network
 from hubroute.report.cells import for_reading
 
 #: A result, a file with a ``solution``, a solution on its own, or a table as a file or a data frame.
@@ -56,7 +56,7 @@ class Subject:
 
     @property
     def rules(self) -> Problem:
-        return find_problem(self.instance.problem)
+        return problem_of(self.instance)
 
     @property
     def mark(self) -> str:
@@ -116,11 +116,11 @@ def subject_of(instance: BaseInstance | str | Path, answer: Answer, *, lenient: 
     """
     if not isinstance(instance, BaseInstance):
         instance = load_for(instance, stated_changes(answer))
-    result = _as_result(instance, answer)
+    result, tried = _as_result(instance, answer), is_table(answer) or is_single_network(instance, answer)
     _require_problem(instance, result.problem, "The result")
     instance = with_changes(instance, result.changes)
     verdict = None if result.solution is None else check(instance, result.solution)
-    if verdict and verdict.violations and (verdict.objective is None or not (lenient or is_table(answer))):
+    if verdict and verdict.violations and (verdict.objective is None or not (lenient or tried)):
         raise InputError(
             f"The solution does not fit the instance {instance.name!r}. {' '.join(verdict.violations[:3])} "
             "Give the instance that was solved, or correct the solution; `hubroute check` names every fault."
@@ -147,9 +147,9 @@ def _unproven(instance: BaseInstance, solution: BaseSolution | None, **fields: A
 
 
 def _as_result(instance: BaseInstance, answer: Answer) -> Result:
-    if isinstance(answer, Result):
+    if isinstance(answer, Result) and not is_single_network(instance, answer):
         return answer
-    if not is_result_file(answer):
+    if not is_result_file(answer) or is_single_network(instance, answer):
         with notices_heard() as notices:
             solution = None if answer is None else read_network(instance, answer)
         return _unproven(instance, solution, notices=tuple(notices))

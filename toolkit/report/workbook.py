@@ -19,6 +19,7 @@ from hubroute.instances.schema.units import find_unit
 from hubroute.networks.workbooks import routes_mark
 from hubroute.report import narrative
 from hubroute.report.cells import CLOCK_COLUMNS, DURATION_COLUMNS
+from hubroute.report.scenario_maps import one_scenario
 from hubroute.report.style import INK, printable
 from hubroute.report.subject import Subject
 
@@ -55,7 +56,7 @@ def _tables(subject: Subject) -> list[tuple[str, Table]]:
         ("breakdown", [{"part": heading(part), "amount": cost} for part, cost in result.breakdown.items()]),
         ("broken_rules", [{"breach": breach} for breach in subject.breaches]),
         *result.tables.items(),
-        ("map_lines", subject.leg_rows()),
+        ("map_lines", one_scenario(subject).leg_rows()),
         ("nodes", nodes),
         ("progress", [point.model_dump() for point in result.history]),
         *narrative.reading_of(subject).as_tables().items(),

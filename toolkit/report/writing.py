@@ -8,6 +8,7 @@ from hubroute.core.documents import require_writable
 from hubroute.core.protection import inputs_protected, report_kind
 from hubroute.instances import BaseInstance
 from hubroute.report.geojson import require_coordinates
+from hubroute.report.scenario_maps import one_scenario
 from hubroute.report.subject import Answer, Subject, subject_of
 
 #: Named and not imported, since a page needs neither Matplotlib nor openpyxl.
@@ -33,6 +34,8 @@ def require_reportable(instance: BaseInstance, path: Path) -> None:
     require_writable(path, report_kind(path), instance.source_files)
     if suffix == ".geojson":
         require_coordinates(instance, path)
+    if suffix == ".sol" and instance.has_scenarios:
+        raise InputError(f"{path}: a .sol file holds one set of routes, and no scenarios. Use .xlsx.")
     if suffix == ".sol" and instance.problem != "lrpspd":
         raise InputError(f"{path}: a .sol file holds lrpspd routes, but the instance is {instance.problem}.")
 
@@ -52,4 +55,6 @@ def write_report(instance: BaseInstance | str | Path, result: Answer, path: str 
 def write_subject(subject: Subject, path: Path) -> None:
     require_reportable(subject.instance, path)
     module, function = _WRITERS[path.suffix.lower()]
+    if module not in ("page", "workbook"):
+        subject = one_scenario(subject)
     getattr(importlib.import_module(f"hubroute.report.{module}"), function)(subject, path)

@@ -13,7 +13,7 @@ from hubroute.bench.runner import OnRun, carried_out
 from hubroute.bench.trial import Trial
 from hubroute.core import InputError, Result, Run
 from hubroute.core.conclusion import conclude
-from hubroute.core.registry import find_problem
+from hubroute.core.registry import problem_of
 from hubroute.decompose.beginning import presolve
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
@@ -79,7 +79,7 @@ class _Neighbours:
 def _sites(instance: BaseInstance, result: Result) -> tuple[str, ...]:
     if result.solution is None:
         return ()
-    opened = find_problem(instance.problem).decisions(instance, result.solution).open
+    opened = problem_of(instance).decisions(instance, result.solution).open
     return tuple(sorted(opened, key=instance.index.__getitem__))
 
 

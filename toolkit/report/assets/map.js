@@ -231,3 +231,27 @@ class NetworkMap {
 }
 
 for (const root of document.querySelectorAll(".map")) new NetworkMap(root);
+
+// Each scenario's map waits in a template. The next one opens on the view that the reader has zoomed to.
+for (const root of document.querySelectorAll(".scenarios")) {
+  const [select, shown] = [root.querySelector("select"), root.querySelector(".shown")];
+  const maps = root.querySelectorAll("template");
+  const show = (index) => {
+    if (!maps[index]) return;
+    select.selectedIndex = index;
+    const before = shown.querySelector(".canvas");
+    const view = before?.layout;
+    if (before) Plotly.purge(before);
+    shown.replaceChildren(maps[index].content.cloneNode(true));
+    const { canvas } = new NetworkMap(shown.querySelector(".map"));
+    if (view) Plotly.relayout(canvas, { "xaxis.range": view.xaxis.range, "yaxis.range": view.yaxis.range });
+  };
+  const [previous, next] = root.querySelectorAll(":scope > p button");
+  previous.addEventListener("click", () => show(select.selectedIndex - 1));
+  next.addEventListener("click", () => show(select.selectedIndex + 1));
+  select.addEventListener("change", () => show(select.selectedIndex));
+  root.parentNode.querySelector(".chart > div").on("plotly_click", ({ points: [{ pointIndex }] }) => {
+    show([...select.options].findIndex((option) => Number(option.value) === pointIndex));
+  });
+  show(select.selectedIndex);
+}

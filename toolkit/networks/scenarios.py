@@ -1,0 +1,71 @@
+"""Try one network, such as today's, on every scenario."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from hubroute.core import BaseSolution, Budget, InputError
+from hubroute.core.reading import notices_heard, notify
+from hubroute.core.scenario_solution import ScenarioSolution
+from hubroute.instances import BaseInstance
+from hubroute.instances.scenarios import checker
+from hubroute.instances.scenarios.scenario_set import scenario_set
+from hubroute.instances.scenarios.variants import variant
+from hubroute.networks.completion import completed
+from hubroute.networks.outline import Outline
+
+
+def outline_of(instance: BaseInstance, solution: BaseSolution, source: str) -> Outline:
+    """Keep a single solution's sites, and under fixed territories also its nodes' sites."""
+    base = scenario_set(instance).base
+    try:
+        made = checker.decisions_in(base, solution)
+    except KeyError as unknown:
+        raise InputError(f"{source}: the instance has no node {unknown}.") from None
+    homes = made.assign.items() if instance.territories == "fixed" else ()
+    # The parts of a split order are named ORDER/NUMBER.
+    orders = {node if node in base.index else node.rpartition("/")[0]: site for node, site in homes}
+    return Outline(source, list(made.open), {node: site for node, site in orders.items() if node != site})
+
+
+def _uncapacitated(scenario: BaseInstance) -> BaseInstance:
+    nodes = (n.model_copy(update={"capacity": None}) if hasattr(n, "capacity") else n for n in scenario.nodes)
+    return variant(scenario, nodes=tuple(nodes))
+
+
+def _in_scenario(scenario: BaseInstance, outline: Outline, budget: Budget) -> Any:
+    """Where the capacities leave no solution, find one without them, whose overloads the checker names."""
+    homes = outline.homes
+    pairs = zip(scenario.ids, scenario.order_ids, strict=True)
+    allocation = {node: homes[order] for node, order in pairs if order in homes}
+    if not scenario.served.any():
+        return {"routes": ()}
+    for relaxed in (scenario, _uncapacitated(scenario)):
+        own = replace(
+            outline, sites=outline.open, allocation=allocation, tours=[], paths=[], budget=budget.part()
+        )
+        with suppress(InputError), notices_heard():
+            return completed(relaxed, own)
+    return None
+
+
+def on_every_scenario(instance: BaseInstance, outline: Outline) -> ScenarioSolution:
+    """Keep the outline's sites and its nodes' sites, and search for the rest in each scenario."""
+    scenarios, parts = scenario_set(instance), {}
+    base = scenarios.base
+    for site in outline.open:
+        if site not in base.index or not base.sites[base.index[site]]:
+            raise InputError(
+                f"{outline.source}: {site!r} is no candidate site, so it has no cost. Make it one."
+            )
+    # Without the nodes' sites, the search would use all the time that it gets.
+    enough = float("inf") if outline.homes else 0.5 + base.size / 150
+    for number, name in enumerate(scenarios.ids):
+        budget = Budget(max(0.05, min(enough, outline.budget.remaining / (len(scenarios) - number))))
+        if (solution := _in_scenario(scenarios[number], outline, budget)) is not None:
+            parts[name] = solution
+    kept = "sites, and each node's site" if outline.homes else "sites"
+    notify(f"{outline.source} is tried on every scenario. It keeps its {kept}; the rest is the best found.")
+    return ScenarioSolution(
+        sites=tuple(site for site in outline.open if site in scenarios.sites), scenarios=parts
+    )
