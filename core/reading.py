@@ -13,10 +13,13 @@ from hubroute.core.records import Record
 from hubroute.core.wording import number
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_muted = ContextVar("muted", default=False)
 
 
 def notify(message: str) -> None:
     """Warn of a guess or an omission, and keep it in the record of the instance that is being read."""
+    if _muted.get():
+        return
     for heard in _listeners.get():
         heard.append(message)
     warnings.warn(message, InputNotice, stacklevel=3)
@@ -31,6 +34,16 @@ def notices_heard() -> Iterator[list[str]]:
         yield heard
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def notices_muted() -> Iterator[None]:
+    """Drop what ``notify`` says in the block, such as the same notice for each of many scenarios."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 class TableReading(Record):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.core.reading import notices_heard
+from hubroute.core.reading import notices_muted
 from hubroute.instances.scenarios.scenario_set import ScenarioSet
 from hubroute.instances.scenarios.variants import variant, without_nodes
 from hubroute.instances.schema.base import BaseInstance
@@ -67,5 +67,5 @@ def average_scenario(scenarios: ScenarioSet) -> BaseInstance | None:
     if never := set(base.ids) - {node.id for node in nodes}:
         mean = without_nodes(mean, never)
     mean = variant(mean, nodes=tuple(nodes), name=f"{base.name}, average scenario")
-    with notices_heard():
+    with notices_muted():
         return mean.replace(split_orders=True) if "split_orders" in changed and mean.served.any() else mean

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hubroute.core.errors import InputError
-from hubroute.core.reading import notices_heard
+from hubroute.core.reading import notices_muted
 from hubroute.instances.scenarios.sampling import sampled
 from hubroute.instances.scenarios.variants import candidate_sites, variant, without_nodes
 from hubroute.instances.schema.base import BaseInstance
@@ -58,7 +58,7 @@ class ScenarioSet:
     def _difference(self, scenario: Scenario) -> tuple[dict[str, Any], tuple[str, ...], bool]:
         base = self.base
         try:
-            with notices_heard():
+            with notices_muted():
                 changed = with_changes(base, self._splitting | scenario.changes)
         except InputError as error:
             reason = str(error).removeprefix(f"{base.name}, as changed: ").removeprefix("--set ")

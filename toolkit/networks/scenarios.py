@@ -1,18 +1,21 @@
 """Try one network, such as today's, on every scenario."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from hubroute.core import BaseSolution, Budget, InputError
-from hubroute.core.reading import notices_heard, notify
+from hubroute.core.reading import notices_muted, notify
 from hubroute.core.scenario_solution import ScenarioSolution
+from hubroute.decompose.scenarios.subproblems import Subproblem
 from hubroute.instances import BaseInstance
+from hubroute.instances.rules.subsets import with_only
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.scenario_set import scenario_set
-from hubroute.instances.scenarios.variants import variant
+from hubroute.instances.scenarios.variants import on_sites, variant
 from hubroute.networks.completion import completed
 from hubroute.networks.outline import Outline
+
+_STEPS_PER_NODE = 1000
 
 
 def outline_of(instance: BaseInstance, solution: BaseSolution, source: str) -> Outline:
@@ -33,19 +36,30 @@ def _uncapacitated(scenario: BaseInstance) -> BaseInstance:
     return variant(scenario, nodes=tuple(nodes))
 
 
+def _on_sites_alone(scenario: BaseInstance, sites: list[str], budget: Budget) -> Any:
+    """The side rules wait for the checker."""
+    new = [site for site in sites if scenario.rule_sites[scenario.index[site]]]
+    counts = {field: len(new) for field in ("hubs", "new_hubs") if field in type(scenario).model_fields}
+    free = variant(
+        with_only(scenario, ()), open=(), closed=tuple(k for k in scenario.closed if k not in sites), **counts
+    )
+    steps = {"iterations": _STEPS_PER_NODE * scenario.size}
+    return Subproblem(on_sites(free, new), "search", 0.5 + scenario.size / 100, steps)(budget).solution
+
+
 def _in_scenario(scenario: BaseInstance, outline: Outline, budget: Budget) -> Any:
     """Where the capacities leave no solution, find one without them, whose overloads the checker names."""
-    homes = outline.homes
+    homes = outline.homes if "assign" in scenario.rule_terms else {}
     pairs = zip(scenario.ids, scenario.order_ids, strict=True)
     allocation = {node: homes[order] for node, order in pairs if order in homes}
     if not scenario.served.any():
         return {"routes": ()}
     for relaxed in (scenario, _uncapacitated(scenario)):
-        own = replace(
-            outline, sites=outline.open, allocation=allocation, tours=[], paths=[], budget=budget.part()
-        )
-        with suppress(InputError), notices_heard():
-            return completed(relaxed, own)
+        own = Outline(outline.source, outline.open, allocation, budget=Budget(budget.seconds))
+        with suppress(InputError), notices_muted():
+            found = completed(relaxed, own) if allocation else _on_sites_alone(relaxed, own.open, own.budget)
+            if found is not None:
+                return found
     return None
 
 
@@ -58,10 +72,8 @@ def on_every_scenario(instance: BaseInstance, outline: Outline) -> ScenarioSolut
             raise InputError(
                 f"{outline.source}: {site!r} is no candidate site, so it has no cost. Make it one."
             )
-    # Without the nodes' sites, the search would use all the time that it gets.
-    enough = float("inf") if outline.homes else 0.5 + base.size / 150
     for number, name in enumerate(scenarios.ids):
-        budget = Budget(max(0.05, min(enough, outline.budget.remaining / (len(scenarios) - number))))
+        budget = Budget(max(0.05, outline.budget.remaining / (len(scenarios) - number)))
         if (solution := _in_scenario(scenarios[number], outline, budget)) is not None:
             parts[name] = solution
     kept = "sites, and each node's site" if outline.homes else "sites"
