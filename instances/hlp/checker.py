@@ -11,6 +11,7 @@ from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
 from hubroute.instances.hlp.instance import Instance, Solution
 from hubroute.instances.rules.checks import forced_sites_broken, unknown_nodes
+from hubroute.instances.schema.quantities import told_apart
 
 _MOST_ROADS_NAMED = 20
 
@@ -107,9 +108,10 @@ def check(instance: Instance, solution: Solution) -> Verdict:
             f"Hub {hub!r} is not allocated to itself." for hub in solution.hubs if allocation[hub] != hub
         ]
     broken += [
-        f"Hub {instance.ids[hub]!r} collects {load:.12g}; its capacity is {instance.capacities[hub]:.12g}."
+        f"Hub {instance.ids[hub]!r} collects {collected}; its capacity is {limit}."
         for hub, load in zip(hubs, volumes.collection.sum(axis=0), strict=True)
         if exceeds(load, instance.capacities[hub])
+        for collected, limit in [told_apart(instance, "load", load, instance.capacities[hub])]
     ]
     breakdown = {"hubs": fsum(instance.hub_costs[sorted(set(hubs))])}
     legs = (

@@ -7,6 +7,7 @@ from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance, Path, Route, Solution
 from hubroute.instances.rules.checks import forced_sites_broken, missing_roads, path_length, unknown_nodes
+from hubroute.instances.schema.quantities import told_apart
 
 
 def round_trip(route: Route) -> tuple[str, ...]:
@@ -50,12 +51,14 @@ def _broken_routes(instance: Instance, solution: Solution) -> Iterator[str]:
         yield from (roads := missing_roads(instance, trip, f"Route {number}"))
         time = path_length(instance, trip) / vehicle.speed
         if not roads and exceeds(time, instance.max_route_time):
-            yield f"Route {number} takes {time:.10g}; the time limit is {instance.max_route_time:.10g}."
+            taken, limit = told_apart(instance, "duration", time, instance.max_route_time)
+            yield f"Route {number} takes {taken}; the time limit is {limit}."
         for place, load in enumerate(loads):
             if load > vehicle.capacity * (1 + VOLUME_TOLERANCE):
+                carried, limit = told_apart(instance, "load", load, vehicle.capacity)
                 yield (
-                    f"Route {number} carries {load:.10g} from {trip[place]!r} to {trip[place + 1]!r}; "
-                    f"its capacity is {vehicle.capacity:.10g}."
+                    f"Route {number} carries {carried} from {trip[place]!r} to {trip[place + 1]!r}; "
+                    f"its capacity is {limit}."
                 )
     used = Counter(route.vehicle for route in solution.routes)
     for vehicle in instance.vehicles:

@@ -43,6 +43,7 @@ def describe(instance: Instance, solution: Solution) -> Network:
                 "distance": length,
                 "time": length / vehicle.speed,
                 "peak_load": max(loads),
+                "fill": max(loads) / vehicle.capacity,
                 "cost": vehicle.fixed_cost + vehicle.cost_per_distance * length,
             }
         )

@@ -8,9 +8,10 @@ from math import fsum, inf
 from hubroute.core.problem import Decisions, legs_driven
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution, Vehicle
-from hubroute.instances.lrpspd.loads import amount_of, in_words
+from hubroute.instances.lrpspd.loads import amount_of
 from hubroute.instances.lrpspd.schedule import deadlines, duration, leg_lengths, schedule, travel_times
 from hubroute.instances.rules.checks import forced_sites_broken, not_visited_once, unknown_nodes
+from hubroute.instances.schema.quantities import told_apart
 
 
 def places(instance: Instance, ids: Iterable[str]) -> list[Node]:
@@ -56,9 +57,11 @@ def _time_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str) 
     for visit, latest in zip(visits[1:], deadlines(instance, route), strict=True):
         if exceeds(visit.start, latest):
             whose = "its vehicle's" if visit is visits[-1] and latest == vehicle.latest else "the"
-            yield f"{name} reaches {visit.node!r} at {visit.start:.12g}; {whose} latest is {latest:.12g}."
+            start, limit = told_apart(instance, "clock", visit.start, latest)
+            yield f"{name} reaches {visit.node!r} at {start}; {whose} latest is {limit}."
     if vehicle.max_duration is not None and exceeds(duration(visits), vehicle.max_duration):
-        yield f"{name} takes {duration(visits):.12g}; the max_duration is {vehicle.max_duration:.12g}."
+        taken, limit = told_apart(instance, "duration", duration(visits), vehicle.max_duration)
+        yield f"{name} takes {taken}; the max_duration is {limit}."
 
 
 def _fleet_faults(instance: Instance, vehicles: list[Vehicle]) -> Iterator[str]:
@@ -102,14 +105,16 @@ def _route_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str)
     for load in instance.loads:
         aboard, capacity = leg_loads(instance, route, load), amount_of(vehicle.capacity, load, inf)
         if exceeds(peak := max(aboard), capacity):
-            after, carried = route.tour[aboard.index(peak)], in_words(peak, load)
-            yield f"{name} leaves {after!r} with a load of {carried}; a vehicle holds {capacity:.12g}."
+            after = route.tour[aboard.index(peak)]
+            carried, limit = told_apart(instance, "load", peak, capacity, load)
+            yield f"{name} leaves {after!r} with a load of {carried}; a vehicle holds {limit}."
     if vehicle.depot not in (None, route.depot):
         yield f"{name} leaves from {route.depot!r}; its vehicle belongs to {vehicle.depot!r}."
     if (length := sum(lengths)) == inf:
         return
     if vehicle.max_distance is not None and exceeds(length, vehicle.max_distance):
-        yield f"{name} is {length:.12g} long; the max_distance is {vehicle.max_distance:.12g}."
+        driven, limit = told_apart(instance, "distance", length, vehicle.max_distance)
+        yield f"{name} is {driven} long; the max_distance is {limit}."
     if instance.timed:
         yield from _time_faults(instance, route, vehicle, name)
 
@@ -122,8 +127,8 @@ def _depot_faults(instance: Instance, solution: Solution) -> Iterator[str]:
             capacity = amount_of(depot.capacity, load, inf)
             for kind, volume in volumes(instance, routes, load).items():
                 if exceeds(volume, capacity):
-                    held = in_words(volume, load)
-                    yield f"Depot {depot.id!r} has {kind} of {held}; it holds {capacity:.12g}."
+                    held, limit = told_apart(instance, "load", volume, capacity, load)
+                    yield f"Depot {depot.id!r} has {kind} of {held}; it holds {limit}."
         if depot.max_routes is not None and len(routes) > depot.max_routes:
             yield f"Depot {depot.id!r} has {len(routes)} routes; its max_routes is {depot.max_routes}."
     opened = set(open_depots(instance, solution))

@@ -3,7 +3,14 @@
 from math import fsum, inf
 
 from hubroute.core.network import Cell, Line, Network, Table
-from hubroute.instances.lrpspd.checker import leg_loads, open_depots, places, routes_by_depot, volumes
+from hubroute.instances.lrpspd.checker import (
+    leg_loads,
+    open_depots,
+    places,
+    route_costs,
+    routes_by_depot,
+    volumes,
+)
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution
 from hubroute.instances.lrpspd.loads import Stated, amount_of
 from hubroute.instances.lrpspd.schedule import Visit, duration, leg_lengths, schedule
@@ -79,6 +86,14 @@ def _stop_times(stop: Node, visit: Visit) -> dict[str, Cell]:
     return {**times, "departure": visit.departure, "earliest": stop.earliest, "latest": stop.latest}
 
 
+def _fill(instance: Instance, route: Route) -> float | None:
+    """Return the share of the vehicle that is in use at its fullest, by the load that fills it most."""
+    vehicle = instance.vehicle_of(route)
+    rooms = {load: amount_of(vehicle.capacity, load, inf) for load in instance.loads} if vehicle else {}
+    shares = (max(leg_loads(instance, route, load)) / room for load, room in rooms.items() if 0 < room < inf)
+    return max(shares, default=None)
+
+
 def _routes(instance: Instance, solution: Solution) -> Table:
     return [
         {
@@ -89,6 +104,8 @@ def _routes(instance: Instance, solution: Solution) -> Table:
             "distance": sum(leg_lengths(instance, route)),
             **_volumes(instance, [route]),
             **_amounts(instance, peak_load={n: max(leg_loads(instance, route, n)) for n in instance.loads}),
+            "fill": _fill(instance, route),
+            "cost": fsum(route_costs(instance, route).values()),
             **_route_times(visits),
         }
         for number, route in enumerate(solution.routes, 1)

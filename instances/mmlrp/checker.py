@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
-from hubroute.core.wording import number
 from hubroute.instances.mmlrp.fleets import Fleet, fleet_cost, fleet_for
 from hubroute.instances.mmlrp.instance import Instance, Route, Solution
 from hubroute.instances.rules.checks import (
@@ -16,6 +15,7 @@ from hubroute.instances.rules.checks import (
     path_length,
     unknown_nodes,
 )
+from hubroute.instances.schema.quantities import told_apart
 
 
 class RouteWork(NamedTuple):
@@ -76,9 +76,9 @@ def _broken_by_hubs(instance: Instance, hubs: tuple[str, ...]) -> list[str]:
         if roads := missing_roads(instance, pair, "A line-haul"):
             broken += roads
         elif exceeds(length := path_length(instance, pair), instance.linehaul_limit):
+            long, limit = told_apart(instance, "distance", length, instance.linehaul_limit)
             broken.append(
-                f"The line-haul from {pair[0]!r} to {pair[1]!r} is {number(length)} long; "
-                f"the limit is {number(instance.linehaul_limit)}."
+                f"The line-haul from {pair[0]!r} to {pair[1]!r} is {long} long; the limit is {limit}."
             )
     return broken + forced_sites_broken(instance, hubs)
 
@@ -92,7 +92,8 @@ def _broken_by_route(instance: Instance, hubs: set[str], route: Route, owner: st
     if roads := missing_roads(instance, path, owner):
         return broken + roads
     if exceeds(length := path_length(instance, path), instance.extended_limit):
-        broken.append(f"{owner} is {number(length)} long; the limit is {number(instance.extended_limit)}.")
+        long, limit = told_apart(instance, "distance", length, instance.extended_limit)
+        broken.append(f"{owner} is {long} long; the limit is {limit}.")
     return broken
 
 

@@ -16,6 +16,10 @@ def _in_words(fleet: Fleet) -> str:
     return " + ".join(f"{count} × {vehicle.id}" for vehicle, count in fleet.items()) or "none"
 
 
+def _fill(fleet: Fleet, load: float) -> float | None:
+    return load / sum(count * vehicle.capacity for vehicle, count in fleet.items()) if fleet else None
+
+
 def _route_line(carried: Traffic, work: RouteWork, position: int) -> Line:
     """A leg's load is the larger of the deliveries going out over it and the pickups coming back."""
     inward = work.route.stops[::-1]
@@ -48,6 +52,7 @@ def _routes(instance: Instance, carried: Traffic) -> Table:
             "collected": work.collected,
             "delivered": work.delivered,
             "vehicles": _in_words(work.fleet),
+            "fill": _fill(work.fleet, max(work.collected, work.delivered)),
             "cost": instance.route_cost + fleet_cost(work.fleet) + work.penalty,
         }
         for position, work in enumerate(carried.routes, 1)
@@ -62,6 +67,7 @@ def _linehauls(instance: Instance, carried: Traffic) -> Table:
             "length": path_length(instance, pair),
             "volume": volume,
             "vehicles": _in_words(fleet),
+            "fill": _fill(fleet, volume),
             "cost": instance.linehaul_factor * fleet_cost(fleet),
         }
         for pair, (volume, fleet) in carried.linehauls.items()

@@ -11,6 +11,7 @@ from hubroute.core.problem import Decisions
 from hubroute.core.verdict import exceeds
 from hubroute.instances.rules.costs import Cost, TermMatrix
 from hubroute.instances.rules.fields import Term
+from hubroute.instances.schema.quantities import told_apart
 
 if TYPE_CHECKING:
     from hubroute.instances.schema.base import BaseInstance
@@ -94,10 +95,11 @@ def broken_rules(instance: BaseInstance, decisions: Decisions) -> list[str]:
     ]
     if (limit := instance.max_service_distance) is not None:
         broken += [
-            f"Node {node!r} is {distance:.12g} from its site {decisions.assign[node]!r}; "
-            f"the max_service_distance is {limit:.12g}."
+            f"Node {node!r} is {far} from its site {decisions.assign[node]!r}; "
+            f"the max_service_distance is {most}."
             for node, distance in _service_distances(instance, decisions).items()
             if exceeds(distance, limit)
+            for far, most in [told_apart(instance, "distance", distance, limit)]
         ]
     return broken
 
