@@ -17,6 +17,7 @@ from hubroute.decompose.master.columns import Columns
 from hubroute.decompose.master.compiled import CompiledModel
 from hubroute.decompose.master.program import BoxedProgram, filled
 from hubroute.decompose.master.rows import Row, Rows
+from hubroute.models.solvers.matrix import StoppedError
 
 R = TypeVar("R", bound=Row)
 
@@ -212,6 +213,11 @@ class Master:
         grown = self.program.widths * np.where(self.box_binds, growth, 1.0)
         own = grown if widths is None else filled(widths, len(grown)) / self.unit
         self.program.move_box((self.duals if centre is None else centre) / self.unit, own)
+
+    def require_time(self) -> None:
+        """Raise ``StoppedError`` if the budget has ended. Long pricing calls this now and then."""
+        if self.budget.expired:
+            raise StoppedError
 
     def solve(self) -> bool:
         """Solve from the last basis. Return False if the rows and the columns so far are proven infeasible.
