@@ -1,56 +1,53 @@
-"""What the relaxations need of the tree: its cutoff, their Lagrangian bounds, and their shared cuts."""
+"""What the relaxations need of the tree: its cutoff, masters for its nodes, and Lagrangian bounds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from hubroute.core import Run, check
 from hubroute.core.arrays import Floats
 from hubroute.decompose.branch_and_bound import Tree
-from hubroute.decompose.column_generation import (
-    DualBound,
-    MasterProblem,
-    Pricing,
-    Stabilisation,
-    generate_columns,
-)
-from hubroute.decompose.lrpspd.cuts import capacity_cuts, depot_cuts
-from hubroute.decompose.lrpspd.master import Master
+from hubroute.decompose.column_generation import DualBound, Pricing, Stabilisation, generate_columns
+from hubroute.decompose.lrpspd.cuts import Separator
 from hubroute.decompose.lrpspd.network import Network
-from hubroute.decompose.lrpspd.node import Node, Subproblem, without_depots
-from hubroute.decompose.lrpspd.rows import Row, Rows
-from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.models.capacity_cuts import capacity_sets
+from hubroute.decompose.lrpspd.node import Node, without_depots
+from hubroute.decompose.lrpspd.pricing import Pricer
+from hubroute.decompose.master import Master
+from hubroute.decompose.routes import PricedRoutes, Routes
 from hubroute.models.solvers.matrix import StoppedError
 
-# More than the rounding error of a bound, in the network's scale.
+M = TypeVar("M", bound=Master)
+
+# More than the rounding error of a bound, in the LPs' unit.
 _ROUNDING_SLACK = 1e-4
-_MOST_KNOWN_SET_STEPS = 4e7
 
 
 def objective_bound(network: Network, bound: float) -> float:
-    """Turn a bound in the network's scale into one on the objective, rounded up if all costs are whole."""
-    rounded = math.ceil((bound - _ROUNDING_SLACK) / network.scale) if network.whole else -math.inf
-    return max(bound / network.scale, rounded)
+    """Round a bound up if all costs are whole."""
+    return max(bound, math.ceil(bound - _ROUNDING_SLACK * network.unit)) if network.whole else bound
 
 
 class Context:
-    """One worker's view of the tree. Costs are in the network's scale."""
+    """One worker's view of the tree."""
 
     def __init__(self, network: Network, run: Run, tree: Tree[Node]) -> None:
-        self.network, self.run, self.tree = network, run, tree
-        self._random = np.random.default_rng(run.seed)
-        self._known_sets = np.zeros((0, network.customers), dtype=bool)
+        self.network, self.run, self.tree, self.separator = network, run, tree, Separator(network, run.seed)
+
+    @cached_property
+    def pricer(self) -> Pricer:
+        return Pricer(self.network, self.require_time)
 
     @property
     def cutoff(self) -> float:
         """The cost of the best solution, which another thread may lower at any moment."""
-        return self.network.scale * min(self.run.objective, self.network.ceiling)
+        return min(self.run.objective, self.network.ceiling)
 
     def gap(self, bound: float) -> float:
         """Return how far above ``bound`` a better solution may lie."""
-        return max(0.0, self.cutoff + _ROUNDING_SLACK - self.network.scale * self.network.whole - bound)
+        return max(0.0, self.cutoff + _ROUNDING_SLACK * self.network.unit - self.network.whole - bound)
 
     def closes(self, bound: float) -> bool:
         return self.tree.prunes(bound)
@@ -70,9 +67,9 @@ class Context:
             return False
         return bounds[-1] - bounds[-1 - rounds] < share * (self.cutoff - bounds[-1 - rounds])
 
-    def offer(self, routes: Walks) -> None:
+    def offer(self, routes: Routes) -> None:
         """Offer routes from an LP, unless its tolerances or its missing cuts let them break a rule."""
-        solution = routes.solution(self.network)
+        solution = self.network.solution(routes)
         if not check(self.network.instance, solution).violations:
             self.run.offer(solution)
 
@@ -80,13 +77,21 @@ class Context:
         if self.run.done:
             raise StoppedError
 
-    def new_master(self, node: Node, widths: Floats | float) -> Master:
-        master = Master(self.network, node.must_open, self.network.opened(node.allowed), self.run.budget)
-        master.impose(node.rows, node.duals, widths)
+    def new_master(self, kind: type[M], node: Node, widths: Floats) -> M:
+        """Return the node's master without columns. Its duals lie within ``widths`` of the node's."""
+        network = self.network
+        compiled = network.arc_master if node.relaxation == "arcs" else network.compiled
+        own, variables = compiled.row_count, np.arange(network.first_arc)
+        master = kind(
+            compiled, self.run.budget, unit=network.unit, duals=node.duals[:own], widths=widths[:own]
+        )
+        lower = np.append(node.must_open, compiled.lower[network.depots :])
+        master.set_bounds(variables, lower, np.maximum(lower, compiled.upper * node.allowed[variables]))
+        master.add_rows(node.rows, duals=node.duals[own:], widths=widths[own:])
         return master
 
     def generate_columns(
-        self, node: Node, master: MasterProblem, price: Pricing, stabilisation: Stabilisation, levels: int = 1
+        self, node: Node, master: Master, price: Pricing, stabilisation: Stabilisation, levels: int = 1
     ) -> DualBound:
         """Raise the node's bound until no column helps or the node closes."""
         return generate_columns(
@@ -99,32 +104,19 @@ class Context:
             stop=lambda: self.closes(node.bound),
         )
 
-    def depot_bound(self, node: Node, rows: Rows, duals: Floats, opening: Floats) -> float:
-        """Return the Lagrangian bound but for the walks' part, given the depots' reduced costs."""
-        may_open = self.network.opened(node.allowed)
-        return rows.dual_value(duals) + float(opening[node.must_open | (may_open & (opening < 0))].sum())
-
-    def route_bound(self, least: Mapping[Subproblem, float]) -> float:
-        """Return the routes' part, from each subproblem's least reduced cost: as many as could be driven."""
-        network, total = self.network, 0.0
-        affordable = self.cutoff / network.vehicle_cost if network.vehicle_cost else math.inf
-        left, most = min(network.customers, affordable), network.instance.max_routes[network.instance.depots]
-        for (depot, vehicle), cost in sorted(least.items(), key=lambda item: item[1]):
+    def route_bound(self, priced: PricedRoutes) -> float:
+        """Return the routes' part of the Lagrangian bound, for as many as a better solution could have."""
+        network, total, least = self.network, 0.0, priced.least
+        cheapest, most = network.fleet.fixed_cost.min(), network.instance.max_routes[network.instance.depots]
+        left = limit = min(
+            network.customers, (self.cutoff - network.floor) / cheapest + 1e-6 if cheapest else math.inf
+        )
+        for depot, vehicle in sorted(np.argwhere(least < 0).tolist(), key=lambda key: least[tuple(key)]):
             routes = min(left, most[depot], network.fleet.available[vehicle])
-            total, left = total + routes * min(cost, 0.0), left - routes
-        return float(total)
+            total, left = total + routes * least[depot, vehicle], left - routes
+        return max(float(total), priced.total(limit)) if total else 0.0
 
     def fix_depots(self, node: Node, opening: Floats, gap: float) -> None:
-        """Decide the depots whose other choice would cost more than the gap."""
+        """Decide the depots whose other choice would cost more than the gap, given their reduced costs."""
         node.must_open = node.must_open | (self.network.opened(node.allowed) & (opening < -gap))
         node.allowed = without_depots(self.network, node.allowed, (opening > gap) & ~node.must_open)
-
-    def cuts(self, point: Floats, most: int) -> list[Row]:
-        """Return violated depot and capacity cuts, which suit both arcs and routes."""
-        network, customers = self.network, self.network.customers
-        flow, shares = network.flow(point)[:customers, :customers], network.loads.shares[:, :customers]
-        sets = capacity_sets(flow, shares, self._random, most, self._known_sets)
-        known = dict.fromkeys(inside.tobytes() for inside in (*sets, *self._known_sets))
-        kept = b"".join(list(known)[: min(1500, int(_MOST_KNOWN_SET_STEPS / customers**2))])
-        self._known_sets = np.frombuffer(kept, dtype=bool).reshape(-1, customers)
-        return [*depot_cuts(network, point), *capacity_cuts(network, sets)]

@@ -1,26 +1,27 @@
 """Branch, cut and price: which relaxation bounds a node, and when it is split."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from hubroute.core import Run
+from hubroute.core import Run, check
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
-from hubroute.decompose.lrpspd.arc_bound import arc_rows, bound_by_arcs, first_walks
+from hubroute.decompose.lrpspd.arc_bound import PathCut, bound_by_arcs, first_columns
 from hubroute.decompose.lrpspd.branching import branch, depots_in_doubt
 from hubroute.decompose.lrpspd.context import Context, objective_bound
-from hubroute.decompose.lrpspd.master import Master
-from hubroute.decompose.lrpspd.model_rows import model_rows
-from hubroute.decompose.lrpspd.network import Network, cost_scale
+from hubroute.decompose.lrpspd.cuts import Link, violated_links
+from hubroute.decompose.lrpspd.first_order_bound import FirstOrderBound, first_order_root
+from hubroute.decompose.lrpspd.network import Network, cost_unit
 from hubroute.decompose.lrpspd.node import Node
-from hubroute.decompose.lrpspd.pricing import Pricer
-from hubroute.decompose.lrpspd.rough_bound import RoughBound, rough_root
 from hubroute.decompose.lrpspd.route_bound import RouteBound
-from hubroute.decompose.lrpspd.rows import SubsetRow
-from hubroute.decompose.lrpspd.walks import Walks
-from hubroute.decompose.restricted_master import UnsolvedError
-from hubroute.instances.lrpspd import Instance
+from hubroute.decompose.master import Master
+from hubroute.decompose.routes import SubsetRow
+from hubroute.instances.lrpspd import Instance, Solution
 
 # Routes hardly ever add more than this share of its distance to the arc LP's bound.
 _MOST_GAIN = 0.7
@@ -41,28 +42,26 @@ class _Strategy:
 
     def __init__(self, network: Network, run: Run, *, first_try: bool, from_arcs: bool = False) -> None:
         self.network, self.run, self.branches = network, run, 0
-        self.arc_rows, self.first_walks = list(arc_rows(network)), first_walks(network)
-        self.stops = network.customers / network.loads.least_vehicles
+        self.stops, fleet = network.customers / network.vehicles, network.fleet
         # The LP over arcs knows nothing of time or length, and little of types.
-        plain = not network.limited and not network.types
+        plain = not network.limited and network.types == 1 and fleet.max_stops[0] >= network.customers
         self.stays_on_arcs = first_try and plain and self.stops > _LONG_ROUTE and network.instance.symmetric
         #: Whether pricing will be slow to give its first bound, while arcs would give a fair one at once.
-        self.starts_slowly = not plain and self.stops > _LONG_ROUTE and not network.extra_rate.any()
+        self.starts_slowly = not plain and self.stops > _LONG_ROUTE and not np.ptp(fleet.rate)
         large = network.customers > _FIRST_ORDER_ABOVE and self.stops <= _LONG_ROUTE
         if (large or not plain) and not from_arcs:
-            root = rough_root(network, run.best)
+            root = first_order_root(network, run.best, run.objective)
         else:
-            rows = [*model_rows(network), *self.arc_rows]
-            root = Node(0.0, network.possible, network.required, rows, np.zeros(len(rows)), self.first_walks)
+            duals = np.zeros(network.arc_master.row_count)
+            root = Node(network.floor, network.possible, network.required, [], duals, first_columns(network))
         value = partial(objective_bound, network)
         self.tree = Tree(run, [root], ceiling=network.ceiling, value=value, infeasible=_NO_SOLUTION)
 
     def outdated(self) -> bool:
         """Whether to start again: arcs did not suffice, or a far better solution needs finer tolerances."""
         run, gives_up = self.run, self.stays_on_arcs and self.branches > _FIRST_TRY_BRANCHES
-        return gives_up or (
-            run.objective > 0 and cost_scale(run.objective, run.tolerance) > 4 * self.network.scale
-        )
+        cost = run.objective - self.network.floor
+        return gives_up or (cost > 0 and 4 * cost_unit(cost, run.tolerance) < self.network.unit)
 
     def explore(self) -> None:
         self.tree.explore(_Worker(self), until=self.outdated)
@@ -74,22 +73,18 @@ class _Worker:
         self._context = Context(strategy.network, strategy.run, strategy.tree)
 
     @cached_property
-    def _pricer(self) -> Pricer:
-        return Pricer(self._network, self._context.require_time)
-
-    @cached_property
     def _route_bound(self) -> RouteBound:
-        return RouteBound(self._context, self._pricer)
+        return RouteBound(self._context)
 
     def _to_routes(self, node: Node) -> None:
-        node.keep_rows([not row.arcs_only for row in node.rows])
-        node.relaxation, node.walks = "routes", Walks.of(self._network, self._strategy.run.best)
+        node.keep_rows([not isinstance(row, PathCut) for row in node.rows])
+        node.duals = np.append(node.duals[: self._network.compiled.row_count], node.added_duals)
+        node.relaxation, node.columns = "routes", self._network.routes_of(self._strategy.run.best)
 
     def _back_to_arcs(self, node: Node) -> None:
-        kept = (row for row in node.rows if not isinstance(row, SubsetRow) and row.role != "link")
-        node.rows = [*kept, *self._strategy.arc_rows]
-        node.duals, node.walks = np.zeros(len(node.rows)), self._strategy.first_walks
-        node.relaxation, node.routes_in_reach = "arcs", False
+        node.rows = [row for row in node.rows if not isinstance(row, SubsetRow | Link)]
+        node.duals = np.zeros(self._network.arc_master.row_count + len(node.rows))
+        node.relaxation, node.routes_in_reach, node.columns = "arcs", False, first_columns(self._network)
 
     def _prefers_routes(self, node: Node, master: Master) -> bool:
         """Whether a node moves on to routes before it is split. Depots are often better sorted out first."""
@@ -99,8 +94,7 @@ class _Worker:
             return False
         if strategy.branches >= _MOST_DEPOT_BRANCHES or not depots_in_doubt(network, point, gap):
             return True
-        vehicles = network.flow(point)[network.customers :].sum() / 2 * network.vehicle_cost
-        distance = (network.arcs(point) * network.arcs(network.cost)).sum() - vehicles
+        distance = (network.arcs(point) * np.abs(network.arcs(network.cost))).sum()
         arcs_are_strong = (
             strategy.stops > _SHORT_ROUTE and network.customers <= _MOST_CUSTOMERS_FOR_QUICK_ARCS
         )
@@ -123,7 +117,7 @@ class _Worker:
         context = self._context
         try:
             if node.relaxation == "first order":
-                return RoughBound(context, self._pricer)(node)
+                return FirstOrderBound(context)(node)
             master = bound_by_arcs(context, node) if node.relaxation == "arcs" else self._route_bound(node)
         except UnsolvedError:
             if node.relaxation == "arcs":
@@ -134,6 +128,36 @@ class _Worker:
         return [node] if context.closes(node.bound) or context.overtaken(node) else self._split(node, master)
 
 
+def _without_depots(instance: Instance, run: Run) -> None:
+    solution = Solution(routes=(), by_carrier=tuple(instance.ids[i] for i in instance.customers))
+    if check(instance, solution).feasible:
+        run.offer(solution)
+        run.raise_bound(run.objective)
+    else:
+        run.prove_infeasible(_NO_SOLUTION)
+
+
+def root_master(instance: Instance, run: Run) -> Master:
+    """Return the master over routes, with the columns and links that its LP needs or that time allows."""
+    network = Network(instance, math.inf)
+    root = replace(first_order_root(network, run.best, run.objective), relaxation="routes")
+    root.keep_rows([False] * len(root.rows))
+    tree = Tree(run, [root], cutoff=lambda: network.ceiling)
+    route_bound = RouteBound(Context(network, run, tree))
+    master = route_bound.new_master(root)
+
+    def solve(node: Node) -> list[Node]:
+        route_bound.converge(node, master)
+        while links := violated_links(network, master.point()):
+            master.add_rows(links)
+            route_bound.converge(node, master)
+        return [node]
+
+    with suppress(UnsolvedError):
+        tree.explore(solve, most_nodes=1)
+    return master
+
+
 def branch_and_price(instance: Instance, run: Run, *, searching: bool = False) -> None:
     """Raise the run's bound. The run's best solution prunes the tree, and better ones are offered.
 
@@ -141,8 +165,10 @@ def branch_and_price(instance: Instance, run: Run, *, searching: bool = False) -
     """
     with run.stage("branch, cut and price") as stage:
         stage.solver, stage.warm_start = "highs", True if run.best is not None else None
-        if not len(instance.depots) or (instance.has_rules and instance.side_rules.contradictory):
+        if instance.has_rules and instance.side_rules.contradictory:
             run.prove_infeasible(_NO_SOLUTION)
+        elif not len(instance.depots):
+            _without_depots(instance, run)
         nodes = 0
         while not run.done:
             network = Network(instance, run.objective, run.tolerance)

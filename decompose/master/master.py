@@ -71,10 +71,13 @@ class Master:
         #: Never a bound: columns may be missing, and the box may hold the duals back.
         self.objective = -math.inf
         self._width = float(np.max(widths, initial=0.0)) or 1e3 * self.unit
-        self.program = program = BoxedProgram(self._width < math.inf, options or {})
+        self.program = program = self._new_program(options or {})
         none, widths = csr_array((compiled.row_count, 0)), filled(widths, compiled.row_count) / self.unit
         program.add_rows(compiled.row_lower, compiled.row_upper, none, self.duals / self.unit, widths)
         program.add_columns(self.costs[: self._count] / self.unit, compiled.ordinary, self.lower, self.upper)
+
+    def _new_program(self, options: dict[str, Any]) -> BoxedProgram:
+        return BoxedProgram(self._width < math.inf, options)
 
     def lines(self, rows: Sequence[Row]) -> csr_array:
         """Return the coefficients of some rows on the ordinary variables and then the generated columns."""

@@ -6,13 +6,15 @@ import pytest
 
 import hubroute
 from hubroute.core import Budget, Run
-from hubroute.decompose.lrpspd import graphs, pipelines, pricing, route_bound, tree
+from hubroute.decompose.lrpspd import pipelines, route_bound, tree
 from hubroute.decompose.lrpspd.all_routes import partition_all_routes
 from hubroute.decompose.lrpspd.context import Context
-from hubroute.decompose.lrpspd.location_bound import location_bound, serving_costs
+from hubroute.decompose.lrpspd.location_bound import location_bound
+from hubroute.decompose.lrpspd.serving_costs import ServingCosts
+from hubroute.decompose.routes import neighbours, pricer, vehicles
 from hubroute.instances.lrpspd import Instance
 from hubroute.instances.lrpspd.bounds import simple_bound
-from hubroute.models.lrpspd.loads import Loads
+from hubroute.models.lrpspd.master import kinds_of
 from hubroute.models.solvers.matrix import StoppedError
 
 from support import assert_proves, case, seeds
@@ -21,19 +23,23 @@ from support.lrpspd import (
     awkward_instance,
     best_solution,
     case_names,
-    feasible_routes,
+    fleet_routes,
     optimum,
     with_random_rules,
 )
 
 # Small instances take the short way through the tree unless they are made to take the others.
-LARGE = [(tree, "_FIRST_ORDER_ABOVE", 0), (graphs, "_TABLE_FROM_CUSTOMERS", 0), (pricing, "_NEAR_ARCS", 1)]
+LARGE = [
+    (tree, "_FIRST_ORDER_ABOVE", 0),
+    (vehicles, "_TABLE_FROM_CUSTOMERS", 0),
+    (neighbours, "_NEAR_ARCS", 1),
+]
 DETOURS = {
     "as it is": [],
-    "no enumeration": [(route_bound, "_MOST_ENUMERATION_LABELS", 0), (pricing, "_FIRST_NEIGHBOURS", 2)],
+    "no enumeration": [(route_bound, "_MOST_ENUMERATION_LABELS", 0), (neighbours, "_FIRST_NEIGHBOURS", 1)],
     "routes from the root": [(tree, "_MOST_DEPOT_BRANCHES", 0), (route_bound, "_ELIMINATION_GAP", 0)],
     "arcs while they can": [(tree, "_LONG_ROUTE", 0)],
-    "as if large": [*LARGE, (route_bound, "_NEAR_ARCS_ABOVE", 0), (pricing, "_FIRST_NEIGHBOURS", 3)],
+    "as if large": [*LARGE, (route_bound, "_NEAR_ARCS_ABOVE", 0), (neighbours, "_FIRST_NEIGHBOURS", 2)],
 }
 KINDS = {
     "plain": awkward_instance,
@@ -161,19 +167,34 @@ def test_bound_is_valid_wherever_the_tree_is_stopped(checks, monkeypatch):
 
 @pytest.mark.parametrize("seed", seeds(2))
 def test_bound_stays_valid_when_pricing_is_too_hard(seed, monkeypatch):
-    monkeypatch.setattr(pricing, "_MOST_PRICING_WORK", 0)
+    monkeypatch.setattr(pricer, "_MOST_PRICING_WORK", 0)
     instance = awkward_instance(seed)
     assert 0 < tree_run(instance).bound <= optimum(instance) + 1e-6
 
 
 @pytest.mark.parametrize("seed", seeds(6))
 def test_location_bound_never_overcharges_a_route_or_a_solution(seed):
-    instance = awkward_instance(seed) if seed % 4 else hubroute.generate("lrpspd", 8, seed)
-    run, customers, depots = Run(instance), instance.customers.tolist(), instance.depots.tolist()
-    costs = serving_costs(instance, Loads.of(instance).shares[seed % 2, customers], run, instance.depots)
-    for depot, stops, cost in feasible_routes(instance):
-        charged = costs[:, depots.index(depot), [customers.index(i) for i in stops]].sum(axis=1)
-        assert charged.max() <= cost - instance.vehicle.fixed_cost + 1e-6
+    instance = (
+        (awkward_fleet if seed % 2 else awkward_instance)(seed)
+        if seed % 4
+        else hubroute.generate("lrpspd", 8, seed)
+    )
+    run, customers, serving = (
+        Run(instance),
+        instance.customers.tolist(),
+        ServingCosts(instance, kinds_of(instance)),
+    )
+    costs = {
+        k: np.array(list(serving.of_depot(entry, serving.splits))) for entry, k in enumerate(instance.depots)
+    }
+    whole = np.array([serving.fixed_part(split) > 0 for split in serving.splits]) * min(
+        v.fixed_cost for v in instance.fleet
+    )
+    for vehicle, depot, stops, cost in fleet_routes(instance):
+        if instance.fleet[vehicle].available != 0:
+            assert (
+                whole + costs[depot][:, [customers.index(i) for i in stops]].sum(axis=1)
+            ).max() <= cost + 1e-6
     location_bound(instance, run, steps=60)
     assert run.bound <= optimum(instance)
 
@@ -242,7 +263,7 @@ def test_bcp_refuses_what_it_cannot_hold():
 
 
 def test_a_tiny_solve_does_not_price_routes(monkeypatch):
-    monkeypatch.delattr(tree, "Pricer")
+    monkeypatch.delattr(Context, "pricer")
     instance, known = case("lrpspd-1")
     assert_proves(hubroute.solve(instance, iterations=10), known.objective)
 

@@ -27,6 +27,7 @@ PROBLEM = Problem(
     families=sources.FAMILIES,
     read_layout=layouts.read_layout,
     formulations="hubroute.models.lrpspd:FORMULATIONS",
+    master="hubroute.decompose.lrpspd.tree:root_master",
     methods={
         "auto": "hubroute.decompose.lrpspd.pipelines:auto",
         "search": "hubroute.decompose.lrpspd.recombination:search",
