@@ -75,6 +75,8 @@ class Units(Record):
     period: Literal["day", "week", "month", "year"] | None = None
     #: The days in a year on which the plan is driven.
     working_days: Annotated[float, Field(gt=0, le=366)] | None = None
+    #: For a night's work: a time of day before this one, such as "12:00", is on the next day.
+    day_starts: Annotated[str, Field(pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")] | None = None
 
     @field_validator("currency")
     @classmethod

@@ -1,16 +1,20 @@
 """Build an instance whose tables may be files, data frames, arrays or a road graph."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_FLOWS, MAX_NODES
 from hubroute.core.reading import TableReading, notices_heard
+from hubroute.core.records import as_id
 from hubroute.core.validation import FieldError, validate
 from hubroute.instances.rules.fields import Rule
 from hubroute.instances.schema import candidates
@@ -18,26 +22,46 @@ from hubroute.instances.schema.distance import RULES, coordinate_fields
 from hubroute.instances.schema.rows import Flow
 from hubroute.instances.tables import shorthand
 from hubroute.instances.tables.columns import Column, columns_of, is_matrix, record_type, row_type
-from hubroute.instances.tables.directory import Directory, directory_of
+from hubroute.instances.tables.directory import Directory, directory_of, labels_of
 from hubroute.instances.tables.formats import sources
 from hubroute.instances.tables.formats.json_tables import is_geojson, json_grid
 from hubroute.instances.tables.formats.routers import service_of
 from hubroute.instances.tables.grid import Grid
-from hubroute.instances.tables.headers.search import find_header, tell_left_out
-from hubroute.instances.tables.labels import Labels
+from hubroute.instances.tables.headers.search import find_header, require_known_fields
 from hubroute.instances.tables.matrices.distances import Distances, read_distances
 from hubroute.instances.tables.matrices.flows import flows_in_matrix, flows_in_rows
 from hubroute.instances.tables.matrices.implied import nodes_of
 from hubroute.instances.tables.matrices.pairs import long_header
 from hubroute.instances.tables.matrices.roads import Roads, graph_distances
+from hubroute.instances.tables.records import cost_tables, fleet, orders
 from hubroute.instances.tables.records.keys import align_keys, flow_words, unify_words
 from hubroute.instances.tables.records.left_out import ask_about_left_out
 from hubroute.instances.tables.records.places import points_of, refuse_failed_geocodes
 from hubroute.instances.tables.records.rows import Records, read_records
 from hubroute.instances.tables.records.rule_sheets import read_rules
+from hubroute.instances.tables.records.services import move_pickups
 from hubroute.instances.tables.settings import Settings
 from hubroute.instances.tables.units.measures import settle_units
 from hubroute.instances.tables.units.series import series_of
+
+
+def _by_node_or_location(grid: Grid, name: str, nodes: Sequence[Mapping[str, Any]]) -> Distances:
+    """A matrix may have a row for each size of a depot, or one for the location that they share."""
+    try:
+        return read_distances(grid, name, labels_of(nodes), points_of(nodes))
+    except InputError as error:
+        keys = [as_id(node.get("location") or node["id"]) for node in nodes]
+        places = {key: {**node, "id": key} for key, node in zip(keys, nodes, strict=True)}
+        if len(places) == len(nodes):
+            raise
+        try:
+            read = read_distances(
+                grid, name, labels := labels_of(rows := list(places.values())), points_of(rows)
+            )
+        except InputError:
+            raise error from None
+    at = [labels.exact[key] for key in keys]
+    return read._replace(values=read.values[np.ix_(at, at)])
 
 
 class Assembly:
@@ -50,6 +74,13 @@ class Assembly:
         self.parts: dict[str, list[Records]] = {}
         self.matrices: dict[str, Distances] = {}
         self.tables: tuple[TableReading, ...] = ()
+        #: The tables whose spare columns are judged once all names are known.
+        self.to_ask: list[tuple[Records, Mapping[str, Column], type[BaseModel]]] = []
+        #: For the tables whose rows were added up, the first row that each came from.
+        self.origins: dict[str, list[orders.Entry]] = {}
+        self.takes_orders = (
+            "orders" not in self.annotations and "delivery" in self.records["nodes"].model_fields
+        )
         rule = self.fields.get("distance")
         if isinstance(rule, str) and rule.strip().lower() in RULES:
             rule = self.fields["distance"] = rule.strip().lower()
@@ -62,23 +93,37 @@ class Assembly:
         )
 
     def read(self) -> None:
+        history = self.fields.pop("orders", None) if self.takes_orders else None
+        costs = self.fields.pop("costs") if cost_tables.has_tables(self.fields.get("costs")) else None
         with notices_heard() as notices:
             if (nodes := self._read_nodes()) is None:
                 return
             hosts = candidates.places(nodes.rows) if self.with_candidates else range(len(nodes.rows))
-            own = [i for i, host in enumerate(hosts) if host == i]
-            labels = nodes.among(own)
+            own = [row for i, row in enumerate(nodes.rows) if hosts[i] == i]
             for name in [name for name in self.annotations if name in self.fields and name != "nodes"]:
                 if name in self.records:
                     self._read_rows(name, nodes)
                 elif is_matrix(self.annotations[name]):
-                    self.fields[name] = self._matrix(name, labels, [nodes.rows[i] for i in own])
+                    self.fields[name] = self._matrix(name, own)
+            if history is not None:
+                self._read_orders(history, nodes)
+            words = self._vehicles_by_word()
+            names = {"sites": nodes.sites, "vehicles": fleet.vehicle_labels(words)}
+            for read, columns, record in self.to_ask:
+                own = "vehicles" if "available" in columns else ""
+                ask_about_left_out(read, columns, record, {k: v for k, v in names.items() if k != own})
+                if "available" in columns:
+                    fleet.ask_about_single_vehicles(read)
             self._align_keys()
             settle_units(list(series_of(self.kind, self.fields, self.parts, self.matrices)), self.fields)
-            self._find_sites(nodes)
+            self._find_names(nodes, words)
+            self._add_up()
+            if costs is not None:
+                self._read_costs(costs, nodes)
         grids = [(name, part.grid) for name, parts in self.parts.items() for part in parts]
         grids += [(name, matrix.grid) for name, matrix in self.matrices.items()]
         self.tables = tuple(grid.reading(name, notices) for name, grid in grids)
+        self._read_changes()
 
     def _read_nodes(self) -> Directory | None:
         distance = self.fields.get("distance")
@@ -94,15 +139,18 @@ class Assembly:
                 return None
         self.fields["nodes"] = shorthand.plain_nodes(self.fields["nodes"], distance)
         self._read_rows("nodes", None)
-        if not (nodes := directory_of(self.fields["nodes"])):
+        rows, parts = self.fields["nodes"], self.parts.get("nodes", [])
+        if orders.has_repeats(parts):
+            self.origins["nodes"], rows = orders.first_rows(parts)
+        if not (nodes := directory_of(rows)):
             return None
-        refuse_failed_geocodes(self.fields["nodes"], self.parts.get("nodes", []), self.axes)
+        refuse_failed_geocodes(self.fields["nodes"], parts, self.axes)
         if not self.with_candidates:
             return nodes
-        return directory_of(candidates.with_depots(self.fields["nodes"], candidates.Candidates(fixed_cost=0)))
+        return directory_of(candidates.with_depots(rows, candidates.Candidates(fixed_cost=0)))
 
-    def _grids(self, name: str, flows: bool) -> Iterator[Grid]:
-        value, kind, planar = self.fields[name], "flows" if flows else "records", self.axes == ("x", "y")
+    def _grids(self, name: str, value: Any, kind: str) -> Iterator[Grid]:
+        flows, planar = kind == "flows", self.axes == ("x", "y")
         listed = isinstance(value, list | tuple) and len(value) > 0
         if sources.is_file(value):
             yield sources.file_grid(value, self.folder, (name,), kind, planar=planar)
@@ -112,7 +160,9 @@ class Assembly:
         elif is_geojson(value):
             yield json_grid(value, name, Settings(), name, planar=planar)
         elif sources.is_frame(value) and not (flows and sources.is_bare(value)):
-            yield sources.frame_grid(value, name, ids_needed=not flows and name != "rules")
+            yield sources.frame_grid(
+                value, name, ids_needed=kind == "records" and name not in ("rules", "orders")
+            )
         elif shorthand.is_columns(value):
             yield sources.columns_grid(value, name)
         elif flows and (getattr(value, "ndim", 0) == 2 or (listed and isinstance(value[0], shorthand.LISTS))):
@@ -127,7 +177,8 @@ class Assembly:
         required = dict.fromkeys(self.axes or (), True) | ({"role": False} if self.with_candidates else {})
         for field in required.keys() & columns.keys() if name == "nodes" else ():
             columns[field] = replace(columns[field], required=required[field])
-        return columns
+        daily = name == "flows" or (name == "nodes" and self.takes_orders)
+        return columns | ({"scenario": orders.SCENARIO} if daily else {})
 
     def _read_part(self, name: str, grid: Grid, nodes: Directory | None, before: int) -> Records:
         record, columns = self.records[name], self._columns(name)
@@ -139,29 +190,95 @@ class Assembly:
             return read_rules(grid, nodes)
         if not (nodes and issubclass(record, Flow)):
             header = find_header(grid, columns)
-            read = read_records(grid, header, columns, MAX_NODES if "id" in columns else MAX_FLOWS)
+            if "scenario" in columns and "id" in header.at:
+                orders.guess_scenario(grid, header, [header.at["id"]])
+            single = "id" in columns and "scenario" not in header.at and grid.settings.repeats != "sum"
+            read = read_records(grid, header, columns, MAX_NODES if single else MAX_FLOWS)
             if "id" in columns and "id" not in header.at:
                 grid.notice(f"no column gives ids, so the rows are numbered from {before + 1}.")
                 for number, row in enumerate(read.rows, before + 1):
                     row.setdefault("id", str(number))
         elif found := long_header(grid, columns, nodes.labels):
-            header, read = found, flows_in_rows(grid, found, columns, MAX_FLOWS, nodes.labels)
+            orders.guess_scenario(grid, found, [found.at["from"], found.at["to"]])
+            read = flows_in_rows(grid, found, columns, MAX_FLOWS, nodes.labels)
         else:
             whole = is_matrix(self.annotations[name]) and not isinstance(self.fields[name], list | tuple)
+            require_known_fields(grid, {"volume": columns["volume"]} if whole else columns)
             read, volumes = flows_in_matrix(grid, None if whole else MAX_FLOWS, nodes.labels)
             self.fields[name] = volumes if whole else self.fields[name]
             return read
+        move_pickups(read, columns)
         for row in read.rows if name == "nodes" and self.with_candidates else ():
             row.setdefault("role", "customer")
-        ask_about_left_out(grid, header, columns, record, read)
-        tell_left_out(grid, header)
+        orders.name_sizes(read)
+        self.to_ask.append((read, columns, record))
         return read
+
+    def _read_orders(self, value: Any, nodes: Directory) -> None:
+        columns = orders.order_columns(self._columns("nodes"))
+        if isinstance(value, list | tuple) and not sources.is_list_of_files(value):
+            grids = [json_grid(list(value), "orders", Settings(), "orders")]
+        elif not (grids := list(self._grids("orders", value, "records"))):
+            raise FieldError(("orders",), "give a table with a row for each order, or its path.")
+        self.parts["orders"] = [orders.read_orders(grid, columns, nodes) for grid in grids]
+        for read in self.parts["orders"]:
+            move_pickups(read, columns)
+            self.to_ask.append((read, columns, self.records["nodes"]))
+
+    def _add_up(self) -> None:
+        """Make one row of those of one customer or flow, and a scenario of each date."""
+        days: list[Any] = []
+        parts, flows = self.parts.get("nodes", []), self.parts.get("flows", [])
+        if "orders" in self.parts or "nodes" in self.origins or orders.has_days(parts):
+            listed = list(orders.entries_of(parts)) or [
+                orders.Entry(dict(node)) for node in self.fields["nodes"]
+            ]
+            history = list(orders.entries_of(self.parts.get("orders", [])))
+            self.fields["nodes"], days = orders.nodes_and_scenarios(listed, history)
+        if orders.has_days(flows):
+            (self.fields["flows"], days), self.origins["flows"] = orders.flows_and_scenarios(flows), []
+        if days:
+            self.fields["scenarios"] = orders.with_stated(days, self.fields.get("scenarios"))
+
+    def _read_costs(self, value: Any, nodes: Directory) -> None:
+        """A matrix needs to know the problem's decisions, so the instance is built once without the costs."""
+        with warnings.catch_warnings(action="ignore"):
+            plain = {"scenarios": ()} | ({"split_orders": False} if "split_orders" in self.fields else {})
+            instance = validate(self.kind, self.fields | plain)
+        self.fields["costs"], self.parts["costs"] = [], []
+        for one in value if isinstance(value, list | tuple) else [value]:
+            reads = [
+                cost_tables.read_costs(grid, nodes, instance) for grid in self._grids("costs", one, "costs")
+            ]
+            self.parts["costs"] += reads
+            self.fields["costs"] += [row for read in reads for row in read.rows] if reads else [one]
+            self.origins.setdefault("costs", []).extend(
+                orders.entries_of(reads) if reads else [orders.Entry({})]
+            )
+
+    def _read_changes(self) -> None:
+        """Read the tables that a scenario's changes name, in the units of the instance."""
+        listed = self.fields.get("scenarios")
+        for k, scenario in enumerate(listed if isinstance(listed, list | tuple) else ()):
+            changes = scenario.get("changes") if type(scenario) is dict else None
+            tables = {
+                name: value
+                for name, value in (changes.items() if isinstance(changes, dict) else ())
+                if (name in self.records or is_matrix(self.annotations.get(name)))
+                and (sources.is_file(value) or sources.is_list_of_files(value) or sources.is_frame(value))
+            }
+            if tables:
+                day = Assembly(self.kind, self.fields | {"scenarios": ()} | tables, self.folder)
+                day.read()
+                self.tables += tuple(one.model_copy(update={"field": "scenarios"}) for one in day.tables)
+                scenario = scenario | {"changes": changes | {name: day.fields[name] for name in tables}}
+                self.fields["scenarios"] = [*self.fields["scenarios"][:k], scenario, *listed[k + 1 :]]
 
     def _read_rows(self, name: str, nodes: Directory | None) -> None:
         if flows := issubclass(self.records[name], Flow):
             self.fields[name] = shorthand.plain_flows(self.fields[name])
         parts: list[Records] = []
-        for grid in self._grids(name, flows):
+        for grid in self._grids(name, self.fields[name], "flows" if flows else "records"):
             if (before := sum(len(part.rows) for part in parts)) > MAX_FLOWS:
                 break
             parts.append(self._read_part(name, grid, nodes, before))
@@ -193,16 +310,16 @@ class Assembly:
             return sources.file_grid(value, self.folder, (name,), "matrix")
         return None
 
-    def _matrix(self, name: str, labels: Labels, nodes: list[Mapping[str, Any]]) -> Any:
+    def _matrix(self, name: str, nodes: list[Mapping[str, Any]]) -> Any:
         value = self.fields[name]
         if roads := shorthand.graph_in(value):
-            return graph_distances(validate(Roads, roads, name), name, labels)
+            return graph_distances(validate(Roads, roads, name), name, labels_of(nodes))
         if sources.is_frame(value) and sources.is_bare(value):
             return value.fillna(np.inf).to_numpy()
-        if grid := self._matrix_grid(name):
-            self.matrices[name] = read_distances(grid, name, labels, points_of(nodes))
-            return self.matrices[name].values
-        return value
+        if not (grid := self._matrix_grid(name)):
+            return value
+        self.matrices[name] = _by_node_or_location(grid, name, nodes)
+        return self.matrices[name].values
 
     def _align_keys(self) -> None:
         flows, record = self.fields.get("flows"), self.records.get("flows")
@@ -216,8 +333,20 @@ class Assembly:
                 self.fields["nodes"], columns_of(self.records["nodes"]), flow_words(flows, record), table
             )
 
-    def _find_sites(self, nodes: Directory) -> None:
-        """Let a node's contract, and a vehicle's depot, give the site's name in place of its id."""
+    def _vehicles_by_word(self) -> dict[str, list[str]]:
+        listed = self.fields.get("vehicles") or [self.fields.get("vehicle")]
+        rows = [
+            dict(one)
+            for one in (listed if isinstance(listed, list | tuple) else ())
+            if isinstance(one, Mapping | BaseModel)
+        ]
+        return fleet.vehicles_by_word(rows, self.parts.get("vehicles", []))
+
+    def _find_names(self, nodes: Directory, words: Mapping[str, list[str]]) -> None:
+        """Let a contract or a vehicle's depot give a site's name, and a customer a type of vehicle."""
+        for part in (*self.parts.get("nodes", ()), *self.parts.get("orders", ())):
+            for row in part.rows if "allowed_vehicles" in part.headings else ():
+                row["allowed_vehicles"] = fleet.allowed_ids(row.get("allowed_vehicles", ()), words)
         for table, field in (("nodes", "served_by"), ("vehicles", "depot")):
             if not isinstance(self.fields.get(table), list | tuple):
                 continue
@@ -227,20 +356,23 @@ class Assembly:
                     try:
                         site = None if written in ("", "-", "–") else nodes.site(written)
                     except ValueError as error:
+                        self.origins.pop(table, None)  # The rows are not added up yet.
                         raise FieldError((table, k, field), str(error)) from None
                     own = table == "nodes" and row.get("role") == "depot" and site == row.get("id")
-                    rows[k] = row | {field: None if own else site}
+                    rows[k] = row if table in self.parts else dict(row)
+                    rows[k][field] = None if own else site
 
     def located(self, error: FieldError, source: str | None) -> Exception:
         """Turn an error about a row of a field into one about a cell of its table."""
         name, *rest = error.location or ("",)
         parts = self.parts.get(str(name), [])
         if rest and isinstance(row := rest[0], int):
-            path = ".".join(str(step) for step in rest[1:] if isinstance(step, str) or name == "rules")
-            for part in parts:
-                if row < len(part.rows):
-                    return part.blame(row, path, error.reason)
-                row -= len(part.rows)
+            path = ".".join(
+                str(step) for step in rest[1:] if isinstance(step, str) or name in ("rules", "costs")
+            )
+            entries = self.origins[str(name)] if name in self.origins else orders.entries_of(parts)
+            if (entry := next(islice(entries, row, None), None)) and entry.blame:
+                return entry.blame(path, error.reason)
         if name in Settings.model_fields and name not in self.annotations:
             example = f'nodes = {{ file = "nodes.csv", {name} = … }}'
             return FieldError(

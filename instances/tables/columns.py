@@ -29,6 +29,8 @@ class Column:
     table: str = ""
     #: Whether an empty cell means None, although a table without the column gets another default.
     empty_is_none: bool = False
+    #: Whether the field holds one number, or one for each of several loads.
+    by_load: bool = False
 
 
 def alternatives(annotation: Any) -> Iterator[Any]:
@@ -46,20 +48,19 @@ def alternatives(annotation: Any) -> Iterator[Any]:
 def _column(name: str, field: FieldInfo, table: str) -> Column:
     allowed = {typing.get_origin(member) or member: member for member in alternatives(field.annotation)}
     kinds: dict[Kind, set[Any]] = {
+        "number": {int, float},
         "mapping": {dict, Mapping},
         "list": {tuple, list, frozenset},
-        "number": {int, float},
         "flag": {bool},
     }
     kind: Kind = next((kind for kind, members in kinds.items() if members & allowed.keys()), "text")
-    if name in ("delivery", "pickup", "capacity", "unit_cost") and float in allowed:
-        kind = "number"  # A table gives one load; several by name are written in the instance's own file.
     enums = [member for member in allowed if isinstance(member, enum.EnumType)]
     choices = (*typing.get_args(allowed.get(Literal)), *(item.value for one in enums for item in one))  # type: ignore[var-annotated]
     given = field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else ()
     aliases = tuple(alias for alias in given if isinstance(alias, str))
     empty_is_none = type(None) in typing.get_args(field.annotation) and field.default is not None
-    return Column(name, kind, field.is_required(), choices, aliases, table, empty_is_none)
+    by_load = kind == "number" and bool(kinds["mapping"] & allowed.keys())
+    return Column(name, kind, field.is_required(), choices, aliases, table, empty_is_none, by_load)
 
 
 @lru_cache(256)

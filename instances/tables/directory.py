@@ -13,7 +13,7 @@ from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.labels import Labels, loose
 
 
-def _labels(rows: Sequence[Mapping[str, Any]]) -> Labels:
+def labels_of(rows: Sequence[Mapping[str, Any]]) -> Labels:
     names = [name if isinstance(name := row.get("name"), str) else None for row in rows]
     return Labels([as_id(row["id"]) for row in rows], names)
 
@@ -22,13 +22,10 @@ class Directory:
     """A depot and a customer often share a town's name, so each kind is looked up among its own first."""
 
     def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        self.rows, self.labels = rows, _labels(rows)
+        self.rows, self.labels = rows, labels_of(rows)
         customers = [row for row in rows if row.get("role") == "customer"]
-        self.customers = _labels(customers or rows)
-        self.sites = _labels([row for row in rows if row.get("role") != "customer"])
-
-    def among(self, positions: Sequence[int]) -> Labels:
-        return _labels([self.rows[i] for i in positions]) if len(positions) < len(self.rows) else self.labels
+        self.customers = labels_of(customers or rows)
+        self.sites = labels_of([row for row in rows if row.get("role") not in ("customer", "plant")])
 
     def _find(self, label: str, *tries: tuple[Labels, str]) -> str:
         for labels, written in tries:

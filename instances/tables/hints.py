@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -9,8 +10,11 @@ from typing import Any
 from hubroute.instances.tables.settings import Settings
 
 _STRING = r"""'[^']*'|"(?:[^"\\]|\\.)*\""""
-_VALUE = rf"""{_STRING}|[\[{{](?:{_STRING}|[^'"\]}}])*[\]}}]|true|false"""
-_HINT = re.compile(rf"\b[Ss]et ((?:{'|'.join(Settings.model_fields)}) = (?:{_VALUE}))")
+_VALUE = rf"""{_STRING}|\[(?:{_STRING}|[^'"\]])*\]|{{(?:{_STRING}|[^'"}}])*}}|true|false"""
+_SETTING = rf"(?:{'|'.join(Settings.model_fields)}) = (?:{_VALUE})"
+_HINT = re.compile(rf"\b[Ss]et ({_SETTING}(?:, {_SETTING})*)")
+#: In place of a field's name, for a table that is given on the command line.
+ARGUMENT = "<argument>"
 
 
 def toml(value: Any) -> str:
@@ -20,7 +24,7 @@ def toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml, value))}]"
     if isinstance(value, bool | int | float):
-        return json.dumps(value)
+        return json.dumps(value).replace("Infinity", "inf")
     plain = str(value).isprintable() and "'" not in str(value)
     return f"'{value}'" if plain else json.dumps(str(value), ensure_ascii=False).replace("\x7f", r"\u007f")
 
@@ -28,7 +32,7 @@ def toml(value: Any) -> str:
 def in_place(reason: str, field: str, settings: Settings) -> str:
     """Return a sentence that shows the first setting of ``reason`` among those that the table has already."""
     try:
-        hint = tomllib.loads(found[1]) if (found := _HINT.search(reason)) else {}
+        hint = tomllib.loads(f"hint = {{{found[1]}}}")["hint"] if (found := _HINT.search(reason)) else {}
     except tomllib.TOMLDecodeError:
         hint = {}
     if not hint:
@@ -42,4 +46,8 @@ def in_place(reason: str, field: str, settings: Settings) -> str:
         elif isinstance(value, list):
             value = [*stated.get(name, ()), *value]
         stated[name] = value
-    return f" The first, written out: {f'{field} = ' if field else ''}{toml(stated)}"
+    line = toml(stated)
+    if field == ARGUMENT:
+        quoted = shlex.quote(line) if re.search(r'["$`\\!]', line) else f'"{line}"'
+        return f" The first, written out, to give in place of the file's name: {quoted}"
+    return f" The first, written out: {f'{field} = ' if field else ''}{line}"

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from hubroute.core.records import Count, Positive, Record
+from hubroute.core.records import Count, Number, Positive, Record
 
 _RANGE = re.compile(r"\$?([A-Z]{1,3})\$?([0-9]{1,8})?:\$?([A-Z]{1,3})\$?([0-9]{1,8})?")
 
@@ -32,13 +32,15 @@ def parse_range(text: str) -> tuple[range, range]:
 
 
 _OF_PAIRS = {"layout", "unknown_ids", "origins"}
-_OF_MATRICES = {"repeats", "symmetric", "shortest_paths", "zeros", "unit"}
+_OF_MATRICES = {"symmetric", "shortest_paths", "zeros", "unit"}
+_OF_COSTS = {"name", "terms", "per_move"}
 
 #: The settings that mean nothing for each kind of table, and so must not be passed over in silence.
 NOT_FOR = {
-    "records": _OF_PAIRS | _OF_MATRICES,
-    "flows": _OF_MATRICES | {"point"},
-    "matrix": {"defaults", "point"},
+    "records": _OF_PAIRS | _OF_MATRICES | _OF_COSTS,
+    "flows": _OF_MATRICES | _OF_COSTS | {"point", "pickups", "repeats"},
+    "matrix": _OF_COSTS | {"defaults", "point", "pickups"},
+    "costs": _OF_MATRICES - {"symmetric"} | {"point", "pickups", "repeats"},
 }
 
 
@@ -57,17 +59,21 @@ class Settings(Record):
     ignore: tuple[str, ...] = ()
     defaults: dict[str, Any] = Field(default_factory=dict)
     where: dict[str, Any] = Field(default_factory=dict)
+    pickups: dict[str, Any] = Field(default_factory=dict)
     scale: dict[str, Positive] = Field(default_factory=dict)
     merged: Literal["each", "split", "first"] | None = None
     point: Literal["lat, lon", "lon, lat"] | None = None
     layout: Literal["labelled", "bare", "long"] | None = None
     origins: Literal["rows", "columns"] | None = None
     unknown_ids: Literal["refuse", "skip"] | None = None
-    repeats: Literal["refuse", "min", "max"] = "refuse"
+    repeats: Literal["refuse", "min", "max", "sum", "sizes"] = "refuse"
     symmetric: bool | None = None
     shortest_paths: bool = False
     zeros: Literal["keep", "missing"] | None = None
     unit: str | None = None
+    name: str | None = None
+    terms: Literal["assign", "drive"] | None = None
+    per_move: Number | None = None
 
     @field_validator("sheet", mode="before")
     @classmethod

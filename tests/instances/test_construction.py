@@ -174,7 +174,7 @@ def test_a_users_own_instance_type_reads_tables_by_its_field_types(tmp_path):
 
     (tmp_path / "links.csv").write_text("Link;Mode;Maut;Loading time;Goods\nA;Rail;2,5;1h30;coal|ore\n")
     tables = {"distance": frame(long()), "emissions": frame(long()), "links": tmp_path / "links.csv"}
-    with pytest.raises(hubroute.InputError, match=r"set columns = \{ toll = 'Maut' \}"):
+    with pytest.raises(hubroute.InputError, match=r"FIELD = 'Maut' }, with one of toll"):
         Instance(problem="mine", nodes=IDS, **tables)
     tables["links"] = {"file": tables["links"], "columns": {"id": "Link", "toll": "Maut"}}
     with pytest.warns(hubroute.InputNotice):

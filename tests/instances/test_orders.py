@@ -1,119 +1,227 @@
+"""Order lines, several loads, fleets and order histories, as planners keep them."""
+
+import datetime
+
+import pandas as pd
 import pytest
 
 import hubroute
-from hubroute.instances.lrpspd import Instance
-from hubroute.instances.lrpspd.bounds import simple_bound
-from hubroute.instances.lrpspd.infeasibility import why_infeasible
-from hubroute.instances.schema.changes import with_changes
+from hubroute.instances.scenarios.scenario_set import scenario_set
 
-import support
+from support.scenarios import LOADS, ROUTING, Scenario, customers, depots, expected, inline, places
+from support.sheets import as_csv, as_xlsx, labelled
 
-
-def shop(customer=(), **fields):
-    nodes = [
-        {"id": "P", "role": "plant", "x": -10, "y": 0},
-        {"id": "D", "role": "depot", "x": 0, "y": 0, "fixed_cost": 50, "unit_cost": {"pallets": 2}},
-        {
-            "id": "A",
-            "role": "customer",
-            "x": 3,
-            "y": 4,
-            "delivery": {"kg": 900, "pallets": 4},
-            **dict(customer),
-        },
-        {"id": "B", "role": "customer", "x": 6, "y": 8, "delivery": {"pallets": 1}, "carrier_cost": 70},
-    ]
-    vehicles = [
-        {"id": "van", "capacity": {"kg": 1000, "pallets": 5}, "fixed_cost": 7, "cost_per_time": 3},
-        {"id": "bike", "capacity": {"kg": 100}, "max_stops": 1, "time_factor": 2, "latest": 15},
-    ]
-    given = {"nodes": nodes, "vehicles": vehicles, "distance": "euclidean", "inbound_rate": {"kg": 0.01}}
-    return Instance(**given | fields)
-
-
-def plan(vehicle, stops, by_carrier=()):
-    return {
-        "routes": [{"depot": "D", "vehicle": vehicle, "stops": list(stops)}],
-        "by_carrier": list(by_carrier),
-    }
-
-
-@pytest.mark.parametrize("name", support.case_names("orders"))
-def test_the_checker_prices_the_stored_optima(name):
-    instance, result = hubroute.load(support.CASES / f"{name}.json"), support.case_fields(f"{name}.result")
-    verdict = hubroute.check(instance, result["solution"])
-    assert verdict.feasible and verdict.objective == pytest.approx(result["objective"])
-    assert 0 < simple_bound(instance) <= result["objective"]
-
-
-def test_the_cost_is_split():
-    parts = {
-        "distance": 20,
-        "vehicles": 7,
-        "depots": 50,
-        "handling": 8,
-        "inbound": 180,
-        "wages": 60,
-        "carrier": 70,
-    }
-    assert hubroute.check(shop(road_factor=2), plan("van", "A", "B")).breakdown == pytest.approx(parts)
+FLEETLESS = {key: value for key, value in ROUTING.items() if key != "vehicle"}
+KILOS, PALLETS = customers(800, 700, 900, 600), customers(2, 1, 3, 1)
+PLAIN = places(delivery=LOADS)
 
 
 @pytest.mark.parametrize(
-    ("customer", "solution", "said"),
+    ("titles", "limits"),
     [
-        ({}, plan("bike", "AB"), "load of 900 kg; a vehicle holds 100"),
-        ({}, plan("bike", "AB"), "has 2 stops; the max_stops is 1"),
-        ({}, plan("bike", "A", "B"), "at 20; its vehicle's latest is 15"),
-        ({}, plan("van", "B", "A"), "'A' goes by carrier, but has no carrier_cost"),
-        ({}, plan("van", "AB", "B"), "'B' goes by carrier, and is also on a route"),
-        ({}, plan("van", "APB"), "'P', which is not a customer"),
-        ({"allowed_vehicles": ["bike"]}, plan("van", "AB"), "allowed_vehicles are 'bike'"),
+        (("Weight (kg)", "Pallets"), {"Payload (t)": 3.5, "Max pallets": 6}),
+        (("Gewicht [kg]", "Paletten"), {"Nutzlast (kg)": 3500, "Pallet places": 6}),
+        (("Delivery (kg)", "Delivery (pallets)"), {"Capacity (kg)": 3500, "Capacity (pallets)": 6}),
+        (("delivery.kg", "delivery.pallets"), {"capacity": "t=3.5; pallets=6"}),
+        (("Weight kg", "No. of pallets"), {"capacity.kg": "3.5 t", "capacity.pallets": 6}),
     ],
 )
-def test_the_checker_names_what_is_broken(customer, solution, said):
-    assert said in " ".join(hubroute.check(shop(customer), solution).violations)
-
-
-@pytest.mark.parametrize(
-    ("customer", "fields", "said"),
-    [
-        ({}, {"inbound_rate": {"kgs": 1}}, "no customer has a load named 'kgs'"),
-        ({"pickup": 3}, {}, "3 does not say which"),
-        ({"delivery": {"kg": -1}}, {}, "delivery, kg: -1"),
-        ({"allowed_vehicles": ["vam"]}, {}, "no vehicle has the id 'vam'"),
-        ({"delivery": {"kg": 1e11}}, {"split_orders": True}, "too many nodes"),
-    ],
-)
-def test_bad_fields_are_named(customer, fields, said):
-    with pytest.raises(hubroute.InputError, match=said):
-        shop(customer, **fields)
-
-
-def test_large_orders_are_divided_anew_when_the_fleet_changes(tmp_path):
-    costs = [{"name": "move", "terms": [{"assign": ["A", "D"], "times": 6}]}]
-    order = {"delivery": {"kg": 2500.1, "pallets": 4}, "carrier_cost": 90, "service_time": 1}
-    instance = shop(order, split_orders=True, costs=costs, distance=shop().matrix)
-    assert instance.ids == ("P", "D", "A/1", "A/2", "A/3", "B")
-    assert (instance.carrier_cost[2], instance.service_time[3], instance.matrix[1, 4]) == (30, 1, 5)
-    assert instance.cost_terms.assign[2:5, 1] == pytest.approx([2, 2, 2])
-    instance.save(tmp_path / "saved.json")
-    assert hubroute.load(tmp_path / "saved.json") == instance
-    larger = with_changes(instance, {"vehicles.van.capacity.kg": 3000})
-    assert (larger.ids, larger.nodes[2].delivery) == (("P", "D", "A", "B"), order["delivery"])
-    assert larger.cost_terms.assign[2, 1] == pytest.approx(6)
-    assert with_changes(instance, {"demand_factor": 1.3}).size == 7
-
-
-def test_every_order_that_cannot_be_served_is_named_with_its_cure():
-    nodes = [{"id": f"c{i}", "role": "customer", "x": 1, "y": 0, "delivery": 11} for i in range(20)]
-    nodes += [
-        {"id": "far", "role": "customer", "x": 90, "y": 0},
-        {"id": "D", "role": "depot", "x": 0, "y": 0},
-    ]
-    nodes += [{"id": "sent", "role": "customer", "x": 90, "y": 0, "carrier_cost": 5}]
-    reason = why_infeasible(
-        Instance(nodes=nodes, distance="euclidean", vehicle={"capacity": 10, "max_duration": 9})
+def test_columns_in_unlike_units_are_several_loads(tmp_path, titles, limits):
+    nodes = places(
+        **dict(zip(titles, (KILOS, PALLETS), strict=True)), **{"Returns (t)": customers(0.1, "", "", "")}
     )
-    assert all(repr(node["id"]) in reason for node in nodes[:21]) and "'sent'" not in reason
-    assert all(field in reason for field in ("split_orders", "max_duration", "carrier_cost"))
+    fleet = [["id", *limits], ["van", *limits.values()]]
+    instance = Scenario(tmp_path, FLEETLESS, nodes=nodes, vehicles=fleet).followed()
+    mill = instance.nodes[2]
+    assert (mill.delivery, mill.pickup) == ({"kg": 800, "pallets": 2}, {"kg": 100})
+    assert instance.fleet[0].capacity == {"kg": 3500, "pallets": 6}
+
+
+def test_a_load_in_the_scenario_converts_and_the_callers_record_stays():
+    vehicle = {"capacity": {"t": 3.5, "pallets": 6}}
+    frame = pd.DataFrame(inline(places(**{"Weight (kg)": KILOS, "Pallets": PALLETS})))
+    with pytest.warns(hubroute.InputNotice):
+        instance = hubroute.load(ROUTING | {"nodes": frame, "vehicle": vehicle})
+    assert (instance.vehicle.capacity["kg"], vehicle["capacity"]["t"]) == (3500, 3.5)
+
+
+def test_rows_of_one_customer_add_up(tmp_path):
+    rows = places(delivery=customers(5, 7, 9, 6), service_time=customers(2, "", "", ""))
+    scenario = Scenario(tmp_path, ROUTING, nodes=[*rows, ["Mill", "customer", 36, 8, 3, 4]])
+    assert scenario.answers() == [
+        expected(ROUTING, nodes=places(delivery=LOADS, service_time=customers(4, "", "", "")))
+    ]
+    for row, cause in [([37, 8, 3], "row 8, column C ('x'): another row"), ([36, 8, -3], "row 8, column E")]:
+        table = ([*rows, ["Mill", "customer", *row]], {"repeats": "sum"})
+        assert cause in Scenario(tmp_path, ROUTING, nodes=table).refusal()
+
+
+@pytest.mark.parametrize(
+    "words", [("Delivery", "Pick-up"), ("Lieferung", "Retoure"), ("D", "P"), ("leverans", "upphämtning")]
+)
+def test_a_column_says_which_quantities_are_pickups(tmp_path, words):
+    instance = Scenario(
+        tmp_path, ROUTING, nodes=places(demand=LOADS, Laji=customers(*words, *words))
+    ).followed()
+    assert instance == expected(
+        ROUTING, nodes=places(delivery=customers(8, "", 9, ""), pickup=customers("", 7, "", 6))
+    )
+
+
+def test_the_role_can_be_the_kind_of_service(tmp_path):
+    rows = [
+        [row[0], role, *row[2:]]
+        for row, role in zip(PLAIN, ["Type", "depot", "depot", *["delivery", "pickup"] * 2], strict=True)
+    ]
+    assert Scenario(tmp_path, ROUTING, nodes=rows).load().pickup.tolist() == [0, 0, 0, 7, 0, 6]
+
+
+@pytest.mark.parametrize(
+    "fleet",
+    [
+        [["Kennzeichen", "Nutzlast"], ["B-XY 12", 20], ["B-XY 13", 9]],
+        [["Vehicle", "Capacity"], ["Berta", 20], ["Anna", 20]],
+        [["Vehicle type", "Reg no.", "Capacity"], ["van", "AB", 9], ["truck", "CD", 20]],
+    ],
+)
+def test_a_list_of_single_vehicles_is_a_question(tmp_path, fleet):
+    single, types = Scenario(tmp_path, FLEETLESS, nodes=PLAIN, vehicles=fleet).answers()
+    assert [vehicle.available for vehicle in (*single.fleet, *types.fleet)] == [1, 1, None, None]
+
+
+def test_drivers_carriers_and_plants(tmp_path):
+    nodes = places(
+        delivery=LOADS,
+        **{
+            "Allowed vehicles": customers("Van", "all", "V1 / V3", ""),
+            "Carrier price (EUR)": customers(40, "", "", ""),
+        },
+    )
+    fleet = [
+        ["Type", "Vehicle ID", "Capacity", "Available", "Shift", "Hourly wage", "Max stops"],
+        *(
+            [kind, name, 20, 1, "06:00-14:00", 30, 3]
+            for kind, name in (("truck", "V1"), ("van", "V2"), ("van", "V3"))
+        ),
+    ]
+    fields = FLEETLESS | {"speed": "60 km/h", "inbound_rate": 0.1, "units": {"time": "min"}}
+    instance = Scenario(tmp_path, fields, nodes=[*nodes, ["Works", "Factory", 0, 50]], vehicles=fleet).load()
+    assert [node.allowed_vehicles for node in instance.nodes[2:5]] == [("V2", "V3"), (), ("V1", "V3")]
+    assert (instance.nodes[2].carrier_cost, instance.nodes[6].role, instance.units.currency) == (
+        40,
+        "plant",
+        "EUR",
+    )
+    van = instance.fleet[1]
+    assert (van.id, van.earliest, van.latest, van.cost_per_time, van.max_stops) == ("V2", 360, 840, 0.5, 3)
+
+
+def test_the_sizes_of_a_depot_share_a_row_of_the_matrix(tmp_path):
+    nodes = places(delivery=LOADS, capacity=depots(10, 30), fixed_cost=depots(5, 9))
+    matrix = labelled(expected(ROUTING, nodes=nodes).matrix, [row[0] for row in nodes[1:]])
+    (instance,) = Scenario(
+        tmp_path, ROUTING, nodes=[*nodes, ["West", "depot", 0, 0, "", 30, 8]], distance=matrix
+    ).answers()
+    assert instance.locations == {"West": ["West/1", "West/2"]}
+    assert instance.matrix[0].tolist() == instance.matrix[6].tolist()
+    written = [
+        [*row, place]
+        for row, place in zip(nodes, ["Location", "Leeds", "Leeds", "", "", "", ""], strict=True)
+    ]
+    assert Scenario(tmp_path, ROUTING, nodes=written).load().locations == {"Leeds": ["West", "East"]}
+
+
+ORDERS = [("Mill", 2, 5), ("Shop", 2, 4), ("mill", 2, 3), ("Mill", 1, 2), ("Farm", 1, 6), ("Inn", 1, 2)]
+
+
+def days_of(instance):
+    return [
+        {node.id: node.delivery for node in day.nodes if node.role == "customer"}
+        for day in scenario_set(instance)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("titles", "day", "save"),
+    [
+        (
+            ["Order no.", "Customer", "Date", "Pallets"],
+            lambda d: datetime.date(2026, 5, d),
+            lambda rows: as_xlsx(S=rows),
+        ),
+        (
+            ["Auftragsnr", "Kunde", "Lieferdatum", "Menge"],
+            "0{}.05.2026".format,
+            lambda rows: as_csv(rows, ";"),
+        ),
+        (["id", "customer", "Päivä", "delivery"], "2026-05-0{}T10:15:00".format, as_csv),
+    ],
+)
+def test_each_date_of_a_table_of_orders_is_a_scenario(tmp_path, titles, day, save):
+    orders = save([titles, *([k, node, day(d), load] for k, (node, d, load) in enumerate(ORDERS, 501))])
+    instance = Scenario(tmp_path, ROUTING, nodes=places(), orders=orders).load()
+    assert days_of(instance) == [{"Mill": 2, "Farm": 6, "Inn": 2}, {"Mill": 8, "Shop": 4}]
+    assert instance.delivery.tolist() == [0, 0, 5, 2, 3, 1]
+    assert hubroute.load(instance.to_dict()) == instance
+
+
+def test_the_nodes_themselves_may_be_dated_orders(tmp_path):
+    rows = places(
+        delivery=LOADS, Day=customers("Mon", "Mon", "Tue", "Tue"), latest=customers("09:00", "", "", "")
+    )
+    fields = ROUTING | {"speed": "40 km/h", "scenarios": [{"id": "Tue", "weight": 4}]}
+    instance = Scenario(tmp_path, fields, nodes=[*rows, ["Mill", "customer", "", "", 2, "Tue", ""]]).load()
+    assert days_of(instance) == [{"Mill": 8, "Shop": 7}, {"Mill": 2, "Farm": 9, "Inn": 6}]
+    assert [day.nodes[2].latest for day in scenario_set(instance)] == [9, None]
+    assert scenario_set(instance).probabilities.tolist() == [0.2, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (
+            [["customer", "date", "delivery"], ["Mil", "2026-05-01", 1]],
+            "row 2, column A ('customer'): no node",
+        ),
+        ([["customer", "date", "delivery"], ["West", "2026-05-01", 1]], "'West' is no customer"),
+        ([["customer", "scenario", "delivery"], ["Mill", "a", 1], ["Inn", "", 1]], "row 3, column B"),
+        ([["customer", "delivery", "latest"], ["Mill", 1, 5], ["Mill", 1, 9]], "has one window"),
+        ([["customer", "date"], ["Mill", "2026-05-01"]], "no column gives"),
+    ],
+)
+def test_a_wrong_order_is_named(tmp_path, rows, cause):
+    assert cause in Scenario(tmp_path, ROUTING, nodes=places(), orders=rows).refusal()
+
+
+def test_two_columns_of_dates_are_a_question(tmp_path):
+    rows = [
+        ["customer", "Ordered", "Shipped", "delivery"],
+        *([n, f"2026-05-0{d}", f"2026-06-0{k + 1}", 1] for k, (n, d, _) in enumerate(ORDERS)),
+    ]
+    assert [
+        len(one.scenarios) for one in Scenario(tmp_path, ROUTING, nodes=places(), orders=rows).answers()
+    ] == [2, 6]
+
+
+HUBS = {"problem": "hlp", "hubs": 1, "distance": "euclidean"}
+TOWNS = [["id", "x", "y"], ["A", 0, 0], ["B", 3, 4], ["C", 9, 0]]
+
+
+def test_dated_flows_are_scenarios(tmp_path):
+    flows = [
+        ["Date", "from", "to", "volume"],
+        ["2026-05-01", "A", "B", 4],
+        ["2026-05-02", "A", "B", 2],
+        ["2026-05-02", "B", "C", 8],
+    ]
+    scenario = Scenario(tmp_path, HUBS, nodes=TOWNS, flows=flows)
+    instance = scenario.load()
+    assert [day.volumes.sum() for day in (*scenario_set(instance), instance)] == [4, 10, 7]
+    assert scenario.load(flows={"ignore": ["Date"]}).volumes.sum() == 14
+
+
+def test_a_scenarios_changes_may_name_a_table(tmp_path):
+    (tmp_path / "peak.csv").write_text("from,to,Weight (t)\nA,C,2\n")
+    fields = HUBS | {"scenarios": [{"id": "usual"}, {"id": "peak", "changes": {"flows": "peak.csv"}}]}
+    instance = Scenario(tmp_path, fields, nodes=TOWNS, flows="from,to,Weight (kg)\nA,B,900\n").load()
+    assert [day.volumes.sum() for day in scenario_set(instance)] == [900, 2000]

@@ -50,10 +50,10 @@ def test_the_linerlib_tables_load_unedited(trade, flows, settings):
     fields = {
         "problem": "hndp",
         "max_route_time": 1000,
-        "nodes": {"file": folder / "ports.csv", "where": {"id": ports}},
+        "nodes": {"file": folder / "ports.csv", "where": {"id": ports}, "ignore": ["*"]},
         "distance": {"file": folder / "dist_dense.csv"} | settings,
-        "flows": folder / f"Demand_{trade}.csv",
-        "vehicles": {"file": folder / "fleet_data.csv", "columns": vessels}
+        "flows": {"file": folder / f"Demand_{trade}.csv", "ignore": ["Revenue_1", "TransitTime"]},
+        "vehicles": {"file": folder / "fleet_data.csv", "columns": vessels, "ignore": ["*"]}
         | {"defaults": {"available": 4, "cost_per_distance": 1}},
     }
     instance = noticed(fields)[0]

@@ -269,7 +269,9 @@ def test_a_table_without_a_header(tmp_path):
 def test_numbered_columns_tell_a_header_from_data(tmp_path):
     fields, settings = {"distance": DISTANCES[:2, :2].tolist(), "flows": []}, {"columns": {"id": 1}}
     assert load(tmp_path, fields, nodes=("id\nA\nB\n", settings)).ids == ("A", "B")
-    assert load(tmp_path, fields, nodes=("A,Mill,1\nB,Port,2\n", settings)).ids == ("A", "B")
+    assert load(tmp_path, fields, nodes=("A,Mill\nB,Inn\n", settings)).ids == ("A", "B")
+    settings = {"columns": {"id": 1}, "ignore": ["Määrä"]}
+    assert load(tmp_path, fields, nodes=("Paikka,Määrä\nA,5\nB,9\n", settings)).ids == ("A", "B")
 
 
 def test_other_headers(tmp_path):

@@ -52,8 +52,6 @@ def headed(rows, *titles):
                 "Kapazität",
                 "Capacidad del depot",
                 "Throughput",
-                "Tilavuus",
-                "",
             ],
         ),
         (
@@ -61,14 +59,13 @@ def headed(rows, *titles):
             [
                 "Coût fixe",
                 "Site fixed cost",
-                "Annual rent",
-                "Miete Jahr",
+                "Rent",
                 "Mietkosten",
                 "Cost",
-                "EUR per year",
+                "EUR per day",
             ],
         ),
-        (BOTH_WAYS, ["Abholung", "Returns", "Pick-up qty", "Leergut", "Noudot"]),
+        (BOTH_WAYS, ["Abholung", "Returns", "Pick-up qty", "Leergut"]),
         (
             PLAIN,
             [
@@ -91,11 +88,38 @@ def test_a_column_under_another_name_is_never_dropped(tmp_path, rows, titles):
         ), title
 
 
-def test_each_answer_about_an_unknown_column_works(tmp_path):
-    scenario = Scenario(tmp_path, ROUTING, nodes=headed(HELD, 'Owner\'s "Größe"'))
-    first, second, *_, ignored = scenario.answers()
-    assert (first.nodes[0].capacity, second.nodes[0].fixed_cost) == (16, 16)
-    assert ignored == expected(ROUTING, nodes=PLAIN)
+@pytest.mark.parametrize("title", ['Owner\'s "Größe"', "Plant km", "Weight (kg)", "Priority", ""])
+def test_a_field_is_offered_only_where_the_header_speaks_for_it(tmp_path, title):
+    for rows in (HELD, BOTH_WAYS):
+        scenario = Scenario(tmp_path, ROUTING, nodes=headed(rows, title))
+        assert scenario.answers() == [expected(ROUTING, nodes=PLAIN)]
+    assert "with one of pickup, service_time" in scenario.refusal()
+
+
+def test_one_message_lists_every_column_in_doubt(tmp_path):
+    extra = {
+        "Returns": customers(1, 2, 0, 4),
+        "Paino": customers("12 lavaa", "3 lavaa", "", "1 lava"),
+        "Saapuu": customers("klo 8:30", "", "klo 9:00", ""),
+        "Varasto": customers("East", "East", "East", "West"),
+        "Lunch break": customers("12:00-13:00", "", "", ""),
+        "Can reload": depots("yes", "no"),
+        "Notes": customers("before 08:30", "", "", ""),
+    }
+    scenario = Scenario(tmp_path, ROUTING, nodes=places(delivery=LOADS, **extra))
+    holds = (
+        "numbers",
+        "numbers",
+        "times",
+        "names of sites",
+        "breaks, which are not",
+        "reloads, which are not",
+    )
+    assert all(
+        f"{title!r} holds {what}" in scenario.refusal() for title, what in zip(extra, holds, strict=False)
+    )
+    assert scenario.answers() == [expected(ROUTING, nodes=BOTH_WAYS), expected(ROUTING, nodes=PLAIN)]
+    assert scenario.load(nodes={"ignore": ["*"]}) == expected(ROUTING, nodes=PLAIN)
 
 
 def test_columns_that_are_no_field_are_left_out_without_a_question(tmp_path):
@@ -104,19 +128,27 @@ def test_columns_that_are_no_field_are_left_out_without_a_question(tmp_path):
         "Customer no.": customers(17, 4, 99, 23),
         "Hausnr": [3, 14, 15, 9, 26, 5],
         "Delivery day": customers("Mon", "Tue", "Mon", "Fri"),
-        "Depot": customers("East", "East", "East", "West"),
+        "Katu": customers("Myllytie 4", "Kauppakatu 12 B", "Peltotie 1", "Rantatie 7"),
+        "Postinumero": customers(33100, 33720, 36201, 37125),
+        "Puhelin": customers("+358 3 123456", "0401234567", "0507654321", "+358401112223"),
+        "Telefono cellulare": customers(3471234567, 3389876543, "", 3201112223),
+        "Kod pocztowy": customers("30-001", "31-154", "32-020", "43-300"),
+        "Nº cliente": customers(4711, 1032, 9001, 2200),
+        "Rivi": range(1, 7),
+        "Luotu": customers("2021-03-04 10:22", "2019-01-30 08:00", "2024-11-02 16:45", ""),
+        "Location": ["Leeds", "Leeds", "York", "York", "Hull", "Otley"],
         "Latest order": customers("spring", "May", "", "June"),
         "Asiakas alkaen": customers(2019, 2004, 1998, 2021),
         "Unused": [0] * 6,
     }
     instance = Scenario(tmp_path, ROUTING, nodes=places(delivery=LOADS, **extra)).load()
-    assert instance == expected(ROUTING, nodes=PLAIN)
+    assert instance == expected(ROUTING, nodes=places(delivery=LOADS, name=extra.pop("Location")))
     assert instance.reading.tables[0].left_out == tuple(extra)
 
 
 def test_a_data_frame_takes_settings_too():
     frame = pd.DataFrame(inline(headed(HELD, "Tilavuus")))
-    with pytest.raises(hubroute.InputError, match=r'\{"table": frame, "columns"'):
+    with pytest.raises(hubroute.InputError, match=r'\{"table": frame, "ignore"'):
         hubroute.load(ROUTING | {"nodes": frame})
     table = {"table": frame, "columns": {"capacity": "Tilavuus"}}
     assert hubroute.load(ROUTING | {"name": "test", "nodes": table}) == expected(ROUTING, nodes=HELD)

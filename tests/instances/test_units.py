@@ -88,7 +88,7 @@ def test_a_fleet_from_one_workbook_is_the_instance_of_plain_numbers(tmp_path):
                 return datetime.time(int(value), int(value % 1 * 60))
             return f"{value * 60:g} min" if value and field in ("service_time", "max_duration") else value
 
-        records = [row.model_dump() for row in rows]
+        records = [row.model_dump(exclude={"allowed_vehicles"}) for row in rows]
         return [list(records[0]), *([cell(*item) for item in record.items()] for record in records)]
 
     book = as_xlsx(Sites=sheet(instance.nodes), Fleet=sheet(instance.fleet))
@@ -178,7 +178,7 @@ def test_a_clash_of_times_is_an_error(tmp_path):
         ("service_time", ("2 kg", 5, 5, 5), "is no time"),
         ("earliest", ("8.30", "9.00", "8.15", ""), "with a colon"),
         ("earliest", ("0830", "0900", "1015", ""), "with a colon"),
-        ("earliest", ("2025-05-01 08:00", "2025-05-02 08:00", "", ""), "different dates"),
+        ("earliest", ("2025-05-01 08:00", "2025-05-02 09:00", "", ""), "different dates"),
     ]:
         assert cause in Scenario(tmp_path, DRIVING, nodes=timed(**{title: customers(*cells)})).refusal()
 
@@ -194,12 +194,13 @@ def test_a_vehicle_sheet_loses_no_column(tmp_path):
         ["Type", "Capacity", "Number", "Speed (km/h)", "Shift start", "Year"],
         ["van", 20, 3, 60, "06:00", 2021],
     ]
-    scenario = Scenario(tmp_path, FLEETLESS, nodes=places(delivery=LOADS), vehicles=fleet)
-    assert "give it in the scenario" in scenario.refusal()
+    scenario = Scenario(tmp_path, FLEETLESS | {"speed": 40}, nodes=places(delivery=LOADS), vehicles=fleet)
+    assert "'Speed (km/h)' holds numbers" in scenario.refusal()
     assert scenario.followed().fleet[0].model_dump(exclude_defaults=True) == {
         "id": "van",
         "capacity": 20,
         "available": 3,
+        "earliest": 6,
     }
 
 
@@ -256,3 +257,103 @@ def test_what_does_not_convert_takes_a_factor(tmp_path, columns, clash):
     scenario = Scenario(tmp_path, ROUTING, nodes=places(**columns))
     assert clash in scenario.refusal()
     assert scenario.answers()[0].depot_cost[0] == (5000 if "1000" in clash else 5 * ("USD" in clash))
+
+
+@pytest.mark.parametrize(
+    ("cell", "ends"),
+    [
+        ("(8, 9.5)", (8, 9.5)),
+        ("[[8,9]]", (8, 9)),
+        ("8,5-12", (8.5, 12)),
+        ("between 8 and 10 am", (8, 10)),
+        ("von 8 bis 12 Uhr", (8, 12)),
+        ("by noon", (None, 12)),
+        ("no later than 9 am", (None, 9)),
+        ("not before 13:00", (13, None)),
+        ("nach 13 Uhr", (13, None)),
+        ("antes de las 10:30", (None, 10.5)),
+        ("<= 08:30", (None, 8.5)),
+        ("13:00-", (13, None)),
+        ("22:00-00:00", (22, 24)),
+        ("2026-05-11T08:00-05:00/2026-05-11T15:00Z", (8, 10)),
+        ("11/05/2026 23:00 - 12/05/2026 02:00", (23, 26)),
+        ("08:00-12:00, 14:00-17:00", "more than one window"),
+        ("before 9 or after 15", "is not one window"),
+        ("closed 12:00-13:00", "is not one window"),
+    ],
+)
+def test_ways_to_write_a_window(tmp_path, cell, ends):
+    nodes = places(delivery=LOADS, Window=customers(cell, "", "", ""))
+    scenario = Scenario(tmp_path, DRIVING | {"units": {"time": "h"}}, nodes=nodes)
+    if isinstance(ends, str):
+        assert ends in scenario.refusal()
+    else:
+        mill = scenario.load().nodes[2]
+        assert (mill.earliest, mill.latest) == ends
+
+
+def test_times_after_midnight(tmp_path):
+    def night(*windows):
+        return Scenario(tmp_path, DRIVING, nodes=places(delivery=LOADS, Window=customers(*windows)))
+
+    instance = night("22:00-23:00", "11 pm - 2 am", "01:00-03:00", "before 05:00").load()
+    assert instance.latest[2:].tolist() == [23, 26, 27, 29]
+    assert with_changes(instance, {"nodes.Mill.latest": "00:30"}).latest[2] == 24.5
+    for unclear in (night("22:00-23:00", "01:00-03:00", "", ""), night("20:00-01:00", "08:00-09:00", "", "")):
+        next_day, same_day = unclear.answers()
+        assert next_day.latest[3] == same_day.latest[3] + 24
+    assert "Swap the two" in night("14:00-09:00", "", "", "").refusal(units={"time": "h"})
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("Service time [min:sec]", "15:30"),
+        ("Standzeit (mm:ss)", datetime.time(15, 30)),
+        ("Service time (mm:ss)", datetime.time(0, 15, 30)),
+        ("Service time", "15:30"),
+    ],
+)
+def test_minutes_and_seconds(tmp_path, title, cell):
+    nodes = as_xlsx(S=timed(**{title: customers(cell, "", "", "")}))
+    assert Scenario(tmp_path, DRIVING, nodes=nodes).followed().service_time[2] == pytest.approx(15.5 / 60)
+
+
+@pytest.mark.parametrize(
+    ("title", "daily"),
+    [
+        ("Fixed cost p.a.", 12),
+        ("Jahresmiete", 12),
+        ("Rent (k€/month)", 144_000),
+        ("Loyer mensuel", 144),
+        ("Fixed cost (EUR/vuosi)", 3000),
+    ],
+)
+def test_a_rent_is_converted_to_the_plans_period(tmp_path, title, daily):
+    scenario = Scenario(tmp_path, ROUTING, nodes=places(delivery=LOADS, **{title: depots(3000, 3000)}))
+    assert scenario.refusal()
+    scenario.fields["units"] = {"currency": "€"}
+    assert scenario.followed().depot_cost[0] == pytest.approx(daily)
+
+
+def test_figures_that_are_all_for_a_year_stay(tmp_path):
+    nodes = places(**{"Demand per year": LOADS, "Fixed cost (EUR/year)": depots(3000, 3000)})
+    instance = Scenario(tmp_path, ROUTING, nodes=nodes).load()
+    assert (instance.depot_cost[0], instance.units.money) == (3000, "EUR per year")
+
+
+@pytest.mark.parametrize("title", ["Cost per km (pence)", "Cost per km (c/km)", "Kosten pro km [Cent]"])
+def test_cents_beside_whole_units(tmp_path, title):
+    fleet = [["id", "capacity", "Fixed cost (£)", title], ["van", 20, 10, 60]]
+    assert (
+        Scenario(tmp_path, FLEETLESS, nodes=places(delivery=LOADS), vehicles=fleet)
+        .load()
+        .fleet[0]
+        .cost_per_distance
+        == 0.6
+    )
+    fleet[0][3] = "Cost per km (öre)"
+    assert (
+        "do not convert"
+        in Scenario(tmp_path, FLEETLESS, nodes=places(delivery=LOADS), vehicles=fleet).refusal()
+    )

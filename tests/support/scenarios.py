@@ -14,9 +14,8 @@ import hubroute
 from support.sheets import as_csv
 
 _STRING = r"""'[^']*'|"(?:[^"\\]|\\.)*\""""
-_HINT = re.compile(
-    rf"""\b(set|write) ([\w.]+ = (?:{_STRING}|[\[{{](?:{_STRING}|[^'"\]}}])*[\]}}]|true|false))""", re.I
-)
+_PAIR = rf"""[\w.]+ = (?:{_STRING}|\[(?:{_STRING}|[^'"\]])*\]|{{(?:{_STRING}|[^'"}}])*}}|true|false|\d+)"""
+_HINT = re.compile(rf"\b(set|write) ({_PAIR}(?:, {_PAIR})*)", re.I)
 _WRITTEN_OUT = " The first, written out: "
 
 ROUTING = {"problem": "lrpspd", "distance": "euclidean", "vehicle": {"capacity": 20, "fixed_cost": 5}}
@@ -102,7 +101,10 @@ class Scenario:
             if isinstance(table, dict) and "file" in table
         }
         table = next((name for name, file in files.items() if file in reason.partition(": ")[0]), None)
-        found = [(verb.lower() == "set", tomllib.loads(hint)) for verb, hint in _HINT.findall(reason)]
+        found = [
+            (verb.lower() == "set", tomllib.loads(f"a = {{{hint}}}")["a"])
+            for verb, hint in _HINT.findall(reason)
+        ]
         settings = [hint for is_setting, hint in found if is_setting]
         if written_out:
             assert tomllib.loads(written_out) == {table: _merged(self.fields[table], settings[0])}

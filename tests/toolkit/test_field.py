@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shlex
 import shutil
 import tomllib
 
@@ -38,10 +39,43 @@ VALUES = {
     "vrplib": 61.62,
     "ods-workbook": 259.05,
     "excel-24h": 142.66,
+    "window-read-as-point": 144.01,
+    "window-as-pair": 195,
+    "window-in-words": 142.66,
+    "due-date-dropped": 142.66,
+    "after-midnight": 128.19,
+    "service-mm-ss": 128.19,
+    "one-row-a-vehicle": 140.78,
+    "vehicle-hours-dropped": 185.05,
+    "allowed-vehicles-dropped": 161.58,
+    "pickup-by-type": 132.23,
+    "cents-per-km": 93.60,
+    "rent-per-year": 259.05,
+    "router-units": 187.90,
+    "window-over-midnight": 128.19,
+    "time-zone-suffix": 142.66,
+    "fleet-id-and-type": 140.78,
+    "depot-fleet-hint": 142.54,
+    "max-stops": 142.66,
+    "several-orders": 195,
+    "router-pages": 187.90,
+}
+#: The price of today's network, and how many rules it breaks.
+TODAY = {
+    "today-order-dropped": (174.75, 0),
+    "today-route-in-cell": (192.44, 0),
+    "today-truck-as-route": (192.44, 0),
+    "today-one-far-customer": (2002.84, 1),
 }
 #: These are tested in test_third_party_layouts.py.
 LAYOUTS = ("lkh-dialect", "vrplib-matrix-forms", "mixed-fleet-layouts", "smio-layout", "hub-file-layouts")
-QUESTIONS = {"merged-value", "mixed-units", "point-thousands", "unknown-header"}
+QUESTIONS = {"merged-value", "mixed-units", "point-thousands", "unknown-header", "due-date-dropped"}
+QUESTIONS |= {"one-row-a-vehicle", "rent-per-year", "depot-fleet-hint", "several-orders"}
+NEW_FIELDS = {
+    "vehicle-hours-dropped": "a vehicle's hours",
+    "allowed-vehicles-dropped": "allowed_vehicles",
+    "max-stops": "max_stops",
+}
 REFUSALS = {
     "labels-as-distances": "a node is missing",
     "zero-matrix": "every value is 0",
@@ -49,6 +83,9 @@ REFUSALS = {
     "depot-by-customer": "distances between customers",
     "ods-error-cell": "#N/A",
     "uncomputed-formula": "has no saved value",
+    "second-window": "a customer has one window",
+    "hub-capacity-dropped": "'capacity' holds numbers",
+    "unknown-default": "names 'max_time', which is no field",
 }
 
 
@@ -62,19 +99,40 @@ def source(name):
 def after_the_hint(name, folder):
     fields = tomllib.loads(source(name).read_text())
     shutil.copytree(FIELD / name, folder, dirs_exist_ok=True)
-    (instance, *_) = Scenario(folder, fields | {"nodes": {"file": fields["nodes"]}}).answers()
+    tables = {name: {"file": path} for name, path in fields.items() if str(path).endswith((".csv", ".xlsx"))}
+    (instance, *_) = Scenario(folder, fields | tables).answers()
     return instance
 
 
 def test_every_folder_is_tested():
-    assert {path.name for path in FIELD.iterdir()} == {*VALUES, *REFUSALS, *LAYOUTS, "unpackable-reason"}
+    assert {path.name for path in FIELD.iterdir()} == {
+        *VALUES,
+        *REFUSALS,
+        *TODAY,
+        "near-zero-roads",
+        *LAYOUTS,
+        "unpackable-reason",
+    }
 
 
 @pytest.mark.parametrize("name", VALUES)
 def test_the_right_value(tmp_path, name):
     instance = after_the_hint(name, tmp_path) if name in QUESTIONS else hubroute.load(source(name))
+    if getattr(instance, "order_fields", ()):
+        assert instance.order_fields == (NEW_FIELDS[name],)
+        return
     result = hubroute.solve(instance, workers=1)
     assert (result.status, round(result.objective, 2)) == ("optimal", VALUES[name])
+
+
+@pytest.mark.parametrize("name", TODAY)
+def test_the_right_price(name):
+    ran = cli("check", source(name), FIELD / name / "today.csv", "--json")
+    if name == "today-order-dropped":
+        (table,) = shlex.split(ran.err.rpartition("the file's name:")[2].replace("\n", " "))
+        ran = cli("check", source(name), table, "--json")
+    verdict = json.loads(ran.out)
+    assert (round(verdict["objective"], 2), len(verdict["violations"])) == TODAY[name]
 
 
 @pytest.mark.parametrize("name", REFUSALS)

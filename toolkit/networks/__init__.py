@@ -1,6 +1,7 @@
 """A network that the user has: a table of nodes and sites, our workbook after editing, or a solution file."""
 
 import os
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,14 @@ from hubroute.core.checking import as_solution
 from hubroute.core.documents import read_document
 from hubroute.core.result import load_solution
 from hubroute.instances import BaseInstance
-from hubroute.instances.tables.formats.sources import SUFFIXES, is_frame
+from hubroute.instances.tables.formats.sources import SUFFIXES, is_file, is_frame
 
 
 def is_table(source: object) -> bool:
     """Whether ``source`` is a planner's table, which is priced even if it breaks rules."""
     if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() in SUFFIXES
-    return is_frame(source) or (isinstance(source, Mapping) and "file" in source)
+        return Path(source).suffix.lower() in SUFFIXES or str(source).startswith("{")
+    return is_frame(source) or (isinstance(source, Mapping) and is_file(source))
 
 
 def is_result_file(source: object) -> bool:
@@ -38,6 +39,18 @@ def is_single_network(instance: BaseInstance, source: Any) -> bool:
     )
 
 
+def _with_settings(source: Any) -> Any:
+    """On the command line, a table with settings is written as in a scenario: ``{ file = 'today.csv' }``."""
+    if not isinstance(source, str | os.PathLike) or not str(source).endswith("}"):
+        return source
+    try:
+        return tomllib.loads(f"table = {source}")["table"]
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{source}: not valid TOML: {error}. Write it like {{ file = 'today.csv' }}."
+        ) from None
+
+
 def read_network(
     instance: BaseInstance, source: Any, budget: Budget | None = None, name: str = "solution"
 ) -> BaseSolution:
@@ -52,7 +65,7 @@ def read_network(
 
         base = scenario_set(instance).base
         if is_table(source):
-            outline = read_outline(base, source)
+            outline = read_outline(base, _with_settings(source))
         else:
             label = str(source) if isinstance(source, str | Path) else "The network"
             outline = outline_of(instance, read_network(base, source, name=name), label)
@@ -62,7 +75,7 @@ def read_network(
         from hubroute.networks.completion import completed
         from hubroute.networks.tables import read_outline
 
-        outline = read_outline(instance, source)
+        outline = read_outline(instance, _with_settings(source))
         outline.budget = budget or outline.budget
         return completed(instance, outline)
     if is_result_file(source):

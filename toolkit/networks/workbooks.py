@@ -18,6 +18,7 @@ from hubroute.core.records import Id, Number, Record, Text
 from hubroute.core.registry import find_problem
 from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
+from hubroute.instances.tables.directory import Directory
 from hubroute.instances.tables.plain import read_rows
 from hubroute.networks.outline import Outline, Tour
 
@@ -83,12 +84,13 @@ def routes_mark(routes: Iterable[tuple[Any, Sequence[str]]]) -> str:
 class _Book:
     def __init__(self, instance: BaseInstance, path: Path) -> None:
         self.instance, self.path, self.sheets = instance, path, _sheets(path)
+        self.nodes = Directory([vars(node) for node in instance.nodes])
         self.ids = {instance.label(node): node for node in instance.ids} | {
             node: node for node in instance.ids
         }
 
     def table(self, sheet: str, row: type[Record], nodes: tuple[str, ...] = ()) -> Any:
-        return read_rows({"file": str(self.path), "sheet": sheet}, row, self.instance, nodes=nodes)
+        return read_rows({"file": str(self.path), "sheet": sheet}, row, self.nodes, nodes=nodes)
 
     def stops(self, table: Any, row: int, field: str) -> list[str]:
         words = [word for word in _ARROW.split(table.rows[row].get(field, "").strip()) if word]

@@ -7,7 +7,7 @@ from typing import Any
 
 from hubroute.instances.tables.cells import compound
 from hubroute.instances.tables.cells.numerals import Numerals, looks_numeric
-from hubroute.instances.tables.cells.quantities import powers, read_quantity
+from hubroute.instances.tables.cells.quantities import powers, read_dates, read_quantity
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.headers.header import Header
@@ -22,10 +22,10 @@ def items(written: str) -> list[str]:
     return [item for part in parts if (item := text(part).strip("'\""))]
 
 
-def _mapping(cell: Any, numerals: Numerals) -> Any:
+def _mapping(cell: Any, field: str, numerals: Numerals) -> Any:
     """Read "parcel=0.5; pallet=2", or one number for all keys."""
-    if not isinstance(cell, str) or not re.search("[=:]", cell):
-        return numerals.read(cell)
+    if not isinstance(cell, str) or not re.search(r"=|\D:", cell):
+        return measured(cell, field, numerals)
     pairs = [re.split("[=:]", item, maxsplit=1) for item in items(text(cell).strip("{}"))]
     values = {text(pair[0]).strip("'\""): numerals.read(pair[-1]) for pair in pairs}
     if len(values) < len(pairs) or any(len(pair) != 2 for pair in pairs):
@@ -47,6 +47,11 @@ def _words(cell: Any, column: Column, missing: Sequence[str]) -> Any:
         return _FLAGS.get(written.casefold(), written)
     choice = choice_of(written, column) if column.choices else None
     return written if choice is None else choice
+
+
+def day_of(cell: Any) -> str | None:
+    """Return a scenario's name: the cell, but of a date and time only the date."""
+    return (re.split("[T ,]", text(cell))[0] if read_dates(cell) else text(cell)) or None
 
 
 def measured(cell: Any, field: str, numerals: Numerals) -> Any:
@@ -100,19 +105,25 @@ def converter(
     pair = next((pair for pair in (*compound.POINTS, compound.WINDOW) if name in pair), ())
     if pair and header.at.get(pair[0]) == header.at.get(pair[1]):
         if pair == compound.WINDOW:
-            return lambda cell: measured(compound.window_end(cell, name), name, numerals)
+            return lambda cell: (
+                measured(compound.window_end(cell, name), name, numerals)
+                if text(cell).casefold() not in numerals.blanks
+                else None
+            )
         first = pair == compound.POINTS[0] and _latitude_first(
             grid, header, header.at[name], quiet=name == "lon"
         )
         return lambda cell: (
             compound.coordinate(cell, name, first) if text(cell) not in numerals.blanks else None
         )
-    if column.kind == "number" or name != column.name:
-        return lambda cell: measured(cell, name, numerals)
-    if column.kind == "mapping":
-        return lambda cell: cell if isinstance(cell, Mapping) else _mapping(cell, numerals)
+    if name == column.name and (column.kind == "mapping" or column.by_load):
+        return lambda cell: cell if isinstance(cell, Mapping) else _mapping(cell, name, numerals)
+    if column.kind in ("number", "mapping"):
+        return lambda cell: measured(cell, column.name, numerals)
     if name in ("from", "to") and column.required:
         return text
+    if name == "scenario":
+        return day_of
     missing = grid.settings.missing
     return lambda cell: cell if isinstance(cell, list | tuple | set) else _words(cell, column, missing)
 

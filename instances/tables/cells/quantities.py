@@ -17,6 +17,8 @@ _LENGTHS = ("distance", "x", "y", "regular_limit", "extended_limit", "linehaul_l
 _RATES = {
     "speed": {"distance": 1, "time": -1},
     "cost_per_distance": {"distance": -1},
+    "cost_per_time": {"time": -1},
+    "inbound_rate": {"load": -1, "distance": -1},
     "unit_cost": {"load": -1},
     "late_penalty": {"load": -1},
 }
@@ -26,18 +28,15 @@ _SPOKEN = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d))?(?::([0-5]\d))? ?(?:([ap])\.? 
 _PART = re.compile(rf"({_NUMBER}) ?([^\W\d]+\.?|')?(?:,? |(?=\d)|$)")
 _PER = re.compile(r"/|\b(?:per|pro|por|par|je)\b")
 _SPEEDS = {"kph": "km/h", "kmh": "km/h", "mph": "mi/h", "knots": "nmi/h", "kn": "nmi/h"}
-_CURRENCIES = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "£": "gbp"}
+_DATED = re.compile(r"(\d{1,4})[./-](\d\d?)[./-](\d{1,4})(?:[t, ]+(\d.*))?")
+_ZONE = re.compile(r"(.*\d:\d\d.*?) ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)")
 _CODES = "eur|usd|gbp|chf|pln|sek|nok|dkk|czk|try|jpy|cny|inr|brl|cad|aud"
+#: A currency, and the letter of a multiple before or after it.
+MONEY = re.compile(rf"(?<![a-z])([ktm])? ?((?:euros?|zł|{_CODES})(?![a-z])|[€$£₺])(?: ?([km])\b)?")
 _MULTIPLES = {
     1e3: r"\b1[., ]?000\b|\b000s?\b|\bk\b|thousand|\btsd\b|tausend",
     1e6: r"million|\bmio\b",
     100: r"\b100\b",
-}
-_PERIODS = {
-    "day": "d day daily tag día jour",
-    "week": "wk week weekly woche semana semaine",
-    "month": "month monthly monat mes mois",
-    "year": "a yr year yearly annual annum jahr año an",
 }
 
 
@@ -49,7 +48,10 @@ class Quantity(NamedTuple):
     written: str
     #: Whether it was written as a clock shows it, which names no unit.
     clock: bool = False
-    date: datetime.date | None = None
+    #: The date before the time, read with the day first and with the month first.
+    dates: tuple[datetime.date | None, ...] = ()
+    #: The seconds by which its time zone is ahead of UTC.
+    offset: float | None = None
 
 
 def scaled(value: Any, factor: float) -> Any:
@@ -95,8 +97,28 @@ def _from_cell(cell: Any) -> Quantity | None:
     if not isinstance(cell, datetime.time | datetime.datetime):
         return None
     seconds = round(3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6, 2)
-    date = cell.date() if isinstance(cell, datetime.datetime) else None
-    return Quantity(seconds, (SECOND,), str(cell), True, date)
+    zone = cell.utcoffset()
+    return Quantity(
+        seconds, (SECOND,), str(cell), True, read_dates(cell), None if zone is None else zone.total_seconds()
+    )
+
+
+def _date(year: str, month: str, day: str) -> datetime.date | None:
+    try:
+        return datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+    except ValueError:
+        return None
+
+
+def read_dates(cell: Any) -> tuple[datetime.date | None, ...]:
+    """Return the date that a cell starts with, read with the day first and with the month first."""
+    if isinstance(cell, datetime.date):
+        return () if cell.year in _EPOCHS else (datetime.date(cell.year, cell.month, cell.day),) * 2
+    if not (isinstance(cell, str) and (match := _DATED.fullmatch(text(cell).casefold()))):
+        return ()
+    a, b, c = match.group(1, 2, 3)
+    dates = (_date(a, b, c),) * 2 if len(a) == 4 else (_date(c, b, a), _date(c, a, b))
+    return dates if any(dates) and (len(a) == 4 or len(c) in (2, 4)) else ()
 
 
 def _clock(plain: str) -> float | None:
@@ -129,10 +151,16 @@ def read_time(cell: Any) -> Quantity | None:
     if not isinstance(cell, str):
         return _from_cell(cell)
     plain = _plain(written := text(cell))
-    if (seconds := _clock(plain)) is not None:
-        return Quantity(seconds, (SECOND,), written, True)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d(:\d\d)?", plain):
-        return _from_cell(datetime.datetime.fromisoformat(plain))
+    dates, offset = read_dates(plain), None
+    time = _DATED.sub(r"\4", plain) if dates else plain
+    # Without a date, "08:00-12:00" is a window, and no time in a zone behind UTC.
+    if (zone := _ZONE.fullmatch(time)) and (dates or zone[2] != "-"):
+        time, offset = (
+            zone[1],
+            (3600 * int(zone[3] or 0) + 60 * int(zone[4] or 0)) * (-1 if zone[2] == "-" else 1),
+        )
+    if (seconds := _clock(time)) is not None:
+        return Quantity(seconds, (SECOND,), written, True, dates, offset)
     return _duration(plain.removeprefix("pt"), written)
 
 
@@ -159,17 +187,19 @@ def read_quantity(cell: Any, field: str) -> Quantity | None:
     if wanted == {"time": 1}:
         return read_time(cell)
     match = re.fullmatch(rf"({_NUMBER}) ?([^\d.,].*)", _plain(cell)) if isinstance(cell, str) else None
-    if not match or not wanted or not (field == "speed" or find_unit(match[2])):
+    if not match or not wanted or not (field in _RATES or find_unit(match[2])):
         return None
     units = title_units(f"({match[2]})", field)
-    return Quantity(_number(match[1]), units, text(cell)) if len(units) == len(wanted) else None
+    # A currency or a multiple beside the number would be lost, so only a bare rate such as "25/h" is read.
+    bare = field == "speed" or field not in _RATES or _PER.match(match[2])
+    return Quantity(_number(match[1]), units, text(cell)) if bare and len(units) == len(wanted) else None
 
 
 def _tokens(plain: str) -> list[str]:
     return re.findall(r"[^\W\d_]+3?|[€$£]", plain)
 
 
-def _multiple(plain: str) -> float:
+def multiple_in(plain: str) -> float:
     return next((size for size, pattern in _MULTIPLES.items() if re.search(pattern, plain)), 1)
 
 
@@ -178,48 +208,35 @@ def _unit_in(plain: str, measure: str) -> Unit | None:
     bracketed = " ".join(re.findall(r"[(\[]([^)\]]*)", plain))
     for words, within in ((_tokens(bracketed), bracketed), (_tokens(plain)[-1:], "")):
         if unit := next(filter(None, (find_unit(word, measure) for word in words)), None):
-            times = _multiple(within)
+            times = multiple_in(within)
             return (
                 unit if times == 1 else unit._replace(name=f"{times:g} {unit.name}", size=times * unit.size)
             )
     return None
 
 
+def is_minutes_and_seconds(title: str) -> bool:
+    return bool(re.search(r"(?i)(?<![:\w])m(m|in\w*)? ?: ?s", title))
+
+
 def title_units(title: str, field: str) -> tuple[Unit, ...]:
     """Return the units that a header states for a field."""
     plain = _plain(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", title))
-    if re.search(r"\bh+:mm", plain):
+    if re.search(r"\bh+:mm", plain) or is_minutes_and_seconds(plain):
         return ()
+    if field == "cost_per_time":
+        plain = re.sub(r".*(hourly|stunden|horaire).*", "/h", plain)
     if field == "speed":
         plain = re.sub(r"[a-z]+", lambda word: _SPEEDS.get(word[0], word[0]), plain)
     above, *below = _PER.split(plain)
-    sides = {1: above, -1: f"({below[-1]})" if below else ""}
+    sides = {1: above, -1: f"({' '.join(below)})"}
     found = (_unit_in(sides[power], measure) for measure, power in powers(field).items())
     return tuple(filter(None, found))
-
-
-def title_period(title: str) -> str | None:
-    """Return "day" for "Demand (kg/day)" and "Daily demand"."""
-    above, *below = _PER.split(_plain(title))
-    words = {*_tokens(" ".join(below)), *(word for word in _tokens(above) if word.endswith(("ly", "annual")))}
-    return next((period for period, known in _PERIODS.items() if words & set(known.split())), None)
-
-
-def title_money(title: str) -> tuple[str, float] | None:
-    """Return the currency that a header states, and its multiple: 1,000 for "Rent (kEUR)"."""
-    plain = _PER.split(_plain(title).replace("_", " "))[0]
-    match = re.search(rf"(?<![a-z])([ktm])? ?((?:euros?|{_CODES})(?![a-z])|[€$£])(?: ?([km])\b)?", plain)
-    if re.search(r"\b(ct|cents?|pence)\b|¢", plain):
-        return "", 0.01
-    if not match:
-        return ("", times) if (times := _multiple(" ".join(re.findall(r"[(\[].*", plain)))) != 1 else None
-    times = {"k": 1e3, "t": 1e3, "m": 1e6}.get(match[1] or match[3]) or _multiple(plain)
-    return _CURRENCIES.get(match[2], match[2]).upper(), times
 
 
 def is_unit(title: str) -> bool:
     """Tell a cell of a header that holds nothing but a unit."""
     plain = _plain(title)
     words = [word for word in _tokens(_PER.split(plain)[0]) if word != "in"]
-    measured = len(words) == 1 and bool(find_unit(words[0]) or words[0] in _SPEEDS or title_money(plain))
-    return measured or bool(re.fullmatch(r"[(\[].*[)\]]|°|%|-|deg(rees)?|h+:mm(:ss)?", plain))
+    measured = len(words) == 1 and bool(find_unit(words[0]) or words[0] in _SPEEDS or MONEY.search(plain))
+    return measured or bool(re.fullmatch(r"[(\[].*[)\]]|°|%|-|deg(rees)?|(h+:)?mm(:ss)?", plain))

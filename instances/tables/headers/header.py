@@ -41,6 +41,11 @@ class Header:
         self.at[name] = column
         self.guessed.append(name)
 
+    def release(self, column: int) -> None:
+        """Take a column from the fields that have it."""
+        self.at = {name: j for name, j in self.at.items() if j != column}
+        self.guessed = [name for name in self.guessed if name in self.at]
+
     def reference(self, column: int) -> str | int:
         """Return how a setting names a column: by its title if that will do, or else by its number."""
         title = self.title(column)
@@ -49,7 +54,7 @@ class Header:
 
 def spare_columns(grid: Grid, header: Header) -> list[int]:
     """Return the titled columns that neither a field nor a setting accounts for."""
-    named = (*grid.settings.ignore, *grid.settings.where)
+    named = (*grid.settings.ignore, *grid.settings.where, *grid.settings.pickups)
     settled = {j for title in named for j in titled(header.titles, title)}
     return [j for j in header.unused() if j not in settled]
 
@@ -143,6 +148,12 @@ def by_position(grid: Grid, at: dict[str, int], columns: Mapping[str, Column]) -
         r for r, cells in grid.head if is_data(cells, at, columns) and len(filled(cells)) >= min(2, widest)
     )
     first = next(fitting, grid.head[0][0])
+    rows = [(row, cells) for row, cells in grid.head if len(filled(cells)) >= min(2, widest)]
+    data = [row for row, cells in rows if row >= first and any(map(starts_as_number, cells))]
+    titles = [(row, cells) for row, cells in rows if data and row < data[0] and len(filled(cells)) == widest]
+    if titles and not any(map(starts_as_number, titles[-1][1])):
+        # A full row of words above rows with numbers is a header, if only in unknown words.
+        return Header(titles[-1][0], [text(cell) for cell in titles[-1][1]], at)
     if first > grid.head[0][0]:
         grid.notice("the data is read from here on; the rows above are left out.", first)
     return Header(first - 1, [], at)

@@ -1,13 +1,13 @@
 """Columns for the fields that no header names: those that the cells give away, and those to ask about."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 from hubroute.instances.tables.cells import compound
 from hubroute.instances.tables.cells.numerals import looks_numeric
-from hubroute.instances.tables.cells.quantities import powers, title_units
+from hubroute.instances.tables.cells.quantities import looks_timed, powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid, filled, is_remark, text
 from hubroute.instances.tables.headers import vocabulary
@@ -18,12 +18,24 @@ from hubroute.instances.tables.headers.header import (
     spare_columns,
     starts_as_number,
 )
-from hubroute.instances.tables.headers.titles import choice_of, is_harmless, is_likely, mentions, without_unit
+from hubroute.instances.tables.headers.titles import (
+    choice_of,
+    is_code,
+    is_descriptive,
+    is_harmless,
+    is_likely,
+    mentions,
+    not_planned,
+    without_unit,
+)
 
 
 def is_numbers(cells: Sequence[Any]) -> bool:
-    given = [cell for cell in cells if text(cell) != "-"]
-    return 2 * sum(map(starts_as_number, given)) > len(given)
+    return mostly(starts_as_number, [cell for cell in cells if text(cell) != "-"])
+
+
+def mostly(test: Callable[[Any], Any], cells: Sequence[Any]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
 def _rising_steps(cells: Sequence[Any]) -> set[int]:
@@ -51,36 +63,63 @@ def value_columns(grid: Grid, header: Header, among: Sequence[int], field: Colum
 
 
 def _holds_choices(cells: Sequence[Any], field: Column) -> bool:
-    return 2 * sum(choice_of(text(cell), field) is not None for cell in cells) > len(cells)
+    return mostly(lambda cell: choice_of(text(cell), field) is not None, cells)
+
+
+def _is_window(title: str, cells: Sequence[Any]) -> bool:
+    """Under a plain title, a cell that is no window is an error; under a longer one, it may be anything."""
+    if without_unit(title) in vocabulary.WINDOWS:
+        return any(
+            compound.window(c) or (re.search(r"\d", text(c)) and not (looks_numeric(c) or looks_timed(c)))
+            for c in cells
+        )
+    named = mentions(title, vocabulary.WINDOWS) and not (
+        not_planned(title) or mentions(title, ("clos", "office"))
+    )
+    return named and mostly(compound.window, cells)
 
 
 def guess_pairs(grid: Grid, header: Header, columns: Mapping[str, Column]) -> None:
-    """Find a point or a window that is written in one cell."""
-    absent = {column.name for column in absent_fields(grid, header, columns)}
+    """Find a window or a point that is written in one cell."""
+    absent, stated = {field.name for field in absent_fields(grid, header, columns)}, grid.settings.columns
     needed = next(
         (pair for pair in compound.POINTS if pair[0] in columns and columns[pair[0]].required), None
     )
-    kinds = (
-        (needed or compound.POINTS[0], compound.is_point, vocabulary.POINTS, bool(needed)),
-        (compound.WINDOW, compound.window, vocabulary.WINDOWS, False),
-    )
-    for pair, fits, words, any_title in kinds:
-        stated = [header.at[name] for name in pair if name in grid.settings.columns and name in header.at]
-        if len(stated) == 1 and absent & set(pair) and any(map(fits, sample(grid, header, stated[0]))):
-            header.at |= dict.fromkeys(pair, stated[0])
-        # A column of points may be headed "Location", "Lat/Lon" or "Latitude, longitude".
-        weak = [name for name in (*pair, "name") if name in header.at and name not in grid.settings.columns]
-        if not set(pair) <= absent | set(weak):
+    for pair in (compound.WINDOW, needed or compound.POINTS[0]):
+        timed = pair == compound.WINDOW
+        own = {header.at[name] for name in pair if name in header.at}
+        if len(own) > 1 or not set(pair) <= absent | header.at.keys():
             continue
-        for j in [*spare_columns(grid, header), *(header.at[name] for name in weak)]:
-            cells, title = sample(grid, header, j), header.title(j)
-            titled = any_title or without_unit(title) in words or compound.lat_first(title) is not None
-            if titled and 2 * sum(bool(fits(cell)) for cell in cells) > len(cells):
-                header.at = {name: at for name, at in header.at.items() if at != j}
-                header.guessed = [name for name in header.guessed if name in header.at]
-                for name in pair:
-                    header.guess(name, j)
-                break
+        # One of the pair may have taken the column already, as "Lat/Lon"; or another field, as "Location".
+        rival = "max_duration" if timed else "name"
+        taken = [header.at[rival]] if rival in header.at and rival not in stated else []
+        cells = {j: sample(grid, header, j) for j in own or [*spare_columns(grid, header), *taken]}
+        fitting = [j for j in cells if mostly(compound.window if timed else compound.is_point, cells[j])]
+        if timed:
+            found = fitting if own else [j for j in cells if _is_window(header.title(j), cells[j])]
+        else:
+            titles = {j: header.title(j) for j in fitting}
+            found = [
+                j
+                for j, t in titles.items()
+                if without_unit(t) in vocabulary.POINTS or compound.lat_first(t) is not None
+            ]
+            found = found or (fitting if own or (needed and len(fitting) == 1) else [])
+        if found:
+            header.release(found[0])
+            header.at |= dict.fromkeys(pair, found[0])
+            header.guessed += [] if stated.keys() & set(pair) else pair
+
+
+def _guess_vehicle_id(grid: Grid, header: Header) -> None:
+    """A list of single vehicles has their types beside their own numbers."""
+    types = [text(cell) for cell in sample(grid, header, header.at["id"])]
+    for j in spare_columns(grid, header):
+        cells, title = sample(grid, header, j), header.title(j)
+        labels = is_code(title) and not (is_descriptive(title) or without_unit(title) in vocabulary.NUMBER)
+        better = labels or (len(set(types)) < len(types) and not is_numbers(cells))
+        if better and len(set(map(text, cells))) == len(types) and not is_code(header.title(header.at["id"])):
+            return header.guess("id", j)
 
 
 def _could_be_ids(grid: Grid, header: Header, column: int, absent: Sequence[Column]) -> bool:
@@ -144,6 +183,8 @@ def guess_by_cells(grid: Grid, header: Header, columns: Mapping[str, Column]) ->
     absent = absent_fields(grid, header, columns)
     if "id" in columns and "id" not in header.at:
         _guess_id(grid, header, absent)
+    if "id" in header.at and "available" in columns and "id" not in grid.settings.columns:
+        _guess_vehicle_id(grid, header)
     required = [field for field in absent if field.required]
     if "from" in columns and len(required) == 1 and required[0].kind == "number":
         values = value_columns(grid, header, spare_columns(grid, header), required[0])
@@ -152,7 +193,7 @@ def guess_by_cells(grid: Grid, header: Header, columns: Mapping[str, Column]) ->
 
 
 def propose(grid: Grid, header: Header, columns: Mapping[str, Column], free: Sequence[int]) -> dict[str, int]:
-    """Return a column for each absent field that must be there, and for any other that a title suggests."""
+    """Return a column for each absent field that must be there, and for the deliveries."""
     cells, found = {j: sample(grid, header, j) for j in free}, dict[str, int]()
     absent = absent_fields(grid, header, columns)
     needed = [field for field in absent if field.required and (field.name != "id" or not header.at)]
@@ -166,16 +207,12 @@ def propose(grid: Grid, header: Header, columns: Mapping[str, Column], free: Seq
             return [j for j in words if _holds_choices(cells[j], field)]
         return words or [j for j in left if field.name != "id" or all(text(c).isdecimal() for c in cells[j])]
 
-    unplaced = [
-        field
-        for field in absent
-        if field.kind == "number" and not any(field.name in pair for pair in compound.POINTS)
-    ]
-    for field in [*needed, *unplaced]:
+    loads = [field for field in absent if field.name == "delivery"]
+    for field in [*needed, *loads]:
         likely = (j for j in candidates(field) if field.choices or is_likely(header.title(j), field))
         if field.name not in found and (j := next(likely, None)) is not None:
             found[field.name] = j
-    for field in [*needed, *(field for field in absent if field.name == "delivery")]:
+    for field in [*needed, *loads]:
         if field.name not in found and (left := candidates(field)):
             found[field.name] = left[0] if field.name in ("volume", "distance") else min(left)
     if {"lat", "lon"} <= found.keys() and any(

@@ -1,6 +1,7 @@
 """Find a table's header and the column of each field, or say which setting would."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 
 from hubroute.core.errors import InputError, suggest
 from hubroute.instances.tables.cells.numerals import looks_numeric
@@ -20,10 +21,12 @@ from hubroute.instances.tables.headers.header import (
     starts_as_number,
     untitled_columns,
 )
+from hubroute.instances.tables.headers.loads import guess_loads
 from hubroute.instances.tables.headers.side_tables import without_side_tables
 from hubroute.instances.tables.headers.stacked import whole_header
 from hubroute.instances.tables.headers.titles import near_miss, titled
 from hubroute.instances.tables.hints import toml
+from hubroute.instances.tables.labels import Labels
 from hubroute.instances.tables.settings import column_letter
 
 
@@ -40,13 +43,14 @@ def refuse_misspelling(grid: Grid, header: Header, columns: Mapping[str, Column]
             raise grid.error(reason, header.row, j)
 
 
-def _require_known_fields(grid: Grid, columns: Mapping[str, Column]) -> None:
+def require_known_fields(grid: Grid, columns: Mapping[str, Column]) -> None:
     if ends := sorted(grid.settings.defaults.keys() & {"from", "to"}):
         raise grid.error(f"the setting defaults cannot give {ends[0]!r}. Add a column for it.")
     for setting in ("columns", "defaults", "scale"):
         for name in getattr(grid.settings, setting):
             base, dot, _ = name.partition(".")
-            if base not in columns or (dot and (setting != "columns" or columns[base].kind != "mapping")):
+            keyed = base in columns and (columns[base].kind == "mapping" or columns[base].by_load)
+            if base not in columns or (dot and (setting != "columns" or not keyed)):
                 raise grid.error(
                     f"the setting {setting} names {name!r:.40}, which is no field. {suggest(name, columns)}"
                 )
@@ -122,21 +126,51 @@ def _require_columns(grid: Grid, header: Header, columns: Mapping[str, Column]) 
     raise grid.error(f"no column gives {name!r}{among}.{unknown} {fix}", header.row if titles else None)
 
 
-def find_header(grid: Grid, columns: Mapping[str, Column], header: Header | None = None) -> Header:
-    """Return where each field is, with a notice of any guess. ``header`` is what is known already."""
-    _require_known_fields(grid, columns)
+def _is_location(grid: Grid, header: Header) -> bool:
+    """Tell the column that groups the sizes of a depot from one that gives each node's town or point."""
+    rows = [cells for row, cells in grid.head if row > header.row and text_at(cells, header.at["location"])]
+    roles = {text_at(cells, header.at["role"]).casefold() for cells in rows} if "role" in header.at else set()
+    places = [text_at(cells, header.at["location"]) for cells in rows]
+    depots_only = len(roles) <= 1 and header.has("fixed_cost") and "id" in header.at
+    return depots_only and len(set(places)) < len(places)
+
+
+def find_header(
+    grid: Grid,
+    columns: Mapping[str, Column],
+    header: Header | None = None,
+    guess: Callable[[Header], None] | None = None,
+    labels: Labels | None = None,
+) -> Header:
+    """Return where each field is, with a notice of any guess.
+
+    ``header`` is what is known already, and ``guess`` adds what only the caller can tell from the cells.
+    With the nodes' ``labels``, a row of unknown words that names no node is a header too.
+    """
+    require_known_fields(grid, columns)
     if header is None:
         header = best_header(grid, columns)
         _refuse_sideways(grid, header, columns)
-        if named_fields(grid, header):
+        words = [*header.titles, *re.findall(r"\w+", " ".join(header.titles))]
+        if named_fields(grid, header) or (
+            labels and not labels.count(words) and not any(map(starts_as_number, header.titles))
+        ):
             header = without_side_tables(grid, whole_header(grid, header, columns), columns)
         elif not grid.settings.columns:
             raise _no_header(grid, columns)
         elif len(header.at) == len(grid.settings.columns):
             header = by_position(grid, header.at, columns)
+    if "location" in header.at and "location" not in grid.settings.columns and not _is_location(grid, header):
+        return find_header(grid, {name: c for name, c in columns.items() if name != "location"}, guess=guess)
+    guess_loads(grid, header, columns)
+    if guess:
+        guess(header)
     for name, (first, second, *_) in header.ties.items():
         both = quoted(header.titles[j] for j in (first, second))
-        one, other = (f"set columns = {toml({name: j + 1})}" for j in (first, second))
+        one, other = (
+            f"set columns = {toml({name: j + 1})}, ignore = {toml([f'column {column_letter(k)}'])}"
+            for j, k in ((first, second), (second, first))
+        )
         raise grid.error(
             f"two columns could be {name!r}: {both}. For the first, {one}; for the second, {other}.",
             header.row,
@@ -181,7 +215,5 @@ def column_titled(grid: Grid, header: Header, wanted: str) -> int:
         return found[0]
     if wanted not in header.at:
         choices = [*filter(None, header.titles), *header.at]
-        raise grid.error(
-            f"the setting where names {wanted!r:.40}, which is no column. {suggest(wanted, choices)}"
-        )
+        raise grid.error(f"a setting names {wanted!r:.40}, which is no column. {suggest(wanted, choices)}")
     return header.at[wanted]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 from hubroute.instances.schema.units import find_unit
+from hubroute.instances.tables.cells.quantities import powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import fold
 from hubroute.instances.tables.headers import vocabulary
@@ -113,34 +114,47 @@ def _subject(title: str) -> tuple[str, ...]:
 
 
 def is_code(title: str) -> bool:
+    """Tell "Customer no." and "Kundennummer" from "Number of pallets"."""
     words = _subject(title)
-    return title.strip() == "#" or not (
-        vocabulary.CODES.isdisjoint(words) and vocabulary.NUMBER.isdisjoint(words[-1:])
+    numbered = any(word in vocabulary.NUMBER or word.endswith(("nr", "nummer")) for word in words[-1:])
+    return title.strip() == "#" or numbered or not vocabulary.CODES.isdisjoint(words)
+
+
+def is_descriptive(title: str, *, surely: bool = False) -> bool:
+    """Tell an address, a phone or a note: ``surely`` in "Pickup postcode", but not in "City limit"."""
+    words = [word for word in _subject(title) if word not in (*vocabulary.NUMBER, "code")]
+    stems = tuple(stem for stem in vocabulary.DESCRIPTIVE if len(stem) > 5)
+    return any(
+        word in vocabulary.DESCRIPTIVE or word.startswith(stems) for word in words[-1 if surely else 0 :]
     )
 
 
 def is_harmless(title: str) -> bool:
-    """Tell "Postcode" and "Year built" from "Number of pallets" and "Rent 1 year"."""
-    if is_code(title):
-        return True
-    amounts = (
-        *LIKELY["delivery"],
-        *LIKELY["pickup"],
-        *LIKELY["capacity"],
-        *LIKELY["fixed_cost"],
-        *vocabulary.COSTS,
-        *LIKELY["available"] - {"number"},
-    )
-    return not vocabulary.HARMLESS.isdisjoint(_subject(title)) and not mentions(title, amounts)
+    return is_code(title) or is_descriptive(title, surely=True)
+
+
+def not_planned(title: str) -> str | None:
+    return next((what for what, stems in vocabulary.NOT_PLANNED.items() if mentions(title, stems)), None)
 
 
 def is_likely(title: str, column: Column) -> bool:
+    """Tell whether a title speaks for a field: by its words, and by no unit of another measure."""
     stems = {*LIKELY.get(column.name, ()), *(w for w in TRANSLATIONS.get(column.name, ()) if len(w) > 5)}
     if column.name == "available" and without_unit(title) in vocabulary.NUMBER:
         return True
-    if column.kind != "number":
+    if column.kind not in ("number", "mapping"):
         return mentions(title, LIKELY.get(column.name, ()))
-    return mentions(title, {fold(column.name), *stems}) and not is_harmless(title)
+    measures = {
+        unit.measure for field in ("delivery", "distance", "time") for unit in title_units(title, field)
+    }
+    measures |= {"money"} if mentions(title, vocabulary.COSTS) else set()
+    own = set(powers(column.name) or ["time"] * ("max" in column.name)) | (
+        {"money", "time"} if "cost" in column.name else set()
+    )
+    if column.name in ("fixed_cost", "hub_cost") and len(set(_subject(title)) - vocabulary.QUALIFIERS) == 1:
+        stems |= vocabulary.COSTS
+    fitting = measures <= own or column.name in ("x", "y")
+    return mentions(title, {fold(column.name), *stems}) and fitting and not is_harmless(title)
 
 
 def direction(title: str) -> str | None:
@@ -184,10 +198,8 @@ def near_miss(title: str, columns: Sequence[Column]) -> str | None:
     plain = without_unit(title)
     spellings = {fold(column.name): column.name for column in columns}
     spellings |= {word: c.name for c in columns for word in sorted(_synonyms(c)) if len(word) > 7}
-    close = [spellings[word] for word in difflib.get_close_matches(plain, spellings, 1, 0.8)]
+    close = [spellings[word] for word in difflib.get_close_matches(plain, spellings, 1, 0.85)]
     close += [name for word, name in spellings.items() if sorted(word) == sorted(plain)]
-    numeric = (column.name for column in columns if column.kind == "number" and len(column.name) > 3)
-    close += [name for name in numeric if _after(title, [fold(name)]) and not is_harmless(title)]
     return close[0] if close else None
 
 

@@ -29,6 +29,7 @@ SYNONYMS = _by_field(
     role="type kind",
     delivery="deliveries demand",
     pickup="pickups",
+    scenario="scenario_id szenario escenario scénario",
     hub_cost="fixed_cost fixed_hub_cost",
     fixed_cost="hub_cost depot_cost",
     available="quantity count",
@@ -94,6 +95,11 @@ TRANSLATIONS = _by_field(
     max_duration="maximum_duration shift shift_length shift_duration max_shift max_hours max_route_time "
     "max_route_duration schichtlänge",
     max_distance="maximum_distance max_km max_route_length range reichweite autonomía autonomie",
+    cost_per_time="cost_per_hour cost_hour hourly_cost hourly_rate hourly_wage wage wages wage_per_hour "
+    "driver_cost_per_hour stundenlohn stundensatz kosten_pro_stunde coste_por_hora coût_horaire",
+    max_stops="maximum_stops most_stops max_drops stops_per_route",
+    carrier_cost="carrier_price carrier_rate courier_cost courier_price",
+    allowed_vehicles="allowed_vehicle allowed_vehicle_types vehicles_allowed permitted_vehicles",
     depot="home_depot base home_base",
     speed="average_speed geschwindigkeit velocidad vitesse velocità",
     product="produkt producto produit prodotto commodity",
@@ -110,20 +116,20 @@ _RENT = (
 )
 _LOAD = "weight load order menge gewicht peso poids cantidad quantit qty volum pallet palet kg tonne"
 
-#: Parts of a header that may well mean a field. Such a column is never read, or left out, without asking.
+#: Parts of a header that may well mean a field. Such a column is offered for it, and never just read.
 LIKELY = _by_field(
     id="standort ort kunde filiale sitio lugar cliente client customer ville lieu sede plaats",
     lat="lat nord north norte noord breite y",
     lon="lon lng ost east este est oost länge x",
     x="ost east este est oost rechts",
     y="nord north norte noord hoch",
-    capacity="capac kapaz kapac kapas cap throughput durchsatz storage limit holds max",
+    capacity="capac kapaz kapac kapas cap throughput durchsatz storage holds payload",
     delivery=f"deliver demand liefer bedarf entreg livrais consegn drop {_LOAD}",
-    pickup="pickup collect return empties backhaul abhol retour rück leergut recog devoluc ramass ritir resi",
+    pickup="pickup collect return empties backhaul abhol retour rück leergut recog devoluc ramass ritir",
     fixed_cost=_RENT,
     hub_cost=_RENT,
     volume=_LOAD,
-    service_time="service unload dwell stop entlad descarga déchargement",
+    service_time="service unload dwell entlad descarga déchargement",
     processing_time="processing handling_time sorting",
     earliest="earliest ready open from start von ab desde début früh",
     latest="latest due deadline clos until to end bis hasta fin spät",
@@ -132,29 +138,36 @@ LIKELY = _by_field(
     max_duration="shift duration hours schicht dauer jornada durée",
     max_distance="range",
     available="availab number units vehicles",
-    cost_per_distance="km mile",
+    cost_per_distance="per_km per_mile pro_km je_km por_km par_km cost_km eur_km",
+    cost_per_time="wage salary lohn salari salaire per_hour hourly",
+    max_routes="routes tours touren rutas tournées trips vehicles trucks fleet fahrzeuge vehículos véhicules",
+    max_stops="stop drops halte paradas arrêts fermate",
+    carrier_cost="carrier courier spedit transportista transporteur",
+    allowed_vehicles="vehic truck fahrzeug veicol",
+    route="route tour trip ruta rota trasa giro truck lorry van vehic fahrzeug lkw camion driver fahrer",
+    order="stop seq position order reihenfolge orden ordre ordine parada arrêt",
 )
 
-#: These make a column likely to be a site's cost too, but a wide export has many of them.
+#: These are words for money, which alone may head a site's cost.
 COSTS = _words("cost kosten coste costo coût custo koszt maliyet eur usd gbp стоимость")
 
-#: Columns of numbers that are no quantity, whatever else their header says, as in "Delivery postcode".
+#: Columns that describe a place, and that no plan depends on.
+DESCRIPTIVE = _words(
+    "address adresse dirección street strasse house hausnr city town region district country zip plz cp "
+    "postcode postal postleitzahl phone tel telefon telephone mobile fax vat note notes remark remarks "
+    "comment comments description bemerkung"
+)
+#: What only identifies a row. ``NUMBER`` counts as the last word: "Order no.", but not "No. of pallets".
 CODES = _words(
-    "id code codigo key index row line ref reference serial lfd zip plz cp postcode postal postleitzahl "
-    "phone tel telefon telephone telefono mobile fax date datum fecha zone region district group "
-    "cluster category class segment rank rating score priority priorität prioridad account vat centre "
-    "center kundennummer kundennr auftrag auftragsnummer auftragsnr pedido commande invoice unnamed fid "
-    "objectid"
+    "id code codigo key index row line ref reference serial lfd account invoice unnamed fid objectid"
 )
-#: As the last word, these are codes too: "Order no.", but not "No. of pallets".
 NUMBER = _words("no nr num number nummer numero n")
-#: Columns of numbers that are no quantity of any problem, unless their header also suggests one.
-HARMLESS = NUMBER | _words(
-    "year jahr año année built week month population pop inhabitants einwohner habitantes habitants "
-    "elevation altitude revenue sales turnover umsatz ventas staff employees mitarbeiter area floor "
-    "accuracy confidence since seit age visits sqm m2 hausnr street axles seats co2 draft active notes "
-    "note remarks comment"
-)
+
+#: What no problem plans, and the words that ask for it.
+NOT_PLANNED = {
+    "reloads": _words("reload nachlad recarga recharg multi_trip trips_per max_trips"),
+    "breaks": _words("break pause lunch rest_time rest_period descanso pausa przerwa"),
+}
 
 #: What heads a list that belongs to another table.
 OTHER_TABLES = _words(
@@ -169,12 +182,13 @@ POINTS = _words(
 )
 WINDOWS = _words(
     "window time_window delivery_window opening_hours opening_times hours open slot time_slot "
-    "zeitfenster öffnungszeiten horario ventana horaires créneau"
+    "shift zeitfenster arbeitszeit öffnungszeiten horario ventana horaires créneau"
 )
 
 #: Other words for the values of a field with choices, such as ``role``.
 CHOICES = _by_field(
     depot="warehouse dc distribution_centre distribution_center lager depósito almacén entrepôt magazzino "
     "magazijn magazyn depo склад",
+    plant="factory werk fabrik fábrica planta usine stabilimento",
     customer="client cliente kunde klant klient müşteri клиент",
 )

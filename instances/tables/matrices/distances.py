@@ -7,7 +7,7 @@ import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.schema.units import Unit, find_unit
-from hubroute.instances.tables.cells.quantities import SECOND, powers, title_units
+from hubroute.instances.tables.cells.quantities import SECOND, is_minutes_and_seconds, powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.formats import routers
 from hubroute.instances.tables.grid import Grid, quoted
@@ -108,6 +108,12 @@ def _from_cells(grid: Grid, name: str, labels: Labels, points: Points) -> Distan
         values = values.T if origins_across(grid, layout, labels, values) else values
     elif header.unless_symmetric and not np.array_equal(values, values.T, equal_nan=True):
         raise header.unless_symmetric
+    if (
+        unit == SECOND
+        and any(map(is_minutes_and_seconds, titles))
+        and not np.nansum(values[values < math.inf] % 60)
+    ):
+        values /= 60
     stated = next((units[0] for title in titles if (units := title_units(title, name))), None)
     lengths = [title for title in titles if title_units(title, "distance")]
     if (
@@ -147,6 +153,8 @@ def read_distances(grid: Grid, name: str, labels: Labels, points: Points) -> Dis
     settings, measure = grid.settings, next(iter(powers(name)), "")
     if settings.scale.keys() - {name}:
         raise grid.error(f"the setting scale can only name {name!r} here. Correct it.")
+    if settings.repeats in ("sum", "sizes"):
+        raise grid.error('the setting repeats can only be "min" or "max" here. Correct it.')
     found = (_from_cells if grid.reply is None else _from_reply)(grid, name, labels, points)
     if settings.unit is not None:
         if not (unit := find_unit(settings.unit, measure)) or found.typed:

@@ -99,8 +99,8 @@ def _with_ends(grid: Grid, row: Row, ends: list[int], columns: Mapping[str, Colu
             header.row,
         )
     backwards = ways[0] != ways[1] and (ways[0] == "to" or ways[1] == "from")
-    header.at = {name: j for name, j in header.at.items() if j not in ends and name not in ("from", "to")}
-    header.guessed = [name for name in header.guessed if name in header.at]
+    for j in (*ends, *known):
+        header.release(j)
     for name, j in zip(("from", "to"), ends[::-1] if backwards else ends, strict=True):
         header.ties.pop(name, None)
         header.guess(name, j)

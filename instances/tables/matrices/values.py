@@ -30,6 +30,8 @@ class Values:
         self.grid, self.name, self.numerals = grid, name, Numerals(grid, sample)
         self.unit: Unit | None = None
         self.plain = False
+        #: Only a cost term may be negative.
+        self.least = -MAX_MAGNITUDE if name == "times" else 0
 
     def read(self, cell: Any, row: int, column: int, header: str) -> float:
         """Return a cell's number, and NaN if it has none."""
@@ -37,9 +39,10 @@ class Values:
             value = self._in_one_unit(measured(cell, self.name, self.numerals), cell)
         except ValueError as error:
             raise self.grid.error(str(error), row, column, header) from None
-        if value is not None and not (0 <= value <= MAX_MAGNITUDE or value == math.inf):
+        if value is not None and not (self.least <= value <= MAX_MAGNITUDE or value == math.inf):
             reason = (
-                f"{value:g} is not allowed: give a number from 0 to {MAX_MAGNITUDE:g}, or empty the cell."
+                f"{value:g} is not allowed: give a number from {self.least:g} to {MAX_MAGNITUDE:g}, "
+                "or empty the cell."
             )
             other = f" If it means no value, set missing = {toml([text(cell)])}." * (value < 0)
             raise self.grid.error(reason + other, row, column, header)
@@ -49,7 +52,7 @@ class Values:
         if isinstance(value, Quantity):
             unit = value.units[0]
             self.unit = self.unit or unit
-            if unit.family != self.unit.family or value.date:
+            if unit.family != self.unit.family or value.dates:
                 raise ValueError(f"{value.written!r:.40} does not convert to {self.unit.name}. Use one unit.")
             value = value.value * unit.size / self.unit.size
         else:
@@ -63,7 +66,7 @@ class Values:
     def read_row(self, number: int, cells: Sequence[Any], layout: Layout, labels: Labels) -> Any:
         chosen = [cells[j] for j in layout.columns]
         values = None if self.unit else self.numerals.read_plain(chosen)
-        if values is not None and not ((values < 0) | (values > MAX_MAGNITUDE)).any():
+        if values is not None and not ((values < self.least) | (values > MAX_MAGNITUDE)).any():
             self.plain |= bool((values > 0).any())
             return values
         own, ids = layout.rows[number], (*labels.ids, "")

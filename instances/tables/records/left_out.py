@@ -1,166 +1,182 @@
-"""Ask before leaving out a column that could be a field, whose default would then change the answer."""
+"""A column that no field takes is left out only if it is plainly descriptive. Any other is a question."""
 
-import re
-from collections.abc import Mapping, Sequence
-from itertools import islice
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
-from hubroute.core.limits import MAX_NODES
-from hubroute.instances.tables.cells import compound
-from hubroute.instances.tables.cells.numerals import looks_numeric
-from hubroute.instances.tables.cells.quantities import Quantity, looks_timed, powers, title_units
+from hubroute.instances.tables.cells.compound import WINDOW, window
+from hubroute.instances.tables.cells.quantities import powers
 from hubroute.instances.tables.columns import Column
-from hubroute.instances.tables.grid import Grid, quoted, text, text_at
-from hubroute.instances.tables.headers.header import (
-    Header,
-    absent_fields,
-    sample,
-    spare_columns,
-    untitled_columns,
-)
-from hubroute.instances.tables.headers.proposals import is_counter, is_numbers
-from hubroute.instances.tables.headers.titles import is_harmless, is_likely, mentions
-from hubroute.instances.tables.headers.vocabulary import COSTS
+from hubroute.instances.tables.grid import text
+from hubroute.instances.tables.headers import titles
+from hubroute.instances.tables.headers.header import absent_fields
+from hubroute.instances.tables.headers.loads import family, field_of, load_of
+from hubroute.instances.tables.headers.proposals import mostly
+from hubroute.instances.tables.headers.search import tell_left_out
+from hubroute.instances.tables.headers.vocabulary import LIKELY, NUMBER, WINDOWS
 from hubroute.instances.tables.hints import toml
-from hubroute.instances.tables.records.rows import Records, body
+from hubroute.instances.tables.labels import Labels
+from hubroute.instances.tables.records.rows import Records
+from hubroute.instances.tables.records.services import pickup_words
+from hubroute.instances.tables.records.spare_columns import Spare, spares_of
 from hubroute.instances.tables.settings import column_letter
 
-#: Fields that only show in maps and reports, unless the distances need them, and then they are required.
-_SHOWN_ONLY = ("name", "x", "y", "lat", "lon", "demand")
-#: A table with more unknown columns of numbers is an export of everything, and few of them matter.
-_FEW = 3
-#: What planners list for each vehicle, and where it belongs if vehicles do not have it.
-_ELSEWHERE = {
-    "speed": (
-        ("speed", "geschwindigkeit", "velocidad", "vitesse"),
-        "One speed holds for all; give it in the scenario.",
-    ),
-    "earliest": (("start", "end", "from", "until", "earliest", "latest"), "Give such hours to the depots."),
-}
+#: Fields that only show in maps and reports, or that no planner fills.
+_NEVER_OFFERED = ("id", "name", "x", "y", "lat", "lon", "part_of", "scenario", "location")
+_SERVICES = "kinds of service"
 
 
-def _accepts(record: type[BaseModel], row: Mapping[str, Any], field: str) -> bool:
-    """A customer cannot have a capacity, so a column that is filled for customers is none."""
-    plain = {name: 1 if isinstance(value, Quantity) else value for name, value in row.items()}
-    plain = {name: value for name, value in plain.items() if name not in compound.WINDOW}
-    try:
-        record.model_validate(plain | {field: 1})
-    except ValidationError as error:
-        return all(_blamed(failure) != field for failure in error.errors())
-    return True
+class Finding(NamedTuple):
+    """What a spare column holds, or "" if it is harmless, and the fields that its header speaks for."""
+
+    holds: str = ""
+    fields: tuple[str, ...] = ()
 
 
-def _blamed(failure: Any) -> Any:
-    location = failure["loc"] or getattr(failure.get("ctx", {}).get("error"), "location", ())
-    return location[0] if location else None
+class _Judge:
+    def __init__(self, read: Records, columns: Mapping[str, Column], record: type[BaseModel]) -> None:
+        self.header, self.columns, self.record = read.header, columns, record
+        absent = absent_fields(read.grid, read.header, columns)
+        self.absent = {f.name: f for f in absent if f.name not in (*_NEVER_OFFERED, *read.headings)}
 
+    def accepts(self, column: Spare, field: str) -> bool:
+        """A customer cannot have a capacity, so a column that is filled for customers is none."""
+        value = ["1"] if self.columns[field].kind == "list" else 1
+        for row in {str(row.get("role")): row for row in column.rows}.values():
+            try:
+                self.record.model_validate(
+                    {"id": "1", field: value} | ({"role": row["role"]} if "role" in row else {})
+                )
+            except ValidationError as error:
+                places = (
+                    one["loc"] or getattr(one.get("ctx", {}).get("error"), "location", ())
+                    for one in error.errors()
+                )
+                if self.columns[field].kind != "mapping" and any(field in place[:1] for place in places):
+                    return False
+        return True
 
-class _Spare:
-    """A column that no field has taken, with a row of each role for which it holds something."""
+    def likely(self, column: Spare) -> tuple[str, ...]:
+        """Return the field of numbers or times that the header speaks for, if any."""
+        fields = [f for f in self.absent.values() if f.kind in ("number", "mapping")]
+        names = [f.name for f in fields if titles.is_likely(column.title, f) and self.accepts(column, f.name)]
+        if column.holds_times:
+            timed = (name for name in names if powers(name) == {"time": 1})
+            return tuple(sorted(timed, key=lambda name: name not in WINDOW)[:1])
+        load, field = load_of(column.title), field_of(column.title, self.columns) or "capacity"
+        taken = {
+            load_of(self.header.title(j)) for name, j in self.header.at.items() if name.startswith(field)
+        }
+        if load and taken - {None} and self.columns[field].by_load and self.accepts(column, field):
+            return (f"{field}.{load}",) * (family(load) not in map(family, filter(None, taken)))
+        # "From" and "To" may head a window of plain numbers, but "Km to plant" is none.
+        short = len(titles.words_of(column.title.partition("(")[0])) < 3
+        return tuple([name for name in names if short or name not in WINDOW][:1])
 
-    def __init__(self, title: str, cells: Sequence[Any], rows: Sequence[Mapping[str, Any]]) -> None:
-        given = [(cell, row) for cell, row in zip(cells, rows, strict=False) if text(cell).strip("0.,-")]
-        self.title, self.cells = title, [cell for cell, _ in given]
-        self.examples = list({str(row.get("role")): row for _, row in given}.values())
-        self.for_some_roles = len(self.examples) < len({str(row.get("role")) for row in rows})
-        self.windows = bool(self.cells) and all(
-            compound.window(c) and ":" in text(c) for c in self.cells[:20]
+    def _only_labels(self, column: Spare) -> bool:
+        """Tell "Customer no." and "Nº cliente", but not "Stop no." or "Nº palets"."""
+        if titles.is_code(column.title):
+            counts = (LIKELY[name] for name in ("max_routes", "max_stops") if name in self.absent)
+            return not column.holds_times and not any(
+                titles.mentions(column.title, words) for words in counts
+            )
+        distinct = len({text(cell) for cell in column.cells if len(text(cell)) > 3}) == len(column.cells)
+        return distinct and not NUMBER.isdisjoint(titles.words_of(column.title))
+
+    def _times(self, column: Spare, likely: tuple[str, ...]) -> Finding | None:
+        windows, free = mostly(window, column.cells[:200]), set(WINDOW) <= self.absent.keys()
+        titled = titles.without_unit(column.title) in WINDOWS and not column.holds_amounts
+        if not (windows or titled or column.holds_times):
+            return None
+        again = windows or titles.mentions(column.title, {*WINDOWS, *WINDOW})
+        if again and "earliest" in self.columns and not (free or likely):
+            return Finding("a second window, but a customer or a vehicle has one window")
+        return Finding("windows", WINDOW * free) if windows else Finding("times", likely)
+
+    def finding(self, column: Spare, names: Mapping[str, Labels]) -> Finding:
+        title = column.title
+        if {"delivery", "max_duration"} & self.columns.keys() and (what := titles.not_planned(title)):
+            return Finding(f"{what}, which are not planned")
+        likely = self.likely(column) if column.holds_times or column.holds_amounts else ()
+        if titles.is_descriptive(title, surely=bool(likely)):
+            return Finding()
+        for kind, field in (("vehicles", "allowed_vehicles"), ("sites", "served_by")):
+            if kind in names and column.names(names[kind]):
+                offered = field in self.absent and titles.is_likely(title, self.absent[field])
+                return Finding(f"names of {kind}", (field,) * offered)
+        if not likely and (self._only_labels(column) or column.describes):
+            return Finding()
+        if times := self._times(column, likely):
+            return times
+        if column.holds_amounts:
+            return Finding("numbers", likely)
+        return Finding(_SERVICES * ("pickup" in self.columns and pickup_words(column.cells) is not None))
+
+    def free_fields(self, column: Spare, holds: str) -> list[str]:
+        """Return the absent fields that could take these cells."""
+        kinds = {
+            "numbers": ("number", "mapping"),
+            "names of sites": ("text",),
+            "names of vehicles": ("list",),
+        }
+        fitting = (
+            f
+            for f in self.absent.values()
+            if f.kind in kinds.get(holds, ()) or (holds == "times" and powers(f.name) == {"time": 1})
         )
-        self.times = bool(self.cells) and all(map(looks_timed, self.cells[:20]))
-        self.numbers = 2 * sum(map(looks_numeric, self.cells)) > len(self.cells)
-        coded = any(text(cell)[:1] in "0+" and text(cell)[1:2].isdigit() for cell in self.cells)
-        counter = is_counter(self.cells) and not self.for_some_roles
-        marks = {text(cell) for cell in self.cells}
-        years_or_ticks = marks == {"1"} or all(
-            re.fullmatch(r"19[5-9]\d|20[0-3]\d", mark) and mark[-1] != "0" for mark in marks
-        )
-        self.unknown = self.numbers and not (coded or counter or years_or_ticks or is_harmless(title))
-
-    def named_fields(self, absent: Sequence[Column], wide: bool) -> list[str]:
-        """Return the fields that the title or the kind of cell suggests."""
-        if self.windows:
-            return [field.name for field in absent if field.name == "earliest"]
-        fitting = [f for f in absent if (f.kind in ("number", "mapping")) == is_numbers(self.cells)]
-        timed = [f for f in fitting if powers(f.name) == {"time": 1}]
-        found = [f.name for f in (timed if self.times else fitting) if is_likely(self.title, f)]
-        if self.times:
-            return found or [f.name for f in timed if not is_harmless(self.title)]
-        if self.unknown and not wide and mentions(self.title, COSTS):
-            found += [f.name for f in fitting if "cost" in f.name]
-        if self.unknown:
-            found += [
-                f.name
-                for f in fitting
-                if f.name not in compound.WINDOW
-                and min(powers(f.name).values(), default=0) > 0
-                and title_units(self.title, f.name)
-            ]
-        return list(dict.fromkeys(found))
-
-    def possible_fields(self, absent: Sequence[Column], record: type[BaseModel], wide: bool) -> list[str]:
-        names = [field.name for field in absent]
-        accepted = {name: [_accepts(record, row, name) for row in self.examples] for name in names}
-        named = self.named_fields(absent, wide) if self.cells else []
-        if fitting := [name for name in named if all(accepted[name])]:
-            return fitting
-        if not self.unknown:
-            return []
-        numbers = [f.name for f in absent if f.kind in ("number", "mapping")]
-        if set(compound.WINDOW) <= set(numbers):
-            numbers = [name for name in numbers if name not in compound.WINDOW]
-        fitting = [name for name in numbers if all(accepted[name])] if self.for_some_roles or not wide else []
-        # Without deliveries the answer is of no use, so a stray number at a depot must not hide them.
-        unloaded = {"delivery", "pickup"} <= set(names) and any(accepted["delivery"])
-        return fitting or ["delivery"] * (unloaded and ("delivery" in named or not wide))
-
-
-def _refuse_misplaced(grid: Grid, header: Header, columns: Mapping[str, Column]) -> None:
-    for j in spare_columns(grid, header):
-        title, cells = header.title(j), sample(grid, header, j)
-        for field, (words, fix) in _ELSEWHERE.items():
-            fitting = any(map(looks_numeric if field == "speed" else looks_timed, cells))
-            if fitting and "max_duration" in columns and field not in columns and mentions(title, words):
-                reason = f"these vehicles have no {title!r:.40} of their own. {fix}"
-                raise grid.error(f"{reason} Then set ignore = {toml([title])}.", header.row, j)
+        return [field.name for field in fitting if self.accepts(column, field.name)]
 
 
 def ask_about_left_out(
-    grid: Grid, header: Header, columns: Mapping[str, Column], record: type[BaseModel], read: Records
+    read: Records,
+    columns: Mapping[str, Column],
+    record: type[BaseModel],
+    names: Mapping[str, Labels],
+    opinion: Callable[[Spare], Finding | None] = lambda _: None,
 ) -> None:
-    absent = [f for f in absent_fields(grid, header, columns) if f.name not in (*_SHOWN_ONLY, "id")]
-    _refuse_misplaced(grid, header, columns)
-    names = {j: f"column {column_letter(j)}" for j in untitled_columns(grid, header) if header.titles}
-    spare = {j: header.title(j) for j in spare_columns(grid, header)}
-    spare |= {j: name for j, name in names.items() if name not in grid.settings.ignore}
-    if not absent or not spare:
-        return
-    row_at = dict(zip(read.numbers[:MAX_NODES], read.rows, strict=False))
-    lines = [line for line in islice(body(grid, header, quiet=True), MAX_NODES) if line[0] in row_at]
-    rows = [row_at[number] for number, _ in lines]
-    found = {
-        j: _Spare(header.title(j), [cells[j] if text_at(cells, j) else "" for _, cells in lines], rows)
-        for j in spare
+    """Stop with one message for all columns in doubt, and one setting that settles them.
+
+    ``names`` are those of the "sites" and the "vehicles". ``opinion`` is the caller's test, and goes first.
+    """
+    grid, header, judge = read.grid, read.header, _Judge(read, columns, record)
+    if "*" in grid.settings.ignore:
+        return None
+    spares = spares_of(read)
+    found = {j: opinion(column) or judge.finding(column, names) for j, column in spares.items()}
+    if not (doubts := {j: finding for j, finding in found.items() if finding.holds}):
+        return tell_left_out(grid, header)
+    free = {j: judge.free_fields(spares[j], finding.holds) for j, finding in doubts.items()}
+    unloaded = {"delivery", "pickup"} <= judge.absent.keys() - {
+        f for one in doubts.values() for f in one.fields
     }
-    wide = sum(column.unknown for column in found.values()) > _FEW
-    doubts = {
-        j: fields for j, column in found.items() if (fields := column.possible_fields(absent, record, wide))
+    # A table without any load is of no use, so its only column of customers' numbers will be that.
+    if unloaded and len(loads := [j for j in doubts if "delivery" in free[j]]) == 1:
+        doubts[loads[0]] = Finding("numbers", ("delivery",))
+    called = {
+        j: name if isinstance(name := header.reference(j), str) else f"column {column_letter(j)}"
+        for j in doubts
     }
-    if not doubts:
-        return
-    first, fields = next(iter(doubts.items()))
-    ways = [compound.WINDOW] if found[first].windows else [(field,) for field in fields[:3]]
-    hints = "; ".join(
-        f"if it is {' and '.join(way)}, set columns = {toml(dict.fromkeys(way, header.reference(first)))}"
-        for way in ways
-    )
-    titles = [spare[j] for j in doubts]
-    sign = f"{titles[0]!r:.40} is no known header" if header.title(first) else "this column has no header"
-    others = f" So could {quoted(titles[1:])}." if titles[1:] else ""
+    settings: dict[str, Any] = {"columns": {}, "pickups": {}, "ignore": []}
+    for j, (holds, fields) in doubts.items():
+        if fields and settings["columns"].keys().isdisjoint(fields):
+            settings["columns"] |= dict.fromkeys(fields, header.reference(j))
+        elif holds == _SERVICES and "pickup" in judge.absent and header.has("delivery"):
+            settings["pickups"][called[j]] = pickup_words(spares[j].cells)
+        else:
+            settings["ignore"].append(called[j])
+    listed = "; ".join(f"{called[j]!r:.40} holds {finding.holds}" for j, finding in doubts.items())
+    fix = f"To leave {'them' if len(doubts) > 1 else 'it'} out, set ignore = {toml(list(called.values()))}."
+    if settings["columns"] or settings["pickups"]:
+        line = ", ".join(f"{name} = {toml(value)}" for name, value in settings.items() if value)
+        fix = f"If this is right, set {line}. {fix}"
+    unnamed = [j for j in doubts if called[j] in settings["ignore"]]
+    if others := dict.fromkeys(f for j in unnamed for f in free[j] if f not in settings["columns"]):
+        example = toml({"FIELD": header.reference(next(j for j in unnamed if free[j]))})
+        fix += f" To read one, give columns = {example}, with one of {', '.join(others)}."
     raise grid.error(
-        f"{sign}, and to leave it out could change the answer.{others} "
-        f"I{hints[1:]}. If {'they are' if others else 'it is'} not needed, set ignore = {toml(titles)}.",
-        header.row,
-        first,
+        f"no field takes {'these columns' if len(doubts) > 1 else 'this column'}, which could change the "
+        f"answer: {listed}. {fix}",
+        header.row if header.titles else None,
+        next(iter(doubts)),
     )

@@ -1,9 +1,10 @@
 """A table with one record to a row: nodes, vehicles, or flows in the long layout."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from datetime import date, datetime, time
+from itertools import chain, islice
 from typing import Any
 
 from hubroute.core.errors import InputError
@@ -28,26 +29,37 @@ class Records:
     grid: Grid
     #: The number of each record's row, and each field's column and header.
     numbers: Sequence[int] = ()
-    headings: Mapping[str, tuple[int | None, str]] = field(default_factory=dict)
+    headings: dict[str, tuple[int | None, str]] = field(default_factory=dict)
+    header: Header = field(default_factory=lambda: Header(0, []))
+
+    def cells(self, columns: Iterable[int], most: int | None = None) -> dict[int, list[Any]]:
+        """Return what further columns hold, for each of the first ``most`` records."""
+        found, numbers = {j: list[Any]() for j in columns}, set(self.numbers[:most])
+        lines = (cells for number, cells in body(self.grid, self.header, quiet=True) if number in numbers)
+        for cells in islice(lines, len(numbers) if found else 0):
+            for j, held in found.items():
+                held.append(cells[j] if text_at(cells, j) else "")
+        return found
 
 
 def _too_many(grid: Grid, limit: int, row: int) -> InputError:
     return grid.error(f"the table has more than the limit of {limit:,} rows. Merge or drop some.", row)
 
 
-def _filters(grid: Grid, header: Header) -> list[tuple[int, set[str]]]:
+def filters_of(grid: Grid, header: Header, setting: Mapping[str, Any]) -> list[tuple[int, set[str]]]:
+    """Return the columns that a setting such as ``where`` names, each with its values."""
     return [
         (
             column_titled(grid, header, title),
             set(map(text, kept if isinstance(kept, list | tuple) else [kept])),
         )
-        for title, kept in grid.settings.where.items()
+        for title, kept in setting.items()
     ]
 
 
 def body(grid: Grid, header: Header, *, quiet: bool = False) -> Iterator[Row]:
     """Yield the rows of data, each at least as wide as the columns in use."""
-    filters, width = _filters(grid, header), max(header.at.values()) + 1
+    filters, width = filters_of(grid, header, grid.settings.where), max(header.at.values()) + 1
     # A text file's row is too long when a comma in a name or a number has split a cell.
     longest = len(header.titles) if grid.delimiter and header.titles else math.inf
     several = len(filled(header.titles)) > 1 or len(header.at) > 1
@@ -126,7 +138,9 @@ def _ends_in_total(grid: Grid, header: Header, rows: list[Row]) -> bool:
 def _convert(
     grid: Grid, header: Header, columns: Mapping[str, Column], rows: list[Row]
 ) -> list[dict[str, Any]]:
-    records = [dict(grid.settings.defaults) for _ in rows]
+    # TOML has no null, so a default of inf says that there is no limit.
+    defaults = {name: value for name, value in grid.settings.defaults.items() if value != math.inf}
+    records = [dict(defaults) for _ in rows]
     kinds = [columns[name.partition(".")[0]] for name in header.at]
     numeric = [k for k, column in enumerate(kinds) if column.kind in ("number", "mapping")]
     amounts = {j: name for k, (name, j) in enumerate(header.at.items()) if k in numeric}
@@ -139,7 +153,12 @@ def _convert(
         others = chain.from_iterable((row[n] for n in numeric) for _, row in rows)
         numerals = Numerals(grid, cells, others, name) if k in numeric else Numerals(grid)
         refuse_unclear_clock(grid, header, name, cells)
-        convert, scale = converter(grid, header, name, column, numerals), grid.settings.scale.get(name, 1)
+        if any(type(cell) is datetime for cell in cells):  # A workbook gives midnight as a bare date.
+            cells = [datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells]
+        convert, scale = (
+            converter(grid, header, name, column, numerals),
+            grid.settings.scale.get(column.name, 1),
+        )
         for record, cell, (number, _) in zip(records, cells, rows, strict=True):
             try:
                 value = convert(cell)
@@ -190,6 +209,7 @@ def read_records(
     def blame(record: int, name: str, reason: str) -> InputError:
         base = name.partition(".")[0]
         found = [header.at[key] for key in (name, base) if key in header.at]
+        found += [j for key, j in header.at.items() if key.startswith(f"{base}.")]
         if not found:
             return grid.error(f"{name}: {reason}" if name else reason, numbers[record])
         reason = reason.replace("this field is missing; add it.", "the cell is empty; give it a value.")
@@ -197,4 +217,4 @@ def read_records(
 
     grid.log.rows = len(rows)
     headings = {name: (j, header.title(j)) for name, j in header.at.items()}
-    return Records(_convert(grid, header, columns, rows), blame, grid, numbers, headings)
+    return Records(_convert(grid, header, columns, rows), blame, grid, numbers, headings, header)

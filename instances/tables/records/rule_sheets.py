@@ -1,4 +1,4 @@
-"""Side rules from a sheet with one term to a row. The rows of a rule add up to its count."""
+"""Side rules, or costs, from a sheet with one term to a row. The rows of one name add up."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
@@ -9,8 +9,8 @@ from hubroute.core.limits import MAX_FLOWS
 from hubroute.instances.tables.cells.converters import items
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.directory import Directory
-from hubroute.instances.tables.grid import Grid, quoted
-from hubroute.instances.tables.headers.header import sample, spare_columns
+from hubroute.instances.tables.grid import Grid, fold, quoted
+from hubroute.instances.tables.headers.header import Header, sample, spare_columns
 from hubroute.instances.tables.headers.search import find_header, tell_left_out
 from hubroute.instances.tables.headers.titles import is_harmless, mentions
 from hubroute.instances.tables.hints import toml
@@ -27,8 +27,10 @@ _HEADERS = {
     "at_least": "min minimum",
     "at_most": "max maximum",
     "exactly": "equals",
+    "penalty": "fine",
 }
 _LIMITS = {"at_least": ("at_least",), "at_most": ("at_most",), "exactly": ("at_least", "at_most")}
+_LIMITS["penalty"] = ("penalty",)
 COLUMNS = {
     name: Column(
         name,
@@ -39,8 +41,12 @@ COLUMNS = {
     )
     for name, others in _HEADERS.items()
 }
+COST_COLUMNS = {name: column for name, column in COLUMNS.items() if name not in _LIMITS} | {
+    "rule": Column("rule", "text", False, aliases=("name", "part"), table="costs"),
+    "times": Column("times", "number", aliases=("cost", "price", "amount", "toll", "fee"), table="costs"),
+}
 _KINDS = {("site",): "open", ("node", "site"): "assign", ("from", "to"): "drive"}
-_REMARKS = ("note", "comment", "remark", "why", "reason", "description", "owner")
+_REMARKS = ("why", "reason", "owner")
 
 
 def _ids(written: Any, find: Callable[[Any], str]) -> list[str]:
@@ -86,12 +92,14 @@ def _limits(read: Records, k: int, rule: dict[str, Any], rows: dict[Any, int]) -
             rows.setdefault(limit, k)
 
 
-def _name(read: Records, k: int, above: Mapping[str, Any] | None) -> str:
-    """A row without a name goes on with the rule above it. In a sheet without names, each row is a rule."""
+def _name(read: Records, k: int, above: Mapping[str, Any] | None, cost: str | None) -> str:
+    """A row without a name goes on with the rule above it. Without names, each row is a rule."""
     row = read.rows[k]
     if "rule" in row or "rule" not in read.headings:
-        return str(row.get("rule", f"row {read.numbers[k]}"))
-    if above is None or (row.keys() & _LIMITS and above.keys() & _LIMITS):
+        return str(row.get("rule", cost or f"row {read.numbers[k]}"))
+    if above is None or (
+        row.keys() & _LIMITS.keys() - {"penalty"} and above.keys() & {"at_least", "at_most"}
+    ):
         raise read.blame(
             k,
             "rule",
@@ -100,18 +108,22 @@ def _name(read: Records, k: int, above: Mapping[str, Any] | None) -> str:
     return str(above["name"])
 
 
-def read_rules(grid: Grid, nodes: Directory) -> Records:
-    """Return a record for each rule. A sheet with only its header has none."""
-    header = find_header(grid, COLUMNS)
-    spare = [j for j in spare_columns(grid, header) if sample(grid, header, j)]
-    if unknown := [
-        header.title(j)
-        for j in spare
-        if not (is_harmless(header.title(j)) or mentions(header.title(j), _REMARKS))
-        or header.title(j).casefold() == "active"
-    ]:
+def read_rules(grid: Grid, nodes: Directory, cost: str | None = None) -> Records:
+    """Return a record for each rule; or for each cost, if a ``cost`` names the rows that have no name."""
+    columns = COST_COLUMNS if cost else COLUMNS
+
+    def guess(header: Header) -> None:
+        """Beside ``times``, a column headed "cost" holds the names."""
+        for j in spare_columns(grid, header) if cost and "rule" not in header.at else ():
+            if fold(header.title(j)) == "cost":
+                header.at["rule"] = j
+
+    header = find_header(grid, columns, guess=guess)
+    spare = [header.title(j) for j in spare_columns(grid, header) if sample(grid, header, j)]
+    if unknown := [one for one in spare if not (is_harmless(one) or mentions(one, _REMARKS))]:
         raise grid.error(
-            f"{quoted(unknown)} is no column of a sheet of rules, which has {', '.join(COLUMNS)}. "
+            f"{quoted(unknown)} is no column of a sheet of {'costs' if cost else 'rules'}, which has "
+            f"{', '.join(columns).replace('rule', 'name' if cost else 'rule')}. "
             f"Rename it; or to leave it out, set ignore = {toml(unknown)}.",
             header.row,
         )
@@ -119,7 +131,7 @@ def read_rules(grid: Grid, nodes: Directory) -> Records:
     grid.log.layout = "one term a row"
     if next(body(grid, header, quiet=True), None) is None:
         return Records([], lambda *_: grid.error("it has no rules."), grid)
-    read = read_records(grid, header, COLUMNS, MAX_FLOWS)
+    read = read_records(grid, header, columns, MAX_FLOWS)
     rules: dict[str, dict[str, Any]] = {}
     #: For each rule, the row of each term by its position, of each limit, and under None its first.
     origins: dict[str, dict[Any, int]] = {}
@@ -127,7 +139,7 @@ def read_rules(grid: Grid, nodes: Directory) -> Records:
     for k, row in enumerate(read.rows):
         if not row:
             continue
-        name = spelt.setdefault(loose(name := _name(read, k, rule)), name)
+        name = spelt.setdefault(loose(name := _name(read, k, rule, cost)), name)
         rule, rows = rules.setdefault(name, {"name": name, "terms": []}), origins.setdefault(name, {None: k})
         for term in _terms(read, k, nodes):
             rows[len(rule["terms"])] = k
@@ -148,4 +160,4 @@ def read_rules(grid: Grid, nodes: Directory) -> Records:
         columns = {"open": "site", "assign": "node" if "customer first" in reason else "site", "drive": "to"}
         return read.blame(rows[int(rest[0])], columns.get(rest[1], rest[1]), reason)
 
-    return Records(list(rules.values()), blame, grid)
+    return Records(list(rules.values()), blame, grid, headings=read.headings)

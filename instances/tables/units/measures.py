@@ -1,14 +1,15 @@
 """Bring all of an instance's loads, distances and times into one unit each, or ask which it is to be."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hubroute.core.reading import notify
 from hubroute.core.validation import FieldError, validate
 from hubroute.instances.schema.units import Unit, Units, find_unit
-from hubroute.instances.tables.cells.quantities import title_money, title_period
-from hubroute.instances.tables.hints import toml
+from hubroute.instances.tables.units.clocks import settle_clocks
+from hubroute.instances.tables.units.loads import settle_loads
+from hubroute.instances.tables.units.money import settle_money
 from hubroute.instances.tables.units.series import Series
 
 _MEASURES = ("load", "distance", "time")
@@ -100,7 +101,14 @@ def _target(measure: str, everything: Sequence[Series], stated: str | None) -> U
     if typed:
         return min((unit for _, unit in typed), key=lambda unit: unit.size)
     if measure == "time" and not all(_is_usual(one, rates[0]) for one in plain):
-        raise _ask(measure, next(one for one in everything if one.field == "speed"), rates[0], plain)
+        raise _ask(
+            measure,
+            next(
+                one for one in everything if one.is_rate and (one.declared("time") or one.typed_units("time"))
+            ),
+            rates[0],
+            plain,
+        )
     return rates[0]
 
 
@@ -113,7 +121,7 @@ def _check_speed(everything: Sequence[Series], targets: Mapping[str, Unit | None
     speed = speeds[0]
     if speed.declared("time") or speed.typed_units("time"):
         return
-    typed = any(one.typed_units("time") for one in everything)
+    typed = any(one.typed_units("time") or (one.is_rate and one.declared("time")) for one in everything)
     long_way = distance is not None and distance.size >= 1000
     hourly = f'"{speed.largest or 50:g} {distance.name if distance and long_way else "km"}/h"'
     if speed.largest >= _PER_HOUR and time.size < 3600 and (long_way or not stated.time):
@@ -138,28 +146,13 @@ def _check_speed(everything: Sequence[Series], targets: Mapping[str, Unit | None
         notify(f"{speed.place}: {speed.largest:g} is read as the distance in one hour.")
 
 
-def _amount_clashes(everything: Sequence[Series]) -> Iterator[Exception]:
-    """Currencies and periods are never converted, but two that differ must not pass."""
-    costs = [one for one in everything if "cost" in one.field]
-    loads = [one for one in everything if one.powers == {"load": 1}]
-    money = [(one, found) for one in costs if (found := title_money(one.title))]
-    for one, (_, times) in money:
-        alike = [other for other, (_, same) in money if same == times]
-        if times != 1 and any(other.largest for other in costs if other not in alike):
-            yield one.error(
-                f"{one.label} counts in units of {times:g}, and other costs do not. To multiply it, "
-                f"set scale = {toml({one.field: times if times < 1 else int(times)})}; if all count so, "
-                f"set scale = {toml({one.field: 1})}."
+def _check_wages(everything: Sequence[Series], time: Unit | None, stated: Units) -> None:
+    for one in everything if time and time.name != "h" and not stated.time else ():
+        if one.field == "cost_per_time" and one.largest and not one.units and not one.is_scaled:
+            raise one.error(
+                f"times are in {time.name}, so {one.label} would be paid each {time.name}. "  # type: ignore[union-attr]
+                f"Name its unit: {_hints('time', [_unit('h'), _unit('min')])}."
             )
-    currencies = {currency: one for one, (currency, _) in money if currency}
-    periods = (
-        {f"for a {period}": one for one in group if (period := title_period(one.title))}
-        for group in (costs, loads)
-    )
-    for stated in ({f"in {currency}": one for currency, one in currencies.items()}, *periods):
-        if len(stated) > 1:
-            (way, first), (other, second) = list(stated.items())[:2]
-            yield second.unconvertible(f"{second.label} is {other}, but {first.label} is {way}")
 
 
 def settle_units(everything: Sequence[Series], fields: dict[str, Any]) -> None:
@@ -168,15 +161,11 @@ def settle_units(everything: Sequence[Series], fields: dict[str, Any]) -> None:
         stated = validate(Units, fields.get("units") or {})
     except FieldError as error:
         raise FieldError(("units", *error.location), error.reason) from None
-    for clash in _amount_clashes(everything):
-        raise clash
-    if len(dates := {q.date: one for one in everything for q in one.typed if q.date}) > 1:
-        raise dates[max(dates)].error(
-            f"the times are on different dates, {min(dates)} and {max(dates)}. Plan one day, "
-            "or count the hours on, as in 26:00."
-        )
+    learnt = settle_money(everything, stated) | settle_clocks(everything, stated)
+    settle_loads(everything)
     targets = {measure: _target(measure, everything, getattr(stated, measure)) for measure in _MEASURES}
     _check_speed(everything, targets, stated)
+    _check_wages(everything, targets["time"], stated)
     for one in everything:
         one.convert(targets)
         if one.grid and one.grid.reply is not None and one.units[:1] == (_unit("m"),) and not stated.distance:
@@ -185,6 +174,6 @@ def settle_units(everything: Sequence[Series], fields: dict[str, Any]) -> None:
                 'For kilometres, write units.distance = "km".'
             )
     # A table that is swapped in later must be converted to these too.
-    found = {m: unit.name for m in ("time", "load") if (unit := targets[m]) and find_unit(unit.name)}
+    found = learnt | {m: unit.name for m in ("time", "load") if (unit := targets[m]) and find_unit(unit.name)}
     if found.keys() - (given := stated.model_dump(exclude_none=True)).keys():
         fields["units"] = found | given
