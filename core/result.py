@@ -77,6 +77,8 @@ class Result(Record):
     format: Literal[1] = 1
     problem: str
     instance: str
+    #: What reports and comparisons call this network.
+    label: str | None = None
     status: Status
     objective: float | None = None
     bound: float | None = None

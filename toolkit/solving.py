@@ -143,6 +143,7 @@ def solve(
     gap: float | None = None,
     options: Mapping[str, Any] | None = None,
     log: bool = False,
+    label: str | None = None,
     on_progress: Callable[[Progress], object] | None = None,
     stop_when: Callable[[Progress], bool] | None = None,
     since: float | None = None,
@@ -168,6 +169,7 @@ def solve(
         gap: Stop at this relative gap. The status is ``optimal`` only with a proof.
         options: The solver's own options, by its names for them.
         log: Show the stages, solutions, bounds and the solver's log on standard error.
+        label: What reports and comparisons call the network.
         on_progress: Called, from any thread, whenever the incumbent or the bound improves.
         stop_when: Called at the same moments. If it returns True the solve ends, as after Ctrl-C.
         since: The ``time.monotonic()`` from which the limit and ``seconds`` count; by default this call.
@@ -239,4 +241,4 @@ def solve(
         unused = {"seed", "log", *(key for key in ("gap", "options") if getattr(settings, key) in (None, {}))}
         recorded = settings.model_dump(exclude=unused) | {"solver": solver, "start": start_name} | parameters
         record = {"parameters": recorded, "changes": changes | further, "versions": versions(solver)}
-        return conclude(run, watch, preparation, method=name, price_of_rules=priced, **record)
+        return conclude(run, watch, preparation, method=name, label=label, price_of_rules=priced, **record)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from hubroute.core.wording import number
 
-Measure = Literal["money", "distance", "load", "duration", "clock"]
+Measure = Literal["money", "distance", "load", "duration", "clock", "plain"]
 
 
 def unit_of(instance: Any, measure: Measure, load: str | None = None) -> str:
@@ -17,7 +17,7 @@ def unit_of(instance: Any, measure: Measure, load: str | None = None) -> str:
     if measure == "distance":
         great_circles = isinstance(instance.distance, str) and instance.distance == "haversine"
         return str(units.distance or "km" * great_circles)
-    return str((units.currency if measure == "money" else units.time) or "")
+    return str({"money": units.currency, "plain": None}.get(measure, units.time) or "")
 
 
 def in_words(

@@ -73,7 +73,7 @@ def test_solve_reports_the_problem_as_changed(page, tmp_path):
     ran = cli("solve", source, "--set", "hubs=3", "--close", "B", "--out", saved, "--report", page, "--json")
     assert ran.code == 0
     assert json.loads(ran.out)["status"] == "optimal"
-    assert "What-if: hubs = 3; B forced closed." in words(page)
+    assert "What-if: 3 hubs; B forced closed." in words(page)
     assert "uses 3 hubs" in words(page)
     assert "proven optimal" in words(page)
     assert cli("report", source, saved, "--out", again).err == ""

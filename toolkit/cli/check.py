@@ -25,10 +25,10 @@ def check(
     from hubroute import instances
     from hubroute.cli.summary import print_breakdown, print_line
     from hubroute.core.documents import read_document
-    from hubroute.core.wording import number
     from hubroute.instances.reading.loading import load_for
     from hubroute.instances.schema.changes import with_changes
     from hubroute.networks import is_result_file, is_single_network, read_network
+    from hubroute.report.cells import objective_words
 
     stated = read_document(result) if is_result_file(result) else {}
     changes = stated["changes"] if isinstance(stated.get("changes"), dict) else {}
@@ -53,8 +53,8 @@ def check(
         print_line("Feasible." if verdict.feasible else "Not feasible:", "bold")
         for violation in verdict.violations:
             print_line(f"- {violation}")
-        print_breakdown(verdict.breakdown)
+        print_breakdown(instance, verdict.breakdown)
         print_line()
-        print_line(f"Objective  {number(actual)}")
+        print_line(f"Objective  {objective_words(instance, actual, period=True)}")
     if not verdict.feasible:
         raise typer.Exit(common.VIOLATION)

@@ -49,6 +49,7 @@ def solve(
         int | None,
         typer.Option(metavar="K", help="Find the K best sets of sites, each with its cost and bound."),
     ] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="What reports call this network.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="RESULT.json", help="Save the result.")] = None,
     reports: Annotated[
         list[Path] | None,
@@ -95,6 +96,7 @@ def solve(
                 gap=gap,
                 options=common.parse_overrides(options, "--option"),
                 log=log,
+                label=label,
                 on_progress=on_progress,
                 since=since,
             )

@@ -10,12 +10,12 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from hubroute.core import Result
-from hubroute.core.network import Table
+from hubroute.core.network import Cell, Table
 from hubroute.core.registry import find_problem
-from hubroute.core.wording import cell_text, heading, number, percent
+from hubroute.core.wording import aligned, cell_text, heading, number, percent
 from hubroute.instances import BaseInstance
 from hubroute.report import scenario_summary
-from hubroute.report.cells import for_reading
+from hubroute.report.cells import for_reading, objective_unit, objective_words
 
 _MOST_ROWS, _LONGEST_WORD, _BETWEEN_COLUMNS = 40, 24, 3
 _STATUS = {
@@ -53,21 +53,28 @@ def _widths(columns: list[list[Text]], room: float) -> list[int]:
     return widths
 
 
+def _cells(column: list[Cell]) -> list[Text]:
+    texts = aligned([cell for cell in column if type(cell) is float and math.isfinite(cell)])
+    return [
+        _text(texts[cell] if type(cell) is float and cell in texts else cell_text(cell)) for cell in column
+    ]
+
+
 def print_table(
     title: str, rows: Table, instance: BaseInstance | None = None, most: int = _MOST_ROWS
 ) -> None:
     """On a terminal, cells wrap at spaces. Redirected, each row is one line."""
     if not rows:
         return
-    shown, names = for_reading(instance, rows[:most]) if instance else rows[:most], list(rows[0])
-    columns = [[_text(heading(name)), *(_text(cell_text(row.get(name))) for row in shown)] for name in names]
+    shown = for_reading(instance, rows[:most]) if instance else rows[:most]
+    names = list(shown[0])
+    columns = [[_text(heading(name)), *_cells([row.get(name) for row in shown])] for name in names]
     console = Console(highlight=False)
     widths = _widths(columns, console.width if console.is_terminal else math.inf)
     table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, cells, width in zip(names, columns, widths, strict=False):
         numeric = any(
-            isinstance(cell := row.get(name), int | float) and not isinstance(cell, bool)
-            for row in rows[:most]
+            isinstance(cell := row.get(name), int | float) and not isinstance(cell, bool) for row in shown
         )
         table.add_column(cells[0], justify="right" if numeric else "left", overflow="fold", width=width)
     for line in zip(*(cells[1:] for cells in columns), strict=True):
@@ -81,8 +88,9 @@ def print_table(
         print_line(f"… and {len(rows) - most:,} more rows; --out saves them all.")
 
 
-def print_breakdown(breakdown: dict[str, float]) -> None:
-    print_table("cost breakdown", [{"part": heading(part), "cost": cost} for part, cost in breakdown.items()])
+def print_breakdown(instance: BaseInstance, breakdown: dict[str, float]) -> None:
+    rows: Table = [{"part": heading(part), "cost": cost} for part, cost in breakdown.items()]
+    print_table(f"cost breakdown{objective_unit(instance)}", rows)
 
 
 def print_result(instance: BaseInstance, result: Result) -> None:
@@ -97,7 +105,7 @@ def print_result(instance: BaseInstance, result: Result) -> None:
             or not any("scenario" in row for row in rows[:1])
         ):
             print_table(name, rows, instance)
-    print_breakdown(result.breakdown)
+    print_breakdown(instance, result.breakdown)
     print_line()
     for sentence in scenario_summary.sentences(instance, result):
         print_line(sentence)
@@ -112,8 +120,8 @@ def print_result(instance: BaseInstance, result: Result) -> None:
         f"Status     {'unknown (a relaxation gives only a bound)' if bound_only else _STATUS[result.status]}",
         "bold",
     )
-    print_line(f"Objective  {number(result.objective)}")
-    print_line(f"Bound      {number(result.bound)}")
+    print_line(f"Objective  {objective_words(instance, result.objective, period=True)}")
+    print_line(f"Bound      {objective_words(instance, result.bound)}")
     print_line(f"Gap        {percent(result.gap)}")
     if price := result.price_of_rules:
         limits = (
@@ -122,5 +130,5 @@ def print_result(instance: BaseInstance, result: Result) -> None:
             else f"at least {number(price.at_least)}"
         )
         proof = "proven" if price.at_least == price.at_most else f"proven: {limits}"
-        print_line(f"Rules      cost {number(price.price)} ({proof})")
+        print_line(f"Rules      cost {objective_words(instance, price.price)} ({proof})")
     print_line(f"Method     {result.method}, {result.seconds:.1f} s{compiling}{stopped}")

@@ -4,16 +4,15 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from hubroute.comparing.comparison import Comparison
-from hubroute.core import InputError
+from hubroute.comparing.differences import Differences
 from hubroute.core.documents import write_text
 from hubroute.core.network import Table
-from hubroute.core.wording import heading, number
+from hubroute.core.wording import heading
 from hubroute.report import narrative, shell
+from hubroute.report.cells import objective_unit
 from hubroute.report.page import breaches, how_it_was_read
 from hubroute.report.scenario_maps import one_scenario
 from hubroute.report.style import PALETTE
-from hubroute.report.subject import Subject
 from hubroute.report.web_map import web_map
 
 
@@ -34,15 +33,12 @@ def _saving_chart(costs: Table) -> Markup:
     return shell.chart([trace], layout | {"height": 60 + 36 * len(costs)})
 
 
-def write_page(
-    comparison: Comparison, subjects: tuple[Subject, Subject], names: tuple[str, str], path: Path
-) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: a comparison is written as a page. Give a name that ends in .html.")
-    second, tables = subjects[1], comparison.tables
+def write_page(comparison: Differences, path: Path) -> None:
+    subjects, names, tables = comparison.subjects, comparison.names, comparison.tables
+    second = subjects[1]
     titles = [f"{letter}: {name}" for letter, name in zip("AB", names, strict=True)]
-    figures = {title: number(one.result.objective) for title, one in zip(titles, subjects, strict=True)}
-    figures["Saving"] = number(comparison.saving)
+    figures = {title: one.amount(one.result.objective) for title, one in zip(titles, subjects, strict=True)}
+    figures["Saving"] = second.amount(comparison.saving, period=True)
     if comparison.b.gap is not None:
         figures["Gap of B"] = narrative.gap_text(comparison.b.gap)
     costs: Table = [row | {"part": heading(str(row["part"]))} for row in tables["costs"]]
@@ -62,11 +58,18 @@ def write_page(
         shell.figures(figures),
         shell.paragraph(comparison.summary, "lead"),
         *map(shell.note, comparison.notices),
-        *(breaches(one, f"Rules that {name} breaks") for name, one in zip(names, subjects, strict=True)),
+        *(
+            breaches(one, f"Rules that {name} breaks")
+            for name, one in zip(comparison.labels, subjects, strict=True)
+        ),
         shell.columns(*maps),
         shell.columns(
-            shell.section("By part", shell.table(costs)), shell.section("Saving", _saving_chart(costs))
+            shell.section("By part", shell.table(second.with_names(costs))),
+            shell.section(f"Saving{objective_unit(second.instance)}", _saving_chart(costs)),
         ),
+        shell.section("By step", shell.table(second.with_names(tables["split"])))
+        if tables["split"][1:]
+        else None,
         shell.columns(*changes),
         how_it_was_read(second.instance.reading),
     ]

@@ -9,8 +9,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from hubroute.core.wording import heading, number
+from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
+from hubroute.instances.schema.quantities import in_words
 from hubroute.report.basemap import basemap
 from hubroute.report.layout import Layout
 from hubroute.report.plots import axes_or_new, literal, literal_legend
@@ -25,6 +26,8 @@ _MARGIN = 0.05
 _MARKERS: dict[str, dict[str, Any]] = {
     "node": {"marker": "o", "edgecolors": "white", "linewidths": 0.6},
     "candidate": {"marker": "s", "facecolors": "white", "edgecolors": MUTED, "linewidths": 1.0},
+    "carrier": {"marker": "D", "facecolors": "white", "edgecolors": INK, "linewidths": 1.0},
+    "plant": {"marker": "^", "facecolors": INK, "edgecolors": "white", "linewidths": 1.0},
     "site": {"marker": "s", "facecolors": INK, "edgecolors": "white", "linewidths": 1.0},
 }
 
@@ -119,7 +122,7 @@ def _draw_labels(ax: Axes, scene: Scene, scale: float) -> None:
     for mark, point in zip(scene.marks, scene.layout.points, strict=True):
         if mark.scale > scale:
             continue
-        site = mark.role == "site"
+        site = mark.role in ("site", "plant")
         ax.annotate(
             mark.text,
             tuple(point),
@@ -159,10 +162,22 @@ def _line_keys(scene: Scene, subject: Subject) -> list[tuple[Group, str]]:
 def _draw_legend(ax: Axes, scene: Scene, subject: Subject) -> None:
     site, roles = subject.rules.site, {mark.role for mark in scene.marks}
     keys = [
-        (Line2D([], [], linestyle="", marker="s", markerfacecolor=face, markeredgecolor=edge), label)
+        (
+            Line2D(
+                [],
+                [],
+                linestyle="",
+                marker=_MARKERS[role]["marker"],
+                markerfacecolor=face,
+                markeredgecolor=edge,
+            ),
+            label,
+        )
         for role, face, edge, label in (
             ("site", INK, INK, heading(site)),
             ("candidate", "white", MUTED, f"Candidate {site}"),
+            ("plant", INK, INK, "Plant"),
+            ("carrier", "white", INK, "By carrier"),
         )
         if role in roles
     ]
@@ -172,7 +187,7 @@ def _draw_legend(ax: Axes, scene: Scene, subject: Subject) -> None:
     if scene.heaviest:
         widest = max((stroke.width for group in scene.groups for stroke in group.strokes), default=1)
         sample = Line2D([], [], color=MUTED, linewidth=widest * _POINTS_PER_PIXEL)
-        keys.append((sample, f"Load of {number(scene.heaviest)}"))
+        keys.append((sample, f"Load of {in_words(subject.instance, 'load', scene.heaviest)}"))
     if keys:
         handles, labels = zip(*keys, strict=True)
         inches = ax.bbox.width / ax.figure.dpi

@@ -7,7 +7,6 @@ from typing import Any
 from hubroute.core import Result
 from hubroute.core.network import Table
 from hubroute.core.reading import Reading
-from hubroute.core.registry import find_problem
 from hubroute.core.wording import counted, heading, listed, number, percent
 from hubroute.report import scenario_summary
 from hubroute.report.style import shortened
@@ -21,6 +20,7 @@ STATUS = {
 }
 FITTED = "Laid out from the distances: near on the map means near by road, but directions mean nothing."
 _MOST_SITES_NAMED = 12
+_COUNTS = {"max_sites": "at most ", "min_sites": "at least ", "sites": "", "hubs": ""}
 
 
 def status(subject: Subject) -> str:
@@ -45,8 +45,9 @@ def headline_figures(subject: Subject) -> dict[str, str]:
     result, network, rules = subject.result, subject.network, subject.rules
     routes = sum(line.kind == "route" for line in network.lines)
     figures = {
-        heading(rules.objective): result.objective is not None and number(result.objective),
-        "Lower bound": result.bound is not None and number(result.bound),
+        heading(rules.objective): result.objective is not None
+        and subject.amount(result.objective, period=True),
+        "Lower bound": result.bound is not None and subject.amount(result.bound),
         "Gap": result.gap is not None and gap_text(result.gap),
         f"{heading(rules.site)}s": result.solution is not None and number(len(network.sites)),
         "Routes" + " in the dearest scenario" * subject.instance.has_scenarios: routes and number(routes),
@@ -61,9 +62,9 @@ def network_sentence(subject: Subject) -> str:
     return f"The network uses {opened}{names if 0 < len(sites) <= _MOST_SITES_NAMED else ''}."
 
 
-def gap_sentence(result: Result) -> str:
+def gap_sentence(subject: Subject) -> str:
     """Say what the status and the gap mean."""
-    measure = find_problem(result.problem).objective
+    result, measure = subject.result, subject.rules.objective
     if result.status == "infeasible":
         return "No network can keep all the rules. This is proven, so the data or the rules must change."
     if result.solution is None:
@@ -77,8 +78,8 @@ def gap_sentence(result: Result) -> str:
             "It keeps every rule. No lower bound is known, so nothing says how much better another could be."
         )
     return (
-        f"It keeps every rule, and no network can bring the {measure} below {number(result.bound)}. "
-        f"So a better one, if there is one, saves at most {number(result.objective - result.bound)}: "
+        f"It keeps every rule, and no network can bring the {measure} below {subject.amount(result.bound)}. "
+        f"So a better one, if there is one, saves at most {subject.amount(result.objective - result.bound)}: "
         f"that is the gap, {gap_text(result.gap)}."
     )
 
@@ -94,8 +95,8 @@ def start_sentence(subject: Subject) -> str | None:
     if (saving := first - result.objective) <= 1e-9 * first:
         return f"Nothing better than {name} was found."
     return (
-        f"Against {name}, the {subject.rules.objective} falls from {number(first)} to "
-        f"{number(result.objective)}, or by {saving / first:.1%}."
+        f"Against {name}, the {subject.rules.objective} falls from {subject.amount(first)} to "
+        f"{subject.amount(result.objective, period=True)}, or by {saving / first:.1%}."
     )
 
 
@@ -114,6 +115,8 @@ def changes_sentence(subject: Subject) -> str | None:
     for key, value in subject.result.changes.items():
         if key == "rules":
             parts.append(counted(len(subject.instance.rules), "side rule"))
+        elif key in _COUNTS and isinstance(value, int):
+            parts.append(_COUNTS[key] + counted(value, subject.rules.site))
         elif key not in ("open", "closed"):
             parts.append(f"{key} = {_value_text(value)}")
         elif sites := getattr(subject.instance, key):
@@ -123,13 +126,35 @@ def changes_sentence(subject: Subject) -> str | None:
     return f"What-if: {'; '.join(parts)}. Every figure here is for the problem with these changes."
 
 
+def changes_in_words(subject: Subject) -> str:
+    """Return what sets a what-if apart, to follow "the network with": "at most 5 depots"."""
+    instance, site, parts = subject.instance, subject.rules.site, []
+    for key, value in subject.result.changes.items():
+        if key in _COUNTS and isinstance(value, int):
+            parts.append(_COUNTS[key] + counted(value, site))
+        elif key in ("open", "closed"):
+            sites = list(map(instance.label, getattr(instance, key)))
+            parts += [f"{listed(sites) if len(sites) <= 3 else counted(len(sites), site)} {key}"] * bool(
+                sites
+            )
+        elif key == "demand_factor":
+            parts.append(f"{value:.0%} of the demand")
+        elif key == "rules":
+            parts.append(counted(len(instance.rules), "side rule"))
+        elif isinstance(value, int | float | str):
+            parts.append(
+                f"{key.removeprefix('nodes.').replace('.', ' ').replace('_', ' ')} {_value_text(value)}"
+            )
+    return listed(parts)
+
+
 def sentences(subject: Subject) -> list[str]:
     """Return the summary that opens a report."""
     opening = None if subject.result.solution is None else network_sentence(subject)
     scenarios = scenario_summary.sentences(subject.instance, subject.result)
     if subject.breaches:
         return [str(opening), *scenarios, "It is priced as it stands, but does not keep every rule."]
-    closing = (gap_sentence(subject.result), start_sentence(subject), rules_sentence(subject))
+    closing = (gap_sentence(subject), start_sentence(subject), rules_sentence(subject))
     return list(filter(None, (opening, *scenarios, *closing)))
 
 

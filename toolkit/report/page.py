@@ -10,8 +10,9 @@ from hubroute.core import Result
 from hubroute.core.documents import write_text
 from hubroute.core.network import Table
 from hubroute.core.reading import Reading
-from hubroute.core.wording import cell_text, heading
+from hubroute.core.wording import aligned, cell_text, heading
 from hubroute.report import narrative, shell
+from hubroute.report.cells import objective_unit
 from hubroute.report.scenario_maps import scenario_maps
 from hubroute.report.style import PALETTE
 from hubroute.report.subject import Subject
@@ -48,7 +49,7 @@ def write_page(subject: Subject, path: Path) -> None:
     ]
     shown = (part for part in parts if isinstance(part, Markup))
     write_text(
-        path, shell.page(instance.name, narrative.subtitle(subject), *shown) + f"<!-- {subject.mark} -->\n"
+        path, shell.page(subject.title, narrative.subtitle(subject), *shown) + f"<!-- {subject.mark} -->\n"
     )
 
 
@@ -72,20 +73,21 @@ def _tables(subject: Subject) -> Iterator[Markup]:
 
 def _is_narrow(rows: Table) -> bool:
     letters = (max(len(cell_text(row.get(name))) for row in rows[:100]) for name in rows[0])
-    return sum(max(count, 6) + 4 for count in letters) <= _LETTERS_IN_HALF_A_PAGE
+    return sum(max(count, 7) + 4 for count in letters) <= _LETTERS_IN_HALF_A_PAGE
 
 
 def _breakdown(subject: Subject) -> Markup | None:
     parts, total, measure = subject.result.breakdown, subject.result.objective, subject.rules.objective
     if not parts or total is None:
         return None
-    texts = shell.aligned([*parts.values(), total])
+    texts = aligned([*parts.values(), total])
+    widest = max(map(abs, parts.values())) or 1
     rows = (
-        _PART.format(heading(part), value / (max(parts.values()) or 1), texts[value], value / (total or 1))
+        _PART.format(heading(part), abs(value) / widest, texts[value], value / (total or 1))
         for part, value in parts.items()
     )
     table = _BREAKDOWN.format(shell.joined(rows), heading(measure), texts[total])
-    return shell.section(f"Breakdown of the {measure}", table)
+    return shell.section(f"Breakdown of the {measure}{objective_unit(subject.instance)}", table)
 
 
 def _progress(subject: Subject) -> Markup | None:

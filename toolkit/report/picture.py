@@ -51,7 +51,7 @@ def _figure(subject: Subject) -> Figure:
     lines += textwrap.wrap(narrative.changes_sentence(subject) or "", 130, max_lines=2)
     if scene.layout.kind == "fitted":
         lines.append(narrative.FITTED)
-    title = shortened(subject.instance.name, 70)
+    title = shortened(subject.title, 70)
     figure.suptitle(title, x=0.006, ha="left", color=INK, fontsize=14, fontweight="bold", **literal())
     below = "\n".join(shortened(line, 140) for line in lines)
     ax.set_title(below, loc="left", color=MUTED, fontsize=9, **literal())

@@ -7,6 +7,7 @@ from hubroute.core import Result
 from hubroute.core.network import Table
 from hubroute.core.wording import number
 from hubroute.instances import BaseInstance
+from hubroute.report.cells import objective_words
 
 _MOST_NAMED = 12
 
@@ -17,7 +18,7 @@ def named(names: list[str]) -> str:
 
 
 def _money(instance: BaseInstance, amount: Any) -> str:
-    return f"{number(round(amount) if abs(amount) > 1e4 else amount)} {instance.units.currency or ''}".strip()
+    return objective_words(instance, round(amount) if abs(amount) > 1e4 else amount)
 
 
 def _against_average(instance: BaseInstance, row: dict[str, Any]) -> str:

@@ -91,6 +91,7 @@ def scene_of(subject: Subject) -> Scene:
         groups.append(Group(key.kind, key.label, key.home, colour, _opacity(key.kind, len(strokes)), strokes))
     dot = float(np.clip(50 / subject.instance.size**0.42, 2.5, 9))
     diameters = {"node": dot, "candidate": max(dot, 5), "site": max(dot + 4, 11)}
+    diameters |= {"carrier": max(dot + 1, 7), "plant": max(dot + 7, 15)}
     return Scene(layout, groups, _marks(subject, layout, groups), diameters, heaviest)
 
 
@@ -103,6 +104,9 @@ class _Key(NamedTuple):
 
 def _grouped(subject: Subject) -> dict[_Key, list[Line]]:
     sites, members = set(subject.network.sites), dict[_Key, list[Line]]()
+    plants = {
+        node for node, role in zip(subject.instance.ids, subject.roles(), strict=True) if role == "plant"
+    }
     for number, line in enumerate(subject.network.lines):
         visited = sites.intersection(line.stops)
         home = visited.pop() if len(visited) == 1 else None
@@ -112,7 +116,7 @@ def _grouped(subject: Subject) -> dict[_Key, list[Line]]:
             label = f"{heading(subject.rules.site)} {subject.instance.label(home)}" if home else "Direct"
             key = _Key("spoke", label, home)
         else:
-            key = _Key("linehaul", "Line-haul", None)
+            key = _Key("linehaul", "Supply" if line.stops[0] in plants else "Line-haul", None)
         members.setdefault(key, []).append(line)
     return dict(sorted(members.items(), key=lambda item: item[0].kind == "linehaul"))
 
@@ -175,9 +179,9 @@ class _Pen:
 
 
 def _marks(subject: Subject, layout: Layout, groups: list[Group]) -> list[Mark]:
-    instance, kinds = subject.instance, {subject.rules.site: "site", "node": "node"}
-    roles = [kinds.get(role, "candidate") for role in subject.roles()]
-    is_site = np.array(roles) == "site"
+    instance, kinds = subject.instance, {subject.rules.site: "site", "node": "node", "plant": "plant"}
+    roles = [(kinds | {"by carrier": "carrier"}).get(role, "candidate") for role in subject.roles()]
+    is_site = np.isin(roles, ("site", "plant"))
     colours = np.where(is_site, INK, _node_colours(instance, groups)).tolist()
     texts = [shortened(node.name or node.id) for node in instance.nodes]
     above = _freer_above(instance, layout, groups)

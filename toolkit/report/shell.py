@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from hubroute import __version__
 from hubroute.core.network import Cell, Table
-from hubroute.core.wording import cell_text, heading, number
+from hubroute.core.wording import aligned, cell_text, heading
 from hubroute.report.style import GRID, INK, PALETTE, printable
 
 _MOST_ROWS = 5000
@@ -84,12 +84,6 @@ def figures(values: Mapping[str, str], style: str = "figures") -> Markup:
     return Markup('<dl class="{}">{}</dl>').format(style, joined(items))
 
 
-def aligned(values: Sequence[float]) -> dict[float, str]:
-    """Write numbers with as many decimals as one another, unless two decimals would hide a small one."""
-    decimals = 0 if all(round(value, 2) % 1 == 0 for value in values) else 2
-    return {value: number(value) if 0 < abs(value) < 0.1 else f"{value:,.{decimals}f}" for value in values}
-
-
 def _is_number(cell: Cell) -> TypeGuard[float]:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
@@ -99,7 +93,7 @@ def _column(name: str, cells: list[Cell]) -> list[Markup]:
     numbers = [cell for cell in cells if _is_number(cell)]
     style, texts = "number" if numbers else "text", aligned(numbers)
     return [Markup('<th scope="col" class="{}"><button>{}</button></th>').format(style, heading(name))] + [
-        Markup('<td class="number" data-value="{}">{}</td>').format(cell, texts[cell])
+        Markup('<td class="number" data-value="{}">{}</td>').format(cell, getattr(cell, "text", texts[cell]))
         if _is_number(cell)
         else Markup('<td class="{}">{}</td>').format(style, cell_text(cell))
         for cell in cells

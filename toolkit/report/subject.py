@@ -24,7 +24,7 @@ from hubroute.instances.reading.loading import load_for
 from hubroute.instances.rules.checks import path_length
 from hubroute.instances.schema.changes import with_changes
 from hubroute.networks import is_result_file, is_single_network, is_table, read_network
-from hubroute.report.cells import for_reading
+from hubroute.report.cells import for_reading, objective_words
 
 #: A result, a file with a ``solution``, a solution on its own, or a table as a file or a data frame.
 Answer = Any
@@ -91,14 +91,28 @@ class Subject:
         return f"{heading(self.rules.site)} {name}" if name.isdigit() else name
 
     def roles(self) -> list[str]:
-        """Say what each node is: an open site, a site that could have been opened, or a plain node."""
-        instance, opened, site = self.instance, set(self.network.sites), self.rules.site
+        """Say what each node is: an open or unused site, a plant, a carrier's customer or a plain node."""
+        instance, site = self.instance, self.rules.site
         # Where any node can be a hub, calling them all candidates would say nothing.
-        candidates = instance.sites & (not instance.sites.all())
-        return [
-            site if node in opened else f"candidate {site}" if candidate else "node"
-            for node, candidate in zip(instance.ids, candidates, strict=True)
-        ]
+        unused = instance.sites & (not instance.sites.all())
+        special = {
+            node: f"candidate {site}" for node, is_so in zip(instance.ids, unused, strict=True) if is_so
+        }
+        special |= {node.id: "plant" for node in instance.nodes if getattr(node, "role", None) == "plant"}
+        if not instance.has_scenarios:
+            special |= {
+                str(row["customer"]): "by carrier" for row in self.network.tables.get("by_carrier", ())
+            }
+        special |= dict.fromkeys(self.network.sites, site)
+        return [special.get(node, "node") for node in instance.ids]
+
+    def amount(self, value: float | None, *, period: bool = False) -> str:
+        """Word a value of the objective."""
+        return objective_words(self.instance, value, period=period)
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, (self.instance.name, self.result.label)))
 
 
 def stated_changes(answer: Answer) -> dict[str, Any]:
@@ -127,7 +141,9 @@ def subject_of(instance: BaseInstance | str | Path, answer: Answer, *, lenient: 
         )
     if _is_stale(instance, result, verdict.objective if verdict else None):
         warnings.warn(_STALE, InputNotice, stacklevel=3)
-        result = _unproven(instance, result.solution, changes=result.changes, notices=(_STALE,))
+        result = _unproven(
+            instance, result.solution, changes=result.changes, label=result.label, notices=(_STALE,)
+        )
     if verdict is None:
         return Subject(instance, result, Network((), ()))
     network = describe_checked(instance, result.solution, broken=not verdict.feasible)

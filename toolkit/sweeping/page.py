@@ -10,9 +10,10 @@ from markupsafe import Markup
 
 from hubroute.core.documents import write_text
 from hubroute.core.network import Table
-from hubroute.core.wording import counted, heading, number
+from hubroute.core.wording import counted, heading
 from hubroute.instances import BaseInstance
 from hubroute.report import narrative, shell
+from hubroute.report.cells import objective_unit
 from hubroute.report.page import how_it_was_read
 from hubroute.report.style import PALETTE, shortened
 from hubroute.report.subject import Subject, subject_of
@@ -29,7 +30,7 @@ def _text(value: Any) -> str:
     return shell.chart_text(shortened(str(value_cell(value)), 40))
 
 
-def _cost_chart(sweep: Sweep, measure: str) -> Markup:
+def _cost_chart(sweep: Sweep, measure: str, unit: str) -> Markup:
     numeric = all(is_number(point[0]) for point in sweep.points)
     series = defaultdict(list)
     for point, result in zip(sweep.points, sweep.results, strict=True):
@@ -56,7 +57,7 @@ def _cost_chart(sweep: Sweep, measure: str) -> Markup:
         "height": 340,
         "hovermode": "x unified",
         "xaxis": {"title": {"text": _text(sweep.keys[0])}, **ticks},
-        "yaxis": {"title": {"text": shell.chart_text(heading(measure))}, "tickformat": ",~r"},
+        "yaxis": {"title": {"text": shell.chart_text(heading(measure) + unit)}, "tickformat": ",~r"},
     }
     caption = "The optimum lies between the two lines. A point without a mark has no network."
     return shell.section(
@@ -107,7 +108,9 @@ def _maps(sweep: Sweep, subjects: Sequence[Subject]) -> Iterator[Markup]:
     solved = [k for k, one in enumerate(subjects) if one.result.solution is not None]
     most = max(2, min(_MOST_MAPS, _MOST_NODES_ON_MAPS // subjects[0].instance.size))
     maps = [
-        shell.section(f"{sweep.label(k)}: {number(subjects[k].result.objective)}", web_map(subjects[k]))
+        shell.section(
+            f"{sweep.label(k)}: {subjects[k].amount(subjects[k].result.objective)}", web_map(subjects[k])
+        )
         for k in solved[:most]
     ]
     yield from (shell.columns(*maps[first : first + 2]) for first in range(0, len(maps), 2))
@@ -115,7 +118,7 @@ def _maps(sweep: Sweep, subjects: Sequence[Subject]) -> Iterator[Markup]:
         yield shell.note(f"These are the first {most} maps. `hubroute report` draws any file in {RESULTS}/.")
 
 
-def summary(sweep: Sweep, measure: str) -> str:
+def summary(sweep: Sweep, first: Subject) -> str:
     costs = [(result.objective, k) for k, result in enumerate(sweep.results) if result.objective is not None]
     if not costs:
         return "No point has a network."
@@ -123,7 +126,8 @@ def summary(sweep: Sweep, measure: str) -> str:
     gaps = [result.gap for result in sweep.results if result.status == "feasible" and result.gap is not None]
     widest = f" The widest gap is {narrative.gap_text(max(gaps))}." if gaps else ""
     return (
-        f"The lowest {measure} found is {number(min(costs)[0])}, at {sweep.label(min(costs)[1])}. "
+        f"The lowest {first.rules.objective} found is {first.amount(min(costs)[0], period=True)}, "
+        f"at {sweep.label(min(costs)[1])}. "
         f"{proven} of {counted(len(sweep.results), 'point')} are settled by a proof.{widest}"
     )
 
@@ -143,9 +147,9 @@ def write_page(sweep: Sweep, instances: Sequence[BaseInstance], folder: Path) ->
     ]
     sites = _sites_table(sweep, subjects)
     parts = [
-        shell.paragraph(summary(sweep, measure), "lead"),
+        shell.paragraph(summary(sweep, first), "lead"),
         *map(shell.note, notes[:20]),
-        shell.columns(_cost_chart(sweep, measure), _split_chart(sweep)),
+        shell.columns(_cost_chart(sweep, measure, objective_unit(first.instance)), _split_chart(sweep)),
         shell.section("Points", shell.table(first.with_names(sweep.rows()))),
         *(
             [shell.section(f"Open {first.rules.site}s by {' / '.join(sweep.keys)}", shell.table(sites))]

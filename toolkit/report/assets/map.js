@@ -17,7 +17,7 @@ function outline(shapes, style) {
 // A depot often stands on a customer's spot. The pointer then describes both, and a click takes the depot.
 function spotsOf(nodes) {
   const spots = new Map();
-  for (const role of ["site", "node", "candidate"]) {
+  for (const role of ["site", "plant", "node", "carrier", "candidate"]) {
     nodes.forEach(({ role: own, point, label, facts }, node) => {
       if (own !== role) return;
       const hover = [`<b>${literal(label)}</b>`, ...facts.map(literal)].join("<br>");
