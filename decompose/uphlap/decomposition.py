@@ -57,7 +57,7 @@ class Decomposition:
 
     def set_scales(self) -> None:
         leader = self.table.leader
-        graph = self.graphs.graph(leader.choice if leader else self.instance.candidates[:1])
+        graph = self.graphs.graph(leader.choice if leader else self.instance.candidate_hubs[:1])
         spent = float(graph.fixed[leader.arcs()].sum()) if leader else 0.0
         self.scales = flow_scales(
             graph, spent or float(graph.fixed.sum()) / max(1, graph.fixed.shape[1]) or 1.0

@@ -33,7 +33,8 @@ class Joint:
             fixed=np.pad(graph.fixed, ((0, 1), (0, 0))),
             unit=np.pad(graph.unit, ((0, 1), (0, 0))),
             time=np.pad(graph.time, ((0, 1), (0, 0)), constant_values=np.inf),
-            constant=graph.constant - float(self._rents.sum()),
+            # Leaving out the penalties of soft rules is a relaxation.
+            constant=graphs.depot_handling + float(graphs.hub_cost[graphs.hubs(instance.forced)].sum()),
         )
         #: A view of the relaxation's own budgets.
         self._budget, self._least = graph.fixed[-1, self._optional], 1e-6 * float(scales.sum())

@@ -4,8 +4,10 @@ from hubroute.core import Run
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.uphlap.branching import close_gaps
 from hubroute.decompose.uphlap.decomposition import Decomposition
+from hubroute.decompose.uphlap.parcels.tree import prove_parcels
 from hubroute.decompose.uphlap.rounds import can_bound, rule_out, sharpen_ranking
 from hubroute.heuristics.uphlap.choices import ChoiceTable
+from hubroute.heuristics.uphlap.search import search as search_hubs
 from hubroute.heuristics.uphlap.search import search_choices
 from hubroute.heuristics.uphlap.starts import greedy
 from hubroute.instances.uphlap import Instance
@@ -15,6 +17,11 @@ _TOO_LARGE = "There is too little time to bound the choices of hubs, so the boun
 
 def auto(instance: Instance, run: Run) -> None:
     """Search briefly, rule candidates out on every worker, then branch on the rest beside the search."""
+    if instance.parcel_fields:
+        search_then_bound(
+            instance, run, search_hubs, prove_parcels, first_seconds=0.03 + 0.006 * len(instance.flows)
+        )
+        return
     decomposition = Decomposition(instance, ChoiceTable(instance, run))
     seconds = 0.02 + 8e-7 * len(instance.flows) * instance.size
 
@@ -47,6 +54,9 @@ def matheuristic(instance: Instance, run: Run) -> None:
         with run.stage("greedy"):
             if start := greedy(instance, run):
                 run.offer(start)
+    if instance.parcel_fields:
+        prove_parcels(instance, run)
+        return
     decomposition = Decomposition(instance, ChoiceTable(instance, run))
     decomposition.take_best(run)
     if can_bound(instance, run):

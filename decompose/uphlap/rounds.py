@@ -38,7 +38,10 @@ def _screening_seconds(instance: Instance, candidates: int) -> float:
 
 def _wants_joint(instance: Instance, run: Run) -> bool:
     """Whether the choices are too many to screen at leisure, and one relaxation of them all is in reach."""
-    free, hubs = instance.new_hubs - len(instance.forced), len(instance.existing) + len(instance.candidates)
+    free, hubs = (
+        instance.new_hubs - len(instance.forced),
+        len(instance.existing) + len(instance.candidate_hubs),
+    )
     paths, seconds = len(instance.flows) * hubs**2, run.budget.remaining
     many = _screening_seconds(instance, len(instance.optional)) > _LEISURE * seconds * run.workers
     return free > 1 and many and paths <= _MOST_JOINT_PATHS and min(10.0, 1e-6 * paths) < seconds

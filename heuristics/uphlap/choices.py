@@ -59,7 +59,7 @@ class ChoiceTable:
 
     def tolerance(self, cost: float) -> float:
         """Return how far apart two costs of about this size must be to count as different."""
-        return min(OPTIMALITY_GAP * cost, math.inf if self._run.best is None else self._run.tolerance)
+        return min(OPTIMALITY_GAP * abs(cost), math.inf if self._run.best is None else self._run.tolerance)
 
     def above(self, cost: float) -> float:
         """Return the least cost that is worse than this one by more than rounding can explain."""

@@ -5,9 +5,10 @@ from functools import partial
 from itertools import count
 
 from hubroute.core import Run
-from hubroute.heuristics.sites import SiteSearch, open_search
+from hubroute.heuristics.sites import SiteSearch, open_search, search_sites
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.choices import ChoiceTable
+from hubroute.heuristics.uphlap.parcels.problem import ParcelProblem
 from hubroute.heuristics.uphlap.problem import ChoiceProblem
 from hubroute.heuristics.uphlap.starts import by_promise, joined
 from hubroute.heuristics.workers import Task
@@ -83,6 +84,9 @@ def search_choices(instance: Instance, run: Run, table: ChoiceTable) -> None:
 
 
 def search(instance: Instance, run: Run) -> None:
+    if instance.parcel_fields:
+        search_sites(ParcelProblem(instance), run)
+        return
     table = ChoiceTable(instance, run)
     search_choices(instance, run, table)
     table.publish(run)

@@ -9,10 +9,11 @@ import numpy as np
 from hubroute.core import Run
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.heuristics.sampling import new_random
-from hubroute.heuristics.sites import Sites, SiteSpace
+from hubroute.heuristics.sites import Sites, SiteSpace, open_search
 from hubroute.heuristics.stopping import stop_flag
 from hubroute.heuristics.uphlap.choices import Plan, choice_space
 from hubroute.heuristics.uphlap.local_search import LocalSearch, routes_of
+from hubroute.heuristics.uphlap.parcels.problem import ParcelProblem
 from hubroute.heuristics.uphlap.pulse import arcs_and_cost
 from hubroute.instances.uphlap import Instance, Solution
 from hubroute.instances.uphlap.graph import Choice, Graphs, arc_prices, graphs_of
@@ -110,6 +111,10 @@ def promising_choices(graphs: Graphs, space: SiteSpace, seed: int) -> Iterator[C
 
 def greedy(instance: Instance, run: Run) -> Solution | None:
     """Open the most promising candidates that can carry the flows, and improve the arcs by single moves."""
+    if instance.parcel_fields:
+        with open_search(ParcelProblem(instance), run) as first:
+            first.begin()
+        return None
     graphs = graphs_of(instance)
     with stop_flag(lambda: run.done) as stop:
         for choice in promising_choices(graphs, choice_space(instance), run.seed):

@@ -108,9 +108,7 @@ def cost_ceiling(instance: Instance) -> float:
     if instance.costs:
         terms = instance.cost_terms
         ceiling += np.abs(terms.open).sum() + np.ptp(terms.assign, axis=1).sum()
-    for row in instance.side_rules.soft_rows if instance.has_rules else ():
-        least, most = row.reachable()
-        ceiling += row.penalty * max(0.0, most - row.upper, row.lower - least)
+    ceiling += instance.side_rules.most_penalties if instance.has_rules else 0.0
     return 1.01 * float(ceiling) or 1.0
 
 

@@ -148,6 +148,12 @@ class SideRules:
         )
 
     @property
+    def most_penalties(self) -> float:
+        """A sum that the penalties of no solution exceed."""
+        ranges = ((row, *row.reachable()) for row in self.soft_rows)
+        return fsum(row.penalty * max(0, most - row.upper, row.lower - least) for row, least, most in ranges)
+
+    @property
     def _assigns(self) -> bool:
         return "assign" in self._instance.rule_terms
 

@@ -42,18 +42,18 @@ class Graph(NamedTuple):
     constant: float
 
 
-def arc_prices(instance: Instance, tails: Ints, heads: Ints) -> tuple[Floats, Floats, Floats]:
-    """Return the fixed costs, unit costs and times between two lists of nodes; ``inf`` is no road."""
-    cells, truck = np.ix_(tails, heads), instance.truck
+def leg_prices(instance: Instance, tails: Ints, heads: Ints) -> tuple[Floats, Floats, Floats]:
+    """Return the fixed costs, unit costs and times of arcs whose ends broadcast; ``inf`` is no road.
+
+    With whole trucks, the fixed cost is that of one truck.
+    """
+    cells, truck = (tails, heads), instance.truck
     distance = instance.matrix[cells]
-    missing = np.isinf(distance) | (tails[:, None] == heads)
+    missing = np.isinf(distance) | (tails == heads)
     distance[missing] = 0.0
-    trip = distance * (truck.cost_per_distance if truck else 0.0)
-    formulas = (
-        trip * (truck.fixed_share if truck else 0.0),
-        trip / (truck.capacity if truck else 1.0),
-        distance / (instance.speed or np.inf),
-    )
+    trip = truck.fixed_cost + distance * truck.cost_per_distance if truck else 0.0 * distance
+    shares = (1.0, np.inf) if truck is None or truck.whole else (truck.fixed_share, truck.capacity)
+    formulas = trip * shares[0], trip / shares[1], distance / (instance.speed or np.inf)
     matrices = instance.fixed_arc_cost, instance.unit_arc_cost, instance.time
     fixed, unit, time = (
         own if given is None else given[cells] for own, given in zip(formulas, matrices, strict=True)
@@ -63,33 +63,37 @@ def arc_prices(instance: Instance, tails: Ints, heads: Ints) -> tuple[Floats, Fl
     return fixed, unit, time
 
 
+def arc_prices(instance: Instance, tails: Ints, heads: Ints) -> tuple[Floats, Floats, Floats]:
+    """Return the ``leg_prices`` from each of some nodes to each of others."""
+    return leg_prices(instance, tails[:, None], heads[None, :])
+
+
 class Graphs:
     """Makes an instance's graph for any choice of new hubs. The existing hubs take the first slots."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, nodes, flows = instance, instance.nodes, instance.flows
-        self.origin = np.array([instance.index[flow.origin] for flow in flows], dtype=np.int64)
-        self.destination = np.array([instance.index[flow.destination] for flow in flows], dtype=np.int64)
-        self.depots = np.union1d(self.origin, self.destination)
-        self.leave = np.searchsorted(self.depots, self.origin)
-        self.arrive = np.searchsorted(self.depots, self.destination) + len(self.depots)
-        products = {name: p for p, name in enumerate(dict.fromkeys(flow.product for flow in flows))}
-        self.product = np.array([products[flow.product] for flow in flows], dtype=np.int64)
-        self.volume = np.array([flow.volume for flow in flows], dtype=float)
-        self.hub_cost = np.array([node.fixed_cost for node in nodes])
+        self.instance, nodes = instance, instance.nodes
+        self.origin, self.destination, self.product, self.volume, max_time, products = instance.columns
+        used = np.bincount(np.append(self.origin, self.destination), minlength=len(nodes)) > 0
+        self.depots, number = np.flatnonzero(used), np.cumsum(used) - 1
+        self.leave, self.arrive = number[self.origin], number[self.destination] + len(self.depots)
+        #: With the cost terms, so it may be negative.
+        self.hub_cost = instance.site_costs + (instance.cost_terms.open if instance.costs else 0.0)
         processing, shape = np.array([node.processing_time for node in nodes]), (len(products), len(nodes))
-        self.handling = np.reshape(
-            [[node.handling_cost.get(p, 0.0) for node in nodes] for p in products], shape
-        )
+        self.handling = np.reshape([[node.handling(p) for node in nodes] for p in products], shape)
         handles = np.reshape([[node.handles(p) for node in nodes] for p in products], shape)
         self.delay = np.where(handles, processing, np.inf)
         self.depot_time = processing[self.origin] + processing[self.destination]
-        deadline = np.array(
-            [NO_DEADLINE if flow.max_time is None else flow.max_time for flow in flows], float
-        )
+        deadline = np.minimum(max_time, NO_DEADLINE)
         self.allowed = deadline + 1e-9 * np.maximum(1.0, deadline) - self.depot_time
         at_depots = self.handling[self.product, self.origin] + self.handling[self.product, self.destination]
         self.depot_handling = float((self.volume * at_depots).sum())
+
+    def rent(self, choice: Sequence[int]) -> float:
+        """Return all that the hubs alone decide: their fixed costs, cost terms and penalties."""
+        instance = self.instance
+        penalties = instance.side_rules.penalties(choice) if instance.has_rules else 0.0
+        return float(self.hub_cost[self.hubs(choice)].sum()) + penalties
 
     @cached_property
     def flows_by_row(self) -> tuple[Ints, Ints]:
@@ -133,19 +137,21 @@ class Graphs:
             self.volume,
             self.allowed,
             trunks=2 * len(depots),
-            touches=max(1, min(instance.max_hub_touches, len(instance.existing) + instance.new_hubs)),
-            constant=self.depot_handling + float(self.hub_cost[hubs].sum()),
+            touches=max(1, min(instance.max_hub_touches, len(instance.existing) + instance.most_new)),
+            constant=self.depot_handling + self.rent(choice),
         )
 
     def solution(self, choice: Sequence[int], routes: Ints) -> Solution:
         """Turn the slots that each flow touches, padded with −1, into a solution."""
-        ids = self.instance.ids
-        names = [ids[hub] for hub in self.hubs(choice)]
-        paths = tuple(
-            (flow.origin, *[names[slot] for slot in route if slot >= 0], flow.destination)
-            for flow, route in zip(self.instance.flows, routes.tolist(), strict=True)
-        )
-        return Solution.model_construct(new_hubs=tuple(ids[hub] for hub in sorted(choice)), paths=paths)
+        ids, touches = np.array(self.instance.ids, dtype=object), (routes >= 0).sum(axis=1)
+        names, paths = ids[self.hubs(choice)], np.empty(len(routes), dtype=object)
+        for count in np.unique(touches).tolist():
+            flows = np.flatnonzero(touches == count)
+            stops = ids[self.origin[flows]], *names[routes[flows, :count].T], ids[self.destination[flows]]
+            paths[flows] = np.fromiter(
+                zip(*(stop.tolist() for stop in stops), strict=True), object, len(flows)
+            )
+        return Solution.model_construct(new_hubs=tuple(ids[sorted(choice)]), paths=tuple(paths.tolist()))
 
     def routes(self, solution: Solution) -> tuple[Choice, Ints]:
         """The inverse of ``solution``."""

@@ -8,6 +8,7 @@ import numpy as np
 from hubroute.core.arrays import Bools
 from hubroute.instances.uphlap import Instance
 from hubroute.instances.uphlap.graph import Choice, Graph, graphs_of
+from hubroute.instances.uphlap.lanes import OVERLOAD, ParcelNetwork
 
 _SAMPLED_FLOWS = 30
 _PROBES = 10
@@ -30,13 +31,16 @@ class Paths:
         self._time = self._graph.time if usable is None else np.where(usable, self._graph.time, np.inf)
         optional = set(instance.optional)
         self._optional = np.array([hub in optional for hub in self._hubs], dtype=bool)
-        self._free = instance.new_hubs - len(instance.forced)
+        self._free = instance.most_new - len(instance.forced)
+        self._fewest, self._direct = instance.min_hub_touches, ParcelNetwork(self._graphs).direct.cost
+        capacity = instance.capacities[self._hubs]
+        self._room = capacity + OVERLOAD * np.maximum(1.0, capacity)
 
     def _onward(self, k: int, slots: Collection[int], row: int, time: float) -> Iterator[tuple[int, float]]:
         """Yield each hub that flow ``k`` can go to next, with the time at which it leaves that hub."""
         graph = self._graph
         times = time + self._time[row] + graph.delay[graph.product[k]]
-        possible = times <= graph.allowed[k]
+        possible = (times <= graph.allowed[k]) & (graph.volume[k] <= self._room)
         if len(slots) + 1 == graph.touches:
             possible &= times + self._time[graph.arrive[k]] <= graph.allowed[k]
         if sum(self._optional[slot] for slot in slots) >= self._free:
@@ -47,7 +51,7 @@ class Paths:
         graph, last = self._graph, self._graph.arrive[k]
         for slot, leaves in self._onward(k, slots, row, time):
             via, spent = (*slots, slot), unit + graph.unit[row, slot] + graph.handling[graph.product[k], slot]
-            if leaves + self._time[last, slot] <= graph.allowed[k]:
+            if leaves + self._time[last, slot] <= graph.allowed[k] and len(via) >= self._fewest:
                 stops = (
                     int(self._graphs.origin[k]),
                     *(self._hubs[s] for s in via),
@@ -58,7 +62,11 @@ class Paths:
                 yield from self._extend(k, via, graph.trunks + slot, leaves, spent)
 
     def of(self, k: int) -> list[Path]:
-        return list(self._extend(k, (), self._graph.leave[k], 0.0, 0.0))
+        graphs, paths = self._graphs, list(self._extend(k, (), self._graph.leave[k], 0.0, 0.0))
+        if self._direct[k] < np.inf:
+            ends = int(graphs.origin[k]), int(graphs.destination[k])
+            paths.append(Path(ends, float(graphs.volume[k] * self._direct[k])))
+        return paths
 
     def estimate_legs(self) -> float:
         """Estimate the arcs on all paths of all flows, by random dives into the tree of paths (Knuth)."""
@@ -71,4 +79,4 @@ class Paths:
                 legs += width * (len(slots) + 2)
                 slot, time = onward[rng.integers(len(onward))]
                 slots, row = [*slots, slot], graph.trunks + slot
-        return legs * len(graph.volume) / max(1, len(flows) * _PROBES)
+        return len(graph.volume) * (legs / max(1, len(flows) * _PROBES) + (not self._fewest))

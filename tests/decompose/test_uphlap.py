@@ -26,6 +26,7 @@ from support.uphlap import (
     gapped_instance,
     optimum,
     optimum_of,
+    with_costs,
     with_rules,
 )
 
@@ -113,7 +114,7 @@ def test_a_huge_rent_hides_no_saving():
 @pytest.mark.parametrize("seed", range(3))
 def test_ascent_reaches_the_lp_bound_of_the_pyomo_model(seed):
     instance = gapped_instance(seed)
-    instance = instance.replace(open=[instance.ids[instance.candidates[0]]])
+    instance = instance.replace(open=[instance.ids[instance.candidate_hubs[0]]])
     assert cooled(instance, instance.forced)[1] == pytest.approx(
         solve_model(tight_model(instance), relax=True).bound, rel=1e-3
     )
@@ -148,7 +149,7 @@ def test_every_relaxation_stays_below_the_optimum(seed, cramped, monkeypatch):
 @pytest.mark.parametrize("seed", seeds(1))
 def test_penalties_stay_below_the_cost_of_forcing_an_arc(seed):
     instance = gapped_instance(seed, hubs=3)
-    instance = instance.replace(open=[instance.ids[instance.candidates[0]]])
+    instance = instance.replace(open=[instance.ids[instance.candidate_hubs[0]]])
     bound, if_open, if_closed = cooled(instance, instance.forced)[0].penalties()
     model, tried = tight_model(instance), 0
     for cell in np.ndindex(if_open.shape):
@@ -186,7 +187,7 @@ def test_many_choices_are_bounded_jointly_first(monkeypatch):
     assert "bound with all candidates" in [stage.name for stage in result.stages]
     assert result.status == "optimal"
     statuses = [row["status"] for row in result.tables["candidates"]]
-    assert statuses == ["chosen"] * 3 + ["proven worse"] * (len(instance.candidates) - 3)
+    assert statuses == ["chosen"] * 3 + ["proven worse"] * (len(instance.candidate_hubs) - 3)
     assert all(row["cost"] for row in result.tables["candidates"])
 
 
@@ -240,3 +241,14 @@ def test_an_equal_candidate_is_not_called_worse():
 def test_without_flows_the_cheapest_candidate_wins(method):
     result = hubroute.solve(case("uphlap-1")[0].replace(flows=[]), method, iterations=10)
     assert (result.objective, result.solution.new_hubs) == (117 + 140 + 103, ("G",))
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_every_method_honours_costs_and_soft_rules(seed):
+    instance = with_costs(awkward_instance(500 + seed), seed)
+    method, best = ("auto", "matheuristic", "mip")[seed % 3], optimum(instance)
+    result = hubroute.solve(instance, method, workers=1, price=False)
+    assert_proves(result, best)
+    assert_ranking_holds(instance, result)
+    found = hubroute.solve(instance, "search", iterations=60, workers=1)
+    assert best == math.inf or found.bound <= found.objective == pytest.approx(best)

@@ -132,7 +132,7 @@ def test_generator_has_the_shapes_of_table_2(nodes, shape):
     instance = hubroute.generate("uphlap", nodes, 3)
     commodities = {(flow.origin, flow.destination, flow.product) for flow in instance.flows}
     depots = sum(node.role == "depot" for node in instance.nodes)
-    assert (depots, len(instance.existing), len(instance.candidates), len(commodities)) == shape
+    assert (depots, len(instance.existing), len(instance.candidate_hubs), len(commodities)) == shape
     assert len({product for *_, product in commodities}) == 4
     assert why_infeasible(instance.replace(new_hubs=0)) is None
 
@@ -148,4 +148,4 @@ def test_generator_repeats_at_any_size(nodes):
 def test_turkish_case_has_its_hubs_at_the_busiest_provinces():
     instance = hubroute.load("TRL.81.3")
     assert [instance.ids[hub] for hub in instance.existing] == ["H6", "H34", "H35"]
-    assert (len(instance.candidates), len(instance.flows)) == (78, 81 * 80)
+    assert (len(instance.candidate_hubs), len(instance.flows)) == (78, 81 * 80)

@@ -8,7 +8,7 @@ from hubroute.core import Decisions
 from hubroute.instances.uphlap import Instance, Solution
 
 from support import awkward_distances
-from support.rules import random_rules
+from support.rules import added_cost, random_rules, with_random_costs
 
 PRODUCTS = ["a", "b"]
 
@@ -63,21 +63,19 @@ def _arc(instance, i, j):
     if instance.truck is None:
         return instance.fixed_arc_cost[i, j], instance.unit_arc_cost[i, j], instance.time[i, j]
     truck, distance = instance.truck, float(instance.matrix[i, j])
-    trip = truck.cost_per_distance * distance
+    trip = truck.fixed_cost + truck.cost_per_distance * distance
     return truck.fixed_share * trip, trip / truck.capacity, distance / truck.speed
 
 
 def timed_paths(instance, flow, hubs):
     """Yield each path of a flow, whatever its deadline, with its time and its variable cost."""
     hubs = [hub for hub in hubs if instance.nodes[hub].handles(flow.product)]
-    for touches in range(1, instance.max_hub_touches + 1):
+    for touches in range(instance.min_hub_touches, instance.max_hub_touches + 1):
         for via in permutations(hubs, touches):
             path = (instance.index[flow.origin], *via, instance.index[flow.destination])
             arcs, nodes = [_arc(instance, *leg) for leg in pairwise(path)], [instance.nodes[i] for i in path]
             if math.isfinite(sum(map(sum, arcs)) + sum(instance.matrix[leg] for leg in pairwise(path))):
-                unit = sum(arc[1] for arc in arcs) + sum(
-                    node.handling_cost.get(flow.product, 0) for node in nodes
-                )
+                unit = sum(arc[1] for arc in arcs) + sum(node.handling(flow.product) for node in nodes)
                 yield (
                     path,
                     sum(arc[2] for arc in arcs) + sum(node.processing_time for node in nodes),
@@ -86,12 +84,18 @@ def timed_paths(instance, flow, hubs):
 
 
 def choices(instance):
-    for choice in combinations(instance.candidates, instance.new_hubs):
+    counts = range(len(instance.candidate_hubs) + 1) if instance.new_hubs is None else [instance.new_hubs]
+    for choice in (choice for count in counts for choice in combinations(instance.candidate_hubs, count)):
         made = Decisions([instance.ids[hub] for hub in choice])
         if all(
-            hub in choice for hub in instance.candidates if instance.must_open[hub]
+            hub in choice for hub in instance.candidate_hubs if instance.must_open[hub]
         ) and not instance.broken_rules(made):
             yield choice
+
+
+def rent(instance, choice):
+    added = added_cost(instance, Decisions([instance.ids[hub] for hub in choice]))
+    return added + sum(instance.nodes[hub].fixed_cost for hub in instance.existing + choice)
 
 
 @cache
@@ -119,7 +123,7 @@ def optimum_of(instance, choice):
             best = cheapest(k + 1, used.union(legs), cost + variable + fixed, best)
         return best
 
-    return cheapest(0, frozenset(), sum(instance.nodes[hub].fixed_cost for hub in hubs), math.inf)
+    return cheapest(0, frozenset(), rent(instance, choice), math.inf)
 
 
 def optimum(instance):
@@ -132,6 +136,12 @@ def with_rules(instance, choice, seed):
     return instance.replace(rules=random_rules(instance, solution, seed, 1 + seed % 2))
 
 
+def with_costs(instance, seed):
+    """Add cost terms and soft rules, at times so large that the optimum is negative."""
+    solution = Solution(new_hubs=[instance.ids[hub] for hub in instance.candidate_hubs[:1]], paths=[])
+    return with_random_costs(instance, solution, seed, (60, 3000)[seed // 2 % 2])
+
+
 def assert_ranking_holds(instance, result):
     """Each candidate's true optimum lies between its bound and its cost, and its status is true."""
     for row in result.tables.get("candidates", []):
@@ -139,7 +149,7 @@ def assert_ranking_holds(instance, result):
         best = min(
             (optimum_of(instance, choice) for choice in choices(instance) if hub in choice), default=math.inf
         )
-        assert (row["bound"] or 0) <= best + 1e-6
+        assert row["bound"] is None or row["bound"] <= best + 1e-6
         assert row["cost"] is None or row["cost"] >= best - 1e-6
         assert row["status"] != "infeasible" or best == math.inf
         assert row["status"] != "proven worse" or best > result.objective

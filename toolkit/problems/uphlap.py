@@ -22,5 +22,6 @@ PROBLEM = Problem(
         "ga": "hubroute.heuristics.uphlap.paper.ga:ga",
         "matheuristic": "hubroute.decompose.uphlap.pipelines:matheuristic",
     },
+    with_costs=("auto", "search", "matheuristic"),
     starts={"greedy": "hubroute.heuristics.uphlap.starts:greedy"},
 )

@@ -140,11 +140,12 @@ def ga(
 ) -> None:
     """An iteration is a generation. The default population is ten for each hub and candidate."""
     refuse_rules(instance, "ga")
+    instance.refuse_parcels("ga", "--method search")
     if elite_share + mutant_share > 1:
         raise InputError(
             f"elite_share {elite_share} and mutant_share {mutant_share} must add up to at most 1."
         )
-    graphs, hubs = graphs_of(instance), len(instance.existing) + len(instance.candidates)
+    graphs, hubs = graphs_of(instance), len(instance.existing) + len(instance.candidate_hubs)
     size = population or 10 * max(1, hubs)
     if size > (
         fitting := max(2, _MOST_TOUCHES // (1 + len(instance.flows) * min(hubs, instance.max_hub_touches)))

@@ -1,0 +1,1 @@
+"""The bound for parcel networks: a Lagrangian relaxation that chooses hubs, and an LP that counts trucks."""

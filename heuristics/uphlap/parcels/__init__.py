@@ -1,0 +1,1 @@
+"""The search for parcel networks: the shared search over sets of hubs, and annealing on the paths."""
