@@ -57,7 +57,14 @@ def test_rows_of_one_customer_add_up(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "words", [("Delivery", "Pick-up"), ("Lieferung", "Retoure"), ("D", "P"), ("leverans", "upphämtning")]
+    "words",
+    [
+        ("Delivery", "Pick-up"),
+        ("Lieferung", "Retoure"),
+        ("D", "P"),
+        ("leverans", "upphämtning"),
+        ("outbound", "inbound"),
+    ],
 )
 def test_a_column_says_which_quantities_are_pickups(tmp_path, words):
     instance = Scenario(
@@ -66,6 +73,12 @@ def test_a_column_says_which_quantities_are_pickups(tmp_path, words):
     assert instance == expected(
         ROUTING, nodes=places(delivery=customers(8, "", 9, ""), pickup=customers("", 7, "", 6))
     )
+
+
+@pytest.mark.parametrize("title", ["Pickup", "Is pickup?"])
+def test_a_tick_says_which_quantities_are_pickups(tmp_path, title):
+    nodes = places(demand=LOADS, **{title: customers("no", "yes", "", "x")})
+    assert Scenario(tmp_path, ROUTING, nodes=nodes).answers()[0].pickup.tolist() == [0, 0, 0, 7, 0, 6]
 
 
 def test_the_role_can_be_the_kind_of_service(tmp_path):

@@ -29,7 +29,7 @@ MISTAKES = [
     ("nodes", changed(NODES, 4, 0, "007"), "row 4, column A", "'007' is used more than once"),
     ("nodes", changed(NODES, 3, 0, ""), "row 3, column A", "the cell is empty"),
     ("nodes", [["Title"], [], *changed(NODES, 2, 3, -5)], "row 4, column D", "greater than or equal to 0"),
-    ("nodes", changed(NODES, 2, 3, "12 EUR"), "row 2, column D", "without units"),
+    ("nodes", changed(NODES, 2, 3, "12 or so"), "row 2, column D", "without units"),
     ("nodes", changed(NODES, 2, 3, "n/a"), "row 2, column D", "missing = ['n/a']"),
     ("nodes", changed(NODES, 2, 3, "NaN"), "row 2, column D", "not a number"),
     ("nodes", changed(NODES, 2, 3, "inf"), "row 2, column D", "inf is not allowed"),

@@ -195,7 +195,7 @@ def test_a_vehicle_sheet_loses_no_column(tmp_path):
         ["van", 20, 3, 60, "06:00", 2021],
     ]
     scenario = Scenario(tmp_path, FLEETLESS | {"speed": 40}, nodes=places(delivery=LOADS), vehicles=fleet)
-    assert "'Speed (km/h)' holds numbers" in scenario.refusal()
+    assert "'Speed (km/h)' holds speeds" in scenario.refusal()
     assert scenario.followed().fleet[0].model_dump(exclude_defaults=True) == {
         "id": "van",
         "capacity": 20,
@@ -334,6 +334,12 @@ def test_a_rent_is_converted_to_the_plans_period(tmp_path, title, daily):
     assert scenario.refusal()
     scenario.fields["units"] = {"currency": "€"}
     assert scenario.followed().depot_cost[0] == pytest.approx(daily)
+
+
+def test_a_rent_may_carry_its_period(tmp_path):
+    fields = ROUTING | {"candidates": {"fixed_cost": "1000 EUR per month"}}
+    scenario = Scenario(tmp_path, fields, nodes=places(delivery=LOADS, fixed_cost=depots("30000/year", 7)))
+    assert scenario.answers()[0].depot_cost[[0, 1, -1]].tolist() == [120, 7, 48]
 
 
 def test_figures_that_are_all_for_a_year_stay(tmp_path):

@@ -13,7 +13,7 @@ from hubroute.instances.tables.grid import Grid, text
 from hubroute.instances.tables.headers.header import Header
 from hubroute.instances.tables.headers.titles import choice_of
 
-_FLAGS = dict.fromkeys(("yes", "y", "true", "x", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+FLAGS = dict.fromkeys(("yes", "y", "true", "x", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
@@ -44,7 +44,7 @@ def _words(cell: Any, column: Column, missing: Sequence[str]) -> Any:
     if column.kind == "list":
         return [] if written.casefold() in ("-", "none") else items(written)
     if column.kind == "flag":
-        return _FLAGS.get(written.casefold(), written)
+        return FLAGS.get(written.casefold(), written)
     choice = choice_of(written, column) if column.choices else None
     return written if choice is None else choice
 

@@ -187,6 +187,8 @@ def read_quantity(cell: Any, field: str) -> Quantity | None:
     if wanted == {"time": 1}:
         return read_time(cell)
     match = re.fullmatch(rf"({_NUMBER}) ?([^\d.,].*)", _plain(cell)) if isinstance(cell, str) else None
+    if match and field in ("fixed_cost", "hub_cost") and (MONEY.match(match[2]) or _PER.match(match[2])):
+        return Quantity(_number(match[1]), (), text(cell))
     if not match or not wanted or not (field in _RATES or find_unit(match[2])):
         return None
     units = title_units(f"({match[2]})", field)

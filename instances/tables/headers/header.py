@@ -84,7 +84,9 @@ def named_fields(grid: Grid, header: Header) -> list[str]:
 def match_row(grid: Grid, row: int, cells: Sequence[Any], columns: Mapping[str, Column]) -> Header:
     """Read one row as if it were the header."""
     header = Header(row, [text(cell) for cell in cells])
-    ignored = {j for title in grid.settings.ignore for j in titled(header.titles, title)}
+    ignored = {
+        j for title in (*grid.settings.ignore, *grid.settings.pickups) for j in titled(header.titles, title)
+    }
     free = [j for j in header.unused() if j not in ignored and not looks_numeric(cells[j])]
 
     def take(name: str, found: list[int]) -> None:

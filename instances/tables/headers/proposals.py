@@ -161,7 +161,10 @@ def _guess_id(grid: Grid, header: Header, absent: Sequence[Column]) -> None:
 
 def guess_by_cells(grid: Grid, header: Header, columns: Mapping[str, Column]) -> None:
     """Find the fields that only one column can be."""
-
+    if "pickup" in header.at and "pickup" not in grid.settings.columns:
+        cells = sample(grid, header, header.at["pickup"])
+        if cells and all(text(cell).isalpha() for cell in cells):  # It only marks the rows that are pickups.
+            header.release(header.at["pickup"])
     for field in absent_fields(grid, header, columns):
         fitting = [
             j

@@ -117,13 +117,13 @@ def is_code(title: str) -> bool:
     """Tell "Customer no." and "Kundennummer" from "Number of pallets"."""
     words = _subject(title)
     numbered = any(word in vocabulary.NUMBER or word.endswith(("nr", "nummer")) for word in words[-1:])
-    return title.strip() == "#" or numbered or not vocabulary.CODES.isdisjoint(words)
+    return title.strip().endswith(("#", "№")) or numbered or not vocabulary.CODES.isdisjoint(words)
 
 
 def is_descriptive(title: str, *, surely: bool = False) -> bool:
     """Tell an address, a phone or a note: ``surely`` in "Pickup postcode", but not in "City limit"."""
     words = [word for word in _subject(title) if word not in (*vocabulary.NUMBER, "code")]
-    stems = tuple(stem for stem in vocabulary.DESCRIPTIVE if len(stem) > 5)
+    stems = ("posti", "postn", "telef", *(stem for stem in vocabulary.DESCRIPTIVE if len(stem) > 5))
     return any(
         word in vocabulary.DESCRIPTIVE or word.startswith(stems) for word in words[-1 if surely else 0 :]
     )

@@ -140,7 +140,8 @@ LIKELY = _by_field(
     available="availab number units vehicles",
     cost_per_distance="per_km per_mile pro_km je_km por_km par_km cost_km eur_km",
     cost_per_time="wage salary lohn salari salaire per_hour hourly",
-    max_routes="routes tours touren rutas tournées trips vehicles trucks fleet fahrzeuge vehículos véhicules",
+    max_routes="routes tours touren rutas tournées trips vehicles trucks vans fleet lkw fahrzeuge "
+    "vehículos véhicules",
     max_stops="stop drops halte paradas arrêts fermate",
     carrier_cost="carrier courier spedit transportista transporteur",
     allowed_vehicles="vehic truck fahrzeug veicol",

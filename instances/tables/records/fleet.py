@@ -9,6 +9,7 @@ from hubroute.instances.tables.headers.titles import is_code, mentions
 from hubroute.instances.tables.labels import Labels, loose
 from hubroute.instances.tables.records.rows import Records
 
+_TYPE = ("type", "typ", "tipo", "class", "fahrzeugtyp")
 _ALL = ("all", "any", "alle", "todos", "tous", "tutti", "")
 
 
@@ -24,8 +25,9 @@ def ask_about_single_vehicles(read: Records) -> None:
         for row in read.rows
     )
     alike = len({str({**row, "id": None}) for row in read.rows}) < len(read.rows)
-    labelled = "id" in read.headings and (numbered or (is_code(title) and fold(title) not in ("id", "code")))
-    if alike or (labelled and not mentions(title, ("type", "typ", "tipo", "class"))):
+    labelled = (numbered and len(read.rows) > 1) or (is_code(title) and fold(title) not in ("id", "code"))
+    typed = any(mentions(read.header.title(j), _TYPE) for j in read.header.unused())
+    if alike or typed or (labelled and title and not mentions(title, _TYPE)):
         raise read.grid.error(
             "no column says how many of each are available, and the rows may be single vehicles. If so, "
             "set defaults = { available = 1 }; if each is a type without limit, "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ValidationError
 
 from hubroute.instances.tables.cells.compound import WINDOW, window
-from hubroute.instances.tables.cells.quantities import powers
+from hubroute.instances.tables.cells.quantities import powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.headers import titles
@@ -76,7 +76,7 @@ class _Judge:
 
     def _only_labels(self, column: Spare) -> bool:
         """Tell "Customer no." and "Nº cliente", but not "Stop no." or "Nº palets"."""
-        if titles.is_code(column.title):
+        if titles.is_code(column.title) and not load_of(column.title):
             counts = (LIKELY[name] for name in ("max_routes", "max_stops") if name in self.absent)
             return not column.holds_times and not any(
                 titles.mentions(column.title, words) for words in counts
@@ -86,7 +86,11 @@ class _Judge:
 
     def _times(self, column: Spare, likely: tuple[str, ...]) -> Finding | None:
         windows, free = mostly(window, column.cells[:200]), set(WINDOW) <= self.absent.keys()
-        titled = titles.without_unit(column.title) in WINDOWS and not column.holds_amounts
+        titled = (
+            titles.mentions(column.title, ("window", "slot", "fenster"))
+            or titles.without_unit(column.title) in WINDOWS
+        )
+        titled &= not column.holds_amounts
         if not (windows or titled or column.holds_times):
             return None
         again = windows or titles.mentions(column.title, {*WINDOWS, *WINDOW})
@@ -110,8 +114,15 @@ class _Judge:
         if times := self._times(column, likely):
             return times
         if column.holds_amounts:
-            return Finding("numbers", likely)
-        return Finding(_SERVICES * ("pickup" in self.columns and pickup_words(column.cells) is not None))
+            speeds = "time_factor" in self.columns and title_units(title, "speed") and "/" in title
+            return Finding(
+                "speeds, which a vehicle gives as its time_factor" if speeds else "numbers", likely
+            )
+        if "pickup" not in self.columns:
+            return Finding()
+        if pickup_words(column.cells, title) is not None:
+            return Finding(_SERVICES)
+        return Finding("kinds of vehicle" * titles.mentions(title, LIKELY["allowed_vehicles"]))
 
     def free_fields(self, column: Spare, holds: str) -> list[str]:
         """Return the absent fields that could take these cells."""
@@ -162,7 +173,7 @@ def ask_about_left_out(
         if fields and settings["columns"].keys().isdisjoint(fields):
             settings["columns"] |= dict.fromkeys(fields, header.reference(j))
         elif holds == _SERVICES and "pickup" in judge.absent and header.has("delivery"):
-            settings["pickups"][called[j]] = pickup_words(spares[j].cells)
+            settings["pickups"][called[j]] = pickup_words(spares[j].cells, spares[j].title)
         else:
             settings["ignore"].append(called[j])
     listed = "; ".join(f"{called[j]!r:.40} holds {finding.holds}" for j, finding in doubts.items())

@@ -3,24 +3,27 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hubroute.instances.tables.cells.converters import FLAGS
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import fold, text
 from hubroute.instances.tables.headers.header import sample, spare_columns
-from hubroute.instances.tables.headers.titles import choice_of, is_known
+from hubroute.instances.tables.headers.titles import choice_of, is_known, mentions
 from hubroute.instances.tables.headers.vocabulary import LIKELY, TRANSLATIONS
 from hubroute.instances.tables.records.rows import Records, filters_of
 
 _PICKUP = tuple(word[:6] for word in TRANSLATIONS["pickup"] | LIKELY["pickup"])
-_DELIVERY = ("drop", "lineh", *(word[:5] for word in TRANSLATIONS["delivery"]))
+_DELIVERY = ("drop", "lineh", "outbo", *(word[:5] for word in TRANSLATIONS["delivery"]))
 #: The initials of a delivery and of a pickup.
 _INITIALS = ("dp", "dc", "lb", "la")
 
 
-def pickup_words(cells: Sequence[Any]) -> list[str] | None:
+def pickup_words(cells: Sequence[Any], title: str) -> list[str] | None:
     """Return the values that may mean a pickup, or None if the cells are no kinds of service."""
     kinds = {word: fold(word) for word in map(text, cells)}
     if len(set(kinds.values())) > 5 or max(map(len, kinds), default=0) > 30:
         return None
+    if mentions(title, LIKELY["pickup"]) and all(plain in FLAGS for plain in kinds.values()):
+        return [word for word, plain in kinds.items() if FLAGS[plain]] or None
     if pair := next((pair for pair in _INITIALS if set(pair) == set(kinds.values())), None):
         return [word for word, plain in kinds.items() if plain == pair[1]]
     pickups = [word for word, plain in kinds.items() if plain.startswith(_PICKUP)]

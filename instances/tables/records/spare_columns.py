@@ -20,9 +20,19 @@ from hubroute.instances.tables.settings import column_letter
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?([ap]\.?m\b|uhr)")
 _FOUR_DIGIT_TIME = re.compile(r"([01]\d|2[0-4])[0-5][05]")
 #: Postcodes and phone numbers that could pass for a number or a window.
-_CODE = re.compile(r"[+0][\d ]{7,}|\d\d-\d{3}|\d{3}-\d{4}|\d{5}-\d{3,4}|\d{3,5}[/-]\d{5,}|\d{3}( \d{3}){2,}")
+_CODE = re.compile(r"\d\d-\d{3}|\d{3}-\d{4}|[+(]*(\d[ ()/-]*){9,}|\+[\d ]{7,}")
 _DEGREES = re.compile(r"[(\[]?(-?1?\d?\d[.,]\d{4,}[,; ]*){1,2}[)\]]?")
 _STREET = re.compile(r".*[^\W\d]{4}.* \d+ ?\w?|\d+\w?,? .*[^\W\d]{3}.* .*")
+
+
+def _is_time(cell: Any) -> bool:
+    """Tell "8:30" and "klo 8:30" from a sentence that names a time."""
+    written = text(cell)
+    return looks_timed(cell) or (bool(_CLOCK.search(written)) and len(re.findall(r"[^\W\d]+", written)) < 5)
+
+
+def _is_days(written: str) -> bool:
+    return (unit := find_unit(written.rpartition(" ")[2])) is not None and unit.name == "d"
 
 
 def _is_amount(cell: Any) -> bool:
@@ -46,7 +56,7 @@ class Spare:
 
     @cached_property
     def holds_times(self) -> bool:
-        return mostly(lambda cell: looks_timed(cell) or _CLOCK.search(text(cell)), self.cells[:200])
+        return mostly(_is_time, self.cells[:200])
 
     @cached_property
     def holds_amounts(self) -> bool:
@@ -54,19 +64,19 @@ class Spare:
 
     @property
     def describes(self) -> bool:
-        """Whether it holds postcodes, phones, running numbers, years, dates or coordinates."""
+        """Whether it holds postcodes, phones, running numbers, years, dates, terms in days or coordinates."""
         written = [text(cell) for cell in self.cells]
         if mostly(read_dates, self.cells):
             return not self.holds_times or len(set(map(read_dates, self.cells))) > 2
         if not all(map(str.isdecimal, written)):
-            return mostly(_CODE.fullmatch, written) or mostly(_DEGREES.fullmatch, written)
+            return any(mostly(test, written) for test in (_CODE.fullmatch, _DEGREES.fullmatch, _is_days))
         if all(map(_FOUR_DIGIT_TIME.fullmatch, written)):
             return False
         widths, unrounded = set(map(len, written)), not mostly(lambda cell: cell.endswith("0"), written)
         postcodes = self.beside_streets and len(widths) == 1 and 4 <= min(widths) <= 6
         return (
             any(re.match(r"0\d{3}", cell) for cell in written)
-            or (is_counter(written) and (not self.for_some_roles or len(written) > 5 or min(widths) > 3))
+            or (is_counter(written) and (not self.for_some_roles or len(written) > 3 or min(widths) > 3))
             or (postcodes and (unrounded or not self.for_some_roles))
             or (unrounded and (min(widths) > 7 or all(1950 <= int(cell) <= 2040 for cell in written)))
         )

@@ -1,11 +1,14 @@
 """Bring costs into one currency unit, and rents and loads to the period that one plan stands for."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from hubroute.instances.schema.units import Units, currency_code, find_unit
-from hubroute.instances.tables.cells.quantities import MONEY, multiple_in, scaled
+from hubroute.instances.tables.cells.quantities import MONEY, Quantity, multiple_in, scaled
 from hubroute.instances.tables.grid import Grid
 from hubroute.instances.tables.units.series import Series
 
@@ -17,6 +20,7 @@ _PERIODS = {
     "year": r"year|\byr\b|ann?u[aem]|j[aä]hr|jaar|\ba[nñ]+(o|ée)\b|\bro[kc]|\bp\.? ?a\b|(/|par) ?an?\b",
 }
 _PER = r"(?:/|\b(?:per|pro|por|par|je)\b)"
+_OF_ONE_PLAN = "route|tour|trip|veh|fahrz|depot|site|hub|shift|leg|stop|visit|cust|deliv"
 _CENTS = r"\b(cts?|c[eé]nt(s|imes|imos|esimi)?|pence)\b|¢|[(\[][cp][/)\]]"
 
 
@@ -77,13 +81,9 @@ def _settle_currency(costs: Sequence[Series], stated: str | None) -> str | None:
 def _settle_periods(recurring: Sequence[Series], stated: Units) -> str | None:
     periods = {one: period for one in recurring if (period := _period(one))}
     for one in recurring:
-        per = re.search(rf"{_PER} ?([^\W\d]+)", _plain(one))
-        known = (
-            one in periods
-            or not per
-            or re.match("route|tour|trip|veh|fahrz|depot|site|hub|shift|leg|stop|visit|cust|deliv", per[1])
-        )
-        if one.is_cost and not known:
+        per, word = re.search(rf"{_PER} ?([^\W\d]+)", plain := _plain(one)), _currency(one)[0]
+        unknown = (per and not re.match(_OF_ONE_PLAN, per[1])) or len(word.strip("'")) > 4
+        if one.is_cost and (re.search(r"\b\d\d? [^\W\d]{4}", plain) if one in periods else unknown):
             raise one.error(
                 f"{one.label} may be for a period that is not known. If it is for one plan's routes, "
                 f"{one.scale(1)}; if it is for a year of 250 such days, {one.scale(1 / 250)}."
@@ -114,10 +114,26 @@ def money_factor(grid: Grid, title: str, stated: Units) -> float:
     return row["times"]
 
 
+def _by_wording(one: Series) -> Iterator[Series]:
+    """Yield a series of plain costs, and one for each wording after a number, as in "30000 EUR/year"."""
+    worded: dict[str, list[Any]] = defaultdict(list)
+    for row in one.rows if one.typed and not one.powers else ():
+        if type(cost := row.get(one.field) if isinstance(row, dict) else None) is Quantity:
+            row[one.field] = cost.value
+            worded[f"({cost.written.lstrip('0123456789., ')})"].append(row)
+    if not worded:
+        yield one
+        return
+    one.__dict__.pop("typed")
+    apart = {id(row) for rows in worded.values() for row in rows}
+    yield replace(one, rows=[row for row in one.rows if id(row) not in apart])
+    yield from (replace(one, rows=rows, title=words) for words, rows in worded.items())
+
+
 def settle_money(everything: Sequence[Series], stated: Units) -> dict[str, str]:
     """Convert what the titles state. Return the currency and the period, as far as they are known."""
     used = [one for one in everything if not one.is_matrix and (one.title or one.is_cost)]
-    used = [one for one in used if one.largest or one.typed]
+    used = [one for whole in used for one in _by_wording(whole) if one.largest or one.typed]
     recurring = [one for one in used if one.field in ("fixed_cost", "hub_cost") or one.powers == {"load": 1}]
     found = {
         "currency": _settle_currency([one for one in used if one.is_cost], stated.currency),
