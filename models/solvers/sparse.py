@@ -25,6 +25,16 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lower)
 
+    @classmethod
+    def from_sparse(cls, matrix: Any, lower: Floats, upper: Floats) -> Rows:
+        """Take the lines of a SciPy matrix in CSR form."""
+        return cls(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, lower, upper)
+
+    def as_sparse(self, width: int) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.values, self.columns, self.starts), (len(self), width), copy=True)
+
     def _largest(self, entries: Floats) -> Floats:
         largest = np.zeros(len(self))
         np.maximum.at(largest, np.repeat(np.arange(len(self)), np.diff(self.starts)), np.abs(entries))

@@ -1,0 +1,70 @@
+"""A first solution from a point that breaks rows: the same search, on a model in which those rows may give.
+
+After Fischetti and Lodi (2008), "Repairing MIP infeasibility through local branching".
+"""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from hubroute.core import Budget
+from hubroute.core.arrays import Floats
+from hubroute.decompose.neighbourhoods.adaptive import AdaptiveSearch
+from hubroute.decompose.neighbourhoods.choosing import Layout, Neighbourhoods
+from hubroute.decompose.neighbourhoods.subproblems import Compiled
+from hubroute.models.solvers.matrix import TOLERANCE
+from hubroute.models.solvers.sparse import Rows
+
+# Against a row that is broken by its largest coefficient, the dearest decision costs this much.
+_COST_WEIGHT = 0.05
+
+
+def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
+    """Add a slack column to each row that the point breaks. Return that model, and the point in it."""
+    matrix, width = compiled.matrix, compiled.width
+    rows = matrix.rows.joined(compiled.lazy_rows)
+    entries = rows.as_sparse(width)
+    activity = entries @ point
+    missing = np.clip(activity, rows.lower, rows.upper) - activity
+    broken = np.flatnonzero(np.abs(missing) > TOLERANCE / 2)
+    scale = np.maximum(abs(entries[broken]).max(axis=1).toarray().ravel(), TOLERANCE)
+    slack = csr_array((np.sign(missing[broken]) * scale, (broken, np.arange(len(broken)))), (len(rows), len(broken)))
+    elastic, none = copy.copy(matrix), np.zeros(len(broken))
+    elastic.rows = Rows.from_sparse(hstack([entries, slack], format="csr"), rows.lower, rows.upper)
+    dearest = np.abs(matrix.cost * np.maximum(1.0, np.abs(point))).max() or 1.0
+    elastic.cost, elastic.offset = np.r_[_COST_WEIGHT / dearest * matrix.cost, none + 1], 0.0
+    needed = np.abs(missing[broken]) / scale
+    elastic.lower, elastic.upper = np.r_[matrix.lower, none], np.r_[matrix.upper, np.maximum(1.0, needed)]
+    elastic.integer = np.r_[matrix.integer, none > 0]
+    lazy = (lambda extended: compiled.separate(extended[:width])) if compiled.has_lazy_rows else None
+    return Compiled(elastic, lazy), np.r_[point, needed]
+
+
+def repaired(
+    compiled: Compiled,
+    layout: Layout,
+    point: Floats,
+    appeal: Floats,
+    budget: Budget,
+    stop: Callable[[], bool],
+    rng: np.random.Generator,
+    repeatable: bool = False,
+) -> Floats | None:
+    """Search until no row is broken. ``point`` must be whole where it should, and within its bounds."""
+    width = compiled.width
+    while not (compiled.admits(point) or budget.expired or stop()):
+        elastic, extended = _elastic(compiled, point)
+        added = np.zeros(elastic.width - width)
+        family = np.r_[layout.family, np.full(len(added), -1)]
+        around = Neighbourhoods(elastic, Layout(family, layout.nodes, None), extended, np.r_[appeal, added])
+        kinds = {f"{n} options": partial(around.around_slack, first=width, options=n) for n in (8, 30)}
+        search = AdaptiveSearch(elastic, kinds, extended, repeatable=repeatable, options={"mip_abs_gap": 0.01})
+        while search.point[width:].sum() > TOLERANCE / 10 and not (budget.expired or stop()):
+            search.step(budget, stop, rng)
+            if __debug__ and DEBUG: print('%.1f'%budget.elapsed, '%.2f'%search.point[width:].sum(), [(round(a.size)) for a in search.arms.values()],end='; ')
+        point = search.point[:width]
+    return point if compiled.admits(point) else None
+DEBUG=False

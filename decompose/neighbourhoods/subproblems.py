@@ -1,0 +1,137 @@
+"""A compiled model with most of its columns fixed, small enough for a solver to take in at once."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from hubroute.core import Budget
+from hubroute.core.arrays import Bools, Floats
+from hubroute.models.solvers import highs
+from hubroute.models.solvers.matrix import TOLERANCE, Matrix
+from hubroute.models.solvers.propagation import Propagator
+from hubroute.models.solvers.sparse import Rows
+
+Bounds = tuple[Floats, Floats]
+
+# A subproblem is small, has a start and gets a moment: what pays on a whole model only delays it.
+_QUICK = {
+    "mip_rel_gap": 0.0,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+}
+
+
+class Compiled:
+    """A model's arrays, and the lazy rows that have been found so far. Workers share it."""
+
+    def __init__(self, matrix: Matrix, lazy: Callable[[Floats], Rows | None] | None = None) -> None:
+        self.matrix, self._lazy, self.width = matrix, lazy, len(matrix.cost)
+        self.has_lazy_rows = lazy is not None
+        self.propagator = Propagator(matrix.rows, matrix.integer)
+        self.by_column = matrix.rows.as_sparse(self.width).tocsc()
+        self.lazy_rows = Rows.from_sparse(self.by_column[:0].tocsr(), np.zeros(0), np.zeros(0))
+        #: Held while the model's variables are in use.
+        self.lock = threading.RLock()
+
+    def separate(self, point: Floats) -> Rows | None:
+        """Return the lazy rows that a point breaks, if any, and keep them."""
+        if self._lazy is None:
+            return None
+        with self.lock:
+            if not (rows := self._lazy(point)):
+                return None
+            self.lazy_rows = self.lazy_rows.joined(rows)
+        return rows
+
+    def admits(self, point: Floats) -> bool:
+        """Whether a point whose integer columns are whole is a solution."""
+        matrix = self.matrix
+        inside = (point >= matrix.lower - TOLERANCE).all() and (point <= matrix.upper + TOLERANCE).all()
+        return bool(inside and (matrix.rows.violations(point) <= TOLERANCE).all() and not self.separate(point))
+
+
+class Solved(NamedTuple):
+    #: The best solution of the whole model that was found, other than the start.
+    point: Floats | None
+    #: Whether the subproblem holds no better one.
+    finished: bool
+
+
+class Subproblem:
+    """The columns that ``bounds`` leave free, and the rows that they can still break."""
+
+    def __init__(self, compiled: Compiled, bounds: Bounds, options: dict[str, Any]) -> None:
+        self._compiled, matrix, (lower, upper) = compiled, compiled.matrix, bounds
+        free: Bools = upper - lower > TOLERANCE / 10
+        self.columns, self._fixed = np.flatnonzero(free), np.where(free, 0.0, lower)
+        self.lower, self.upper, self.integer = lower[free], upper[free], matrix.integer[free]
+        self.highs = highs.new_highs(options)
+        self.highs.addVars(len(self.columns), self.lower, self.upper)
+        self._all = np.arange(len(self.columns), dtype=np.int32)
+        self.highs.changeColsCost(len(self._all), self._all, matrix.cost[free])
+        self._add(compiled.by_column, matrix.rows)
+        self.add_rows(compiled.lazy_rows)
+
+    def _add(self, entries: Any, rows: Rows) -> None:
+        used, part = entries @ self._fixed, entries[:, self.columns].tocsr()
+        lower, upper = rows.lower - used, rows.upper - used
+        plus, minus = part.maximum(0), part.minimum(0)
+        least, most = plus @ self.lower + minus @ self.upper, plus @ self.upper + minus @ self.lower
+        needed = (least < lower - TOLERANCE / 2) | (most > upper + TOLERANCE / 2)
+        highs.add_rows(self.highs, Rows.from_sparse(part[needed], lower[needed], upper[needed]))
+
+    def add_rows(self, rows: Rows) -> None:
+        if len(rows):
+            self._add(rows.as_sparse(self._compiled.width), rows)
+
+    def whole(self, values: Any) -> Floats:
+        point = self._fixed.copy()
+        point[self.columns] = values
+        return point
+
+    def run(self, budget: Budget, earlier_seconds: float = 0.0) -> Any:
+        highs.set_option(self.highs, "time_limit", earlier_seconds + budget.remaining)
+        return highs.run(self.highs)
+
+    def solve(self, budget: Budget, stop: Callable[[], bool], start: Floats | None = None) -> Solved:
+        """Solve it as a MIP, again and again while its solutions break lazy rows."""
+        compiled, solver, best = self._compiled, self.highs, None
+        if not len(self.columns):
+            return Solved(self._fixed if start is None and compiled.admits(self._fixed) else None, True)
+        integers = self._all[self.integer]
+        solver.changeColsIntegrality(len(integers), integers, np.ones_like(integers, np.uint8))
+        found: list[Floats] = []
+        solver.cbMipImprovingSolution.subscribe(lambda event: found.append(np.array(event.data_out.mip_solution)))
+        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop()))
+        while True:
+            if (known := start if best is None else best) is not None:
+                solver.setSolution(len(self._all), self._all, known[self.columns])
+            optimal = (status := self.run(budget)) == highs.Status.kOptimal
+            if solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
+                found.append(np.array(solver.getSolution().col_value))
+            ceiling = np.inf if known is None else compiled.matrix.objective(known)
+            missing = None
+            for values in reversed(found):
+                point = self.whole(np.where(self.integer, np.round(values), values))
+                if compiled.matrix.objective(point) >= ceiling - 1e-9 * min(abs(ceiling), 1e20):
+                    break
+                if rows := compiled.separate(point):
+                    self.add_rows(missing := rows)
+                elif (compiled.matrix.rows.violations(point) <= TOLERANCE).all():
+                    best = point
+                    break
+            found.clear()
+            if missing is None or budget.expired or stop():
+                return Solved(best, missing is None and (optimal or status == highs.Status.kInfeasible))
+
+
+def quick_options(seed: int) -> dict[str, Any]:
+    return _QUICK | {"random_seed": seed}
