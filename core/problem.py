@@ -175,7 +175,7 @@ class Problem:
     def __post_init__(self) -> None:
         object.__setattr__(self, "title", self.title or self.name)
         if self.model is not None:
-            shared = ("auto", "mip") if self.price_sites is None else ("auto", "search", "mip")
+            shared = ("auto", "search", "matheuristic", "mip")
             methods = {name: f"hubroute.decompose.registered:{name}" for name in shared}
             object.__setattr__(self, "methods", methods | dict(self.methods))
 

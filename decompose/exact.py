@@ -17,7 +17,7 @@ from hubroute.models.rows import row
 from hubroute.models.solvers.job import SOLVER_GAP
 
 
-def _proving_gap(run: Run) -> float:
+def proving_gap(run: Run) -> float:
     """Return a gap at which a solver's "optimal" is the run's too."""
     if run.best is None:
         return min(SOLVER_GAP, math.inf if run.gap is None else run.gap)
@@ -29,7 +29,7 @@ def solve_in_run(run: Run, model: ConcreteModel, solver: str | None = None, **se
     settings = {
         "time_limit": run.budget,
         "seed": run.seed,
-        "gap": _proving_gap(run),
+        "gap": proving_gap(run),
         "log": run.log,
         "stop": lambda: run.proven or run.content,
         **settings,
@@ -67,24 +67,29 @@ def _load_start(run: Run, name: str, model: ConcreteModel) -> bool:
     return True
 
 
+def offer_solved(run: Run, model: ConcreteModel) -> list[Any]:
+    """Offer the solution in a model's variables, or return rows against the rules that it just misses."""
+    families = model.hooks.families
+    if not (rows := list(near_misses(model, model.hooks.instance, families) if families else ())):
+        run.offer(read_solution(model))
+    return rows
+
+
 def solve_whole_model(run: Run, name: str, model: ConcreteModel) -> Outcome:
     """Solve a model that holds an optimal solution of the whole problem, so that its bounds are the run's."""
-    families, missing = model.hooks.families, []
+    missing: list[Any] = []
 
     def offer(solved: ConcreteModel) -> None:
-        if rows := list(near_misses(solved, solved.hooks.instance, families) if families else ()):
-            missing.extend(rows)
-        else:
-            run.offer(read_solution(solved))
+        missing.extend(offer_solved(run, solved))
 
     while True:
-        gap = 0.999 * run.gap if run.gap is not None and run.gap > OPTIMALITY_GAP else _proving_gap(run)
+        gap = 0.999 * run.gap if run.gap is not None and run.gap > OPTIMALITY_GAP else proving_gap(run)
         warm = _load_start(run, name, model)
         outcome = solve_stage(
             run, name, model, warm_start=warm, gap=gap, on_solution=offer, on_bound=run.raise_bound
         )
         # Only a solution may have shown that huge fixed costs leave little to decide.
-        too_coarse = 2 * _proving_gap(run) < gap <= SOLVER_GAP
+        too_coarse = 2 * proving_gap(run) < gap <= SOLVER_GAP
         if outcome.status != "optimal" or run.done or not (missing or too_coarse):
             break
         while missing:

@@ -43,6 +43,7 @@ _HOMES = {
     "Sweep": "sweeping",
     "sweep": "sweeping",
     "solve": "solving",
+    "search_model": "decompose.neighbourhoods.methods",
 }
 __all__ = list(_HOMES)
 
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from hubroute.core import Verdict as Verdict
     from hubroute.core import describe as describe
     from hubroute.core.registry import register_problem as register_problem
+    from hubroute.decompose.neighbourhoods.methods import search_model as search_model
     from hubroute.exporting import export as export
     from hubroute.exporting import root_master as root_master
     from hubroute.instances import Cost as Cost

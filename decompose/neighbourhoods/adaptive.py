@@ -90,6 +90,9 @@ class AdaptiveSearch:
         improved = found is not None and self.take(found)
         quick = finished and (self._repeatable or allowed.elapsed < allowed.seconds / 2)
         self._learn(arm, gain, watch.elapsed, _GROWTH if quick else 1.0 if finished else _SHRINKING)
+        if not improved and subproblem.integer.sum() > self._largest / 2:
+            # The model is so small that the solver may as well take all of it.
+            self.failures += _PATIENCE // 2
         return improved
 
     def _learn(self, arm: Arm, gain: float, seconds: float, resize: float) -> None:

@@ -1,13 +1,13 @@
 """The neighbourhoods: which columns to free around a solution."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.decompose.neighbourhoods.layout import Layout
 from hubroute.decompose.neighbourhoods.subproblems import Bounds, Compiled
 
 Generator = np.random.Generator
@@ -19,19 +19,12 @@ _ZERO = 1e-6
 _WALK_STEPS = 8
 
 
-class Layout(NamedTuple):
-    """What the model's names say about its columns."""
-
-    #: The number of each column's variable.
-    family: Ints
-    #: By [column, index]: the nodes among its indices, padded with −1.
-    nodes: Ints
-    #: Between those nodes, or None.
-    distances: Floats | None
-
-
 def _highest(candidates: Ints, score: Floats, count: int) -> Ints:
-    return candidates if len(candidates) <= count else candidates[np.argpartition(-score[candidates], count)[:count]]
+    return (
+        candidates
+        if len(candidates) <= count
+        else candidates[np.argpartition(-score[candidates], count)[:count]]
+    )
 
 
 def appeal_of(compiled: Compiled, family: Ints, values: Floats, reduced_costs: Floats) -> Floats:
@@ -58,7 +51,17 @@ class Neighbourhoods:
         self._integer = matrix.integer & (matrix.lower < matrix.upper)
         self._pattern = csr_array(compiled.by_column != 0, dtype=np.float64)
         self._pattern_t = csr_array(self._pattern.T)
-        self._families = [np.flatnonzero(self._integer & (layout.family == f)) for f in np.unique(layout.family[self._integer])]
+        self._families = [
+            np.flatnonzero(self._integer & (layout.family == f))
+            for f in np.unique(layout.family[self._integer])
+        ]
+        nodes, equations = layout.nodes, matrix.rows.lower == matrix.rows.upper
+        #: Such columns open a site.
+        self._at_one_node = (
+            self._integer & (nodes[:, 0] >= 0) & ((nodes == nodes[:, :1]) | (nodes < 0)).all(axis=1)
+        )
+        #: The columns in no equation only provide for others, as a depot or a number of trucks does.
+        self._providing = self._integer & (self._pattern_t @ equations == 0)
         self._find_commodities()
 
     def _find_commodities(self) -> None:
@@ -79,9 +82,13 @@ class Neighbourhoods:
         self._commodities = int(self._commodity.max(initial=-1)) + 1
 
     def available(self) -> dict[str, Neighbourhood]:
-        found: dict[str, Neighbourhood] = {"related": self.related, "related, sparse": self.related_sparse, "kernel": self.kernel}
+        found: dict[str, Neighbourhood] = {
+            "related": self.related,
+            "related, sparse": self.related_sparse,
+            "kernel": self.kernel,
+        }
         if self._layout.distances is not None:
-            found |= {"nearby": self.nearby, "sites": self.sites}
+            found |= {"nearby": self.nearby} | ({"sites": self.sites} if self._at_one_node.any() else {})
         if self._commodities > 2:
             found["commodities"] = self.commodities
         return found
@@ -94,7 +101,9 @@ class Neighbourhoods:
         lower, upper = np.where(fixed, point, matrix.lower), np.where(fixed, point, matrix.upper)
         lower, upper = self._compiled.propagator.tightened(lower, upper, passes) or (lower, upper)
         settled = upper - lower <= _ZERO
-        return np.where(settled, point, np.minimum(lower, point)), np.where(settled, point, np.maximum(upper, point))
+        return np.where(settled, point, np.minimum(lower, point)), np.where(
+            settled, point, np.maximum(upper, point)
+        )
 
     def _freeing(self, point: Floats, free: Bools) -> Bounds:
         """Fix the other integer columns, and the commodities that use none of the free ones."""
@@ -122,9 +131,11 @@ class Neighbourhoods:
             visits += here
         return visits + 1e-12 * weight
 
-    def _recreate(self, point: Floats, ruined: Ints, score: Floats, options: int) -> Bounds:
+    def _recreate(self, point: Floats, ruined: Ints, score: Floats, options: int, rng: Generator) -> Bounds:
         """Free the ``ruined`` columns, and the best ``options`` of the unused ones that then fit in."""
         active = self._active(point)
+        if np.count_nonzero(providing := self._providing & active) <= 2 * len(ruined) and rng.random() < 0.7:
+            ruined = np.r_[ruined, np.flatnonzero(providing)]
         kept = self._integer & active
         kept[ruined] = False
         lower, upper = self._bounds(point, kept, passes=1)
@@ -137,18 +148,20 @@ class Neighbourhoods:
         """Ruin and recreate on the constraint graph, which needs no names."""
         active = self._active(point)
         score = self._relatedness(active, rng)
-        return self._recreate(point, _highest(np.flatnonzero(self._integer & active), score, size), score, options * size)
+        return self._recreate(
+            point, _highest(np.flatnonzero(self._integer & active), score, size), score, options * size, rng
+        )
 
     def related_sparse(self, point: Floats, size: int, rng: Generator) -> Bounds:
         """The same over a wider area, with few options for each decision."""
         return self.related(point, size, rng, options=3)
 
     def around_slack(self, point: Floats, size: int, rng: Generator, first: int, options: int) -> Bounds:
-        """Ruin and recreate around a broken row. The columns from ``first`` on are the slacks of such rows."""
+        """Ruin and recreate around a broken row. The slacks are the columns from ``first`` on."""
         active, slack = self._active(point), np.abs(point[first:]) + 1e-12
         score = self._relatedness(active, rng, first + int(rng.choice(len(slack), p=slack / slack.sum())))
         ruined = _highest(np.flatnonzero(self._integer & active), score, size)
-        return self._recreate(point, ruined, score, options * size)
+        return self._recreate(point, ruined, score, options * size, rng)
 
     def kernel(self, point: Floats, size: int, rng: Generator) -> Bounds:
         """Free all decisions that the LP does not share, and some promising columns from anywhere."""
@@ -167,11 +180,14 @@ class Neighbourhoods:
     def _nodes_of(self, columns: Bools) -> Ints:
         """Count the columns at each node."""
         assert self._layout.distances is not None
-        return np.bincount(self._layout.nodes[columns].ravel() + 1, minlength=len(self._layout.distances) + 1)[1:]
+        return np.bincount(
+            self._layout.nodes[columns].ravel() + 1, minlength=len(self._layout.distances) + 1
+        )[1:]
 
     def nearby(self, point: Floats, size: int, rng: Generator) -> Bounds:
         """Take back the decisions among the nodes near one, and between them and their partners."""
-        assert (distances := self._layout.distances) is not None
+        distances = self._layout.distances
+        assert distances is not None
         active, count = self._integer & self._active(point), len(distances)
         far = distances[rng.integers(count)] * rng.uniform(0.7, 1.3, count)
         # A site has many partners, so a decision is as far away as its least connected node.
@@ -183,15 +199,18 @@ class Neighbourhoods:
         inside = far <= -score[ruined].min(initial=0.0)
         inside[nodes[ruined][nodes[ruined] >= 0]] = True
         inside |= degree[:-1] > 2 * np.median(degree[:-1])
-        return self._recreate(point, ruined, self._within(inside) + self._appeal * rng.random(len(point)) / 2, 12 * size)
+        return self._recreate(
+            point, ruined, self._within(inside) + self._appeal * rng.random(len(point)) / 2, 12 * size, rng
+        )
 
     def sites(self, point: Floats, size: int, rng: Generator) -> Bounds:
-        """Free all columns at a few neighbouring sites, open or not, so that one can take over from another."""
-        assert (distances := self._layout.distances) is not None
+        """Free all columns at a few neighbouring sites, open or not, so that one can replace another."""
+        distances = self._layout.distances
+        assert distances is not None
         nodes, active = self._layout.nodes, self._integer & self._active(point)
-        single = self._integer & (nodes[:, 0] >= 0) & ((nodes == nodes[:, :1]) | (nodes < 0)).all(axis=1)
+        single = self._at_one_node
         sites, opened = self._nodes_of(single) > 0, self._nodes_of(single & active) > 0
-        if not opened.any() or opened.sum() == sites.sum():
+        if not opened.any():
             return self.nearby(point, size, rng)
         far = distances[rng.choice(np.flatnonzero(opened))] + 1e-9
         merit = np.zeros(len(far))
@@ -202,12 +221,17 @@ class Neighbourhoods:
         chosen[order[:taken]] = True
         ruined = active & self._touching(chosen)
         near = distances[order[:taken]].min(axis=0) + np.median(far) / 10
-        chosen[_highest(np.flatnonzero(sites & ~opened), merit**0.5 * rng.random(len(far)) / near, 1 + size // 15)] = True
+        chosen[
+            _highest(
+                np.flatnonzero(sites & ~opened), merit**0.5 * rng.random(len(far)) / near, 1 + size // 15
+            )
+        ] = True
         if rng.random() < 0.5:
             ruined |= active & single
-        options = self._touching(chosen | opened) & self._within(chosen | opened | (self._nodes_of(ruined) > 0))
-        lower, upper = self._freeing(point, ruined | (options & ~active))
-        return lower, upper
+        options = self._touching(chosen | opened) & self._within(
+            chosen | opened | (self._nodes_of(ruined) > 0)
+        )
+        return self._freeing(point, ruined | (options & ~active))
 
     def commodities(self, point: Floats, size: int, rng: Generator) -> Bounds:
         """Reroute a few commodities that share a part of the network, anywhere."""

@@ -21,7 +21,9 @@ def rounded_up(compiled: Compiled, values: Floats, budget: Budget, stop: Callabl
     """Open all that the LP uses. That is feasible wherever an integer column only provides capacity."""
     matrix = compiled.matrix
     up = np.clip(np.ceil(values - _ZERO), matrix.lower, matrix.upper)
-    bounds = compiled.propagator.tightened(*(np.where(matrix.integer, up, b) for b in (matrix.lower, matrix.upper)))
+    bounds = compiled.propagator.tightened(
+        *(np.where(matrix.integer, up, b) for b in (matrix.lower, matrix.upper))
+    )
     return bounds and Subproblem(compiled, bounds, {}).solve(budget, stop).point
 
 
@@ -102,9 +104,13 @@ class Dive:
             before = len(self._raised)
             if (bounds := self._core()) is not None:
                 core = Subproblem(self._compiled, bounds, {})
-                point = self._descend(core, budget, stop) if len(core.columns) else core.solve(budget, stop).point
+                point = (
+                    self._descend(core, budget, stop) if len(core.columns) else core.solve(budget, stop).point
+                )
                 if point is not None:
                     return point
-            self._core_size = max(_LEAST_CORE, self._core_size * (_CORE_FACTOR if len(self._raised) == before else 1))
+            self._core_size = max(
+                _LEAST_CORE, self._core_size * (_CORE_FACTOR if len(self._raised) == before else 1)
+            )
             del self._raised[int(len(self._raised) * (1 - _RELEASED_SHARE) ** (1 + attempt // 2)) :]
         return None

@@ -4,6 +4,7 @@ After Fischetti and Lodi (2008), "Repairing MIP infeasibility through local bran
 """
 
 import copy
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -13,13 +14,15 @@ from scipy.sparse import csr_array, hstack
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
 from hubroute.decompose.neighbourhoods.adaptive import AdaptiveSearch
-from hubroute.decompose.neighbourhoods.choosing import Layout, Neighbourhoods
+from hubroute.decompose.neighbourhoods.choosing import Neighbourhoods
+from hubroute.decompose.neighbourhoods.layout import Layout
 from hubroute.decompose.neighbourhoods.subproblems import Compiled
 from hubroute.models.solvers.matrix import TOLERANCE
 from hubroute.models.solvers.sparse import Rows
 
 # Against a row that is broken by its largest coefficient, the dearest decision costs this much.
 _COST_WEIGHT = 0.05
+_PATIENCE = 20
 
 
 def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
@@ -31,7 +34,9 @@ def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
     missing = np.clip(activity, rows.lower, rows.upper) - activity
     broken = np.flatnonzero(np.abs(missing) > TOLERANCE / 2)
     scale = np.maximum(abs(entries[broken]).max(axis=1).toarray().ravel(), TOLERANCE)
-    slack = csr_array((np.sign(missing[broken]) * scale, (broken, np.arange(len(broken)))), (len(rows), len(broken)))
+    slack = csr_array(
+        (np.sign(missing[broken]) * scale, (broken, np.arange(len(broken)))), (len(rows), len(broken))
+    )
     elastic, none = copy.copy(matrix), np.zeros(len(broken))
     elastic.rows = Rows.from_sparse(hstack([entries, slack], format="csr"), rows.lower, rows.upper)
     dearest = np.abs(matrix.cost * np.maximum(1.0, np.abs(point))).max() or 1.0
@@ -51,20 +56,31 @@ def repaired(
     budget: Budget,
     stop: Callable[[], bool],
     rng: np.random.Generator,
-    repeatable: bool = False,
+    steps: int | None = None,
 ) -> Floats | None:
-    """Search until no row is broken. ``point`` must be whole where it should, and within its bounds."""
-    width = compiled.width
-    while not (compiled.admits(point) or budget.expired or stop()):
+    """Search until no row is broken. ``point`` must be whole where it should, and within its bounds.
+
+    With a number of ``steps``, nothing depends on the clock.
+    """
+    width, left = compiled.width, steps or math.inf
+    while left and not (compiled.admits(point) or budget.expired or stop()):
         elastic, extended = _elastic(compiled, point)
-        added = np.zeros(elastic.width - width)
+        if not len(added := np.zeros(elastic.width - width)):
+            return None
         family = np.r_[layout.family, np.full(len(added), -1)]
-        around = Neighbourhoods(elastic, Layout(family, layout.nodes, None), extended, np.r_[appeal, added])
+        around = Neighbourhoods(
+            elastic, Layout(family, np.full((len(family), 1), -1), None), extended, np.r_[appeal, added]
+        )
         kinds = {f"{n} options": partial(around.around_slack, first=width, options=n) for n in (8, 30)}
-        search = AdaptiveSearch(elastic, kinds, extended, repeatable=repeatable, options={"mip_abs_gap": 0.01})
-        while search.point[width:].sum() > TOLERANCE / 10 and not (budget.expired or stop()):
+        search = AdaptiveSearch(
+            elastic, kinds, extended, repeatable=steps is not None, options={"mip_abs_gap": 0.01}
+        )
+        while left and search.failures < _PATIENCE and not (budget.expired or stop()):
             search.step(budget, stop, rng)
-            if __debug__ and DEBUG: print('%.1f'%budget.elapsed, '%.2f'%search.point[width:].sum(), [(round(a.size)) for a in search.arms.values()],end='; ')
+            left -= 1
+            if search.point[width:].sum() <= TOLERANCE / 10:
+                break
+        if search.point is extended:
+            return None
         point = search.point[:width]
     return point if compiled.admits(point) else None
-DEBUG=False

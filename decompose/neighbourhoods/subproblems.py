@@ -55,7 +55,9 @@ class Compiled:
         """Whether a point whose integer columns are whole is a solution."""
         matrix = self.matrix
         inside = (point >= matrix.lower - TOLERANCE).all() and (point <= matrix.upper + TOLERANCE).all()
-        return bool(inside and (matrix.rows.violations(point) <= TOLERANCE).all() and not self.separate(point))
+        return bool(
+            inside and (matrix.rows.violations(point) <= TOLERANCE).all() and not self.separate(point)
+        )
 
 
 class Solved(NamedTuple):
@@ -109,8 +111,10 @@ class Subproblem:
         integers = self._all[self.integer]
         solver.changeColsIntegrality(len(integers), integers, np.ones_like(integers, np.uint8))
         found: list[Floats] = []
-        solver.cbMipImprovingSolution.subscribe(lambda event: found.append(np.array(event.data_out.mip_solution)))
-        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop()))
+        solver.cbMipImprovingSolution.subscribe(
+            lambda event: found.append(np.array(event.data_out.mip_solution))
+        )
+        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.expired or stop()))
         while True:
             if (known := start if best is None else best) is not None:
                 solver.setSolution(len(self._all), self._all, known[self.columns])

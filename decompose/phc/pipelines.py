@@ -5,7 +5,6 @@ from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.exact import mip
 from hubroute.decompose.phc.covering import MOST_NODES, bisect_on_cover
 from hubroute.heuristics.phc.search import search
-from hubroute.heuristics.phc.starts import greedy
 from hubroute.instances.phc import Instance
 
 _RADIUS_MODEL_NODES = 25
@@ -21,11 +20,3 @@ def bound(instance: Instance, run: Run) -> None:
 
 def auto(instance: Instance, run: Run) -> None:
     search_then_bound(instance, run, search, bound, first_seconds=0.05 + 2e-5 * instance.size**2)
-
-
-def matheuristic(instance: Instance, run: Run) -> None:
-    """Warm-start the radius model with the greedy construction."""
-    with run.stage("greedy"):
-        if start := greedy(instance, run):
-            run.offer(start)
-    mip(instance, run)

@@ -2,16 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from hubroute.core import InputError
+from hubroute.core import Budget, InputError
 from hubroute.core.arrays import Floats
 from hubroute.models.solvers.job import Job, show_log, unknown_option
+from hubroute.models.solvers.matrix import Matrix
 from hubroute.models.solvers.resolving import Answer, Ending, solve_and_separate
 from hubroute.models.solvers.sparse import Rows
+
+#: From this size, the interior point and first-order methods mostly beat the simplex method by far.
+LARGE_LP_NONZEROS = 40_000
+# If the interior point method has not finished in this share of the time, a first-order method gives a bound.
+_INTERIOR_SHARE = 0.8
+# Without a clock, the first-order method ends after visiting so many nonzeros.
+_FIRST_ORDER_WORK = 1e9
 
 Status = highspy.HighsModelStatus
 _ENDINGS: dict[Any, Ending] = {
@@ -72,6 +80,40 @@ def run(highs: highspy.Highs) -> Any:
     return Status.kSolveError if failed else highs.getModelStatus()
 
 
+def _load(highs: highspy.Highs, matrix: Matrix) -> None:
+    columns = np.arange(len(matrix.cost), dtype=np.int32)
+    require_accepted(highs.addVars(len(columns), matrix.lower, matrix.upper))
+    require_accepted(highs.changeColsCost(len(columns), columns, matrix.cost))
+    require_accepted(highs.changeObjectiveOffset(matrix.offset))
+    add_rows(highs, matrix.rows)
+
+
+class Estimate(NamedTuple):
+    """Nearly optimal and nearly feasible values of an LP. Only ``dual_bound`` makes a bound of them."""
+
+    values: Floats
+    duals: Floats
+    finished: bool
+
+
+def estimate_lp(
+    matrix: Matrix, budget: Budget, stop: Callable[[], bool], *, capped: bool = False
+) -> Estimate | None:
+    """Solve a relaxation, a large one by primal-dual hybrid gradient steps, whose duals are soon good."""
+    options: dict[str, Any] = {"presolve": "off", "time_limit": budget.remaining}
+    if (nonzeros := len(matrix.rows.values)) > LARGE_LP_NONZEROS / 2:
+        options |= {"solver": "hipdlp", "kkt_tolerance": 1e-4}
+        options |= {"pdlp_iteration_limit": 200 + int(_FIRST_ORDER_WORK / nonzeros)} if capped else {}
+    _load(highs := new_highs(options), matrix)
+    for event in (highs.cbSimplexInterrupt, highs.cbPdlpInterrupt):
+        event.subscribe(lambda event: event.interrupt(stop()))
+    status, solution = run(highs), highs.getSolution()
+    values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    if not (solution.dual_valid and np.isfinite(values).all()):
+        return None
+    return Estimate(np.clip(values, matrix.lower, matrix.upper), duals, status == Status.kOptimal)
+
+
 class _Highs:
     def __init__(self, job: Job) -> None:
         self._job, matrix = job, job.matrix
@@ -81,11 +123,8 @@ class _Highs:
         if job.log:
             set_option(highs, "output_flag", True)
             highs.cbLogging.subscribe(job.guarded(lambda event: show_log(event.message)))
-        columns = np.arange(len(matrix.cost), dtype=np.int32)
-        require_accepted(highs.addVars(len(columns), matrix.lower, matrix.upper))
-        require_accepted(highs.changeColsCost(len(columns), columns, matrix.cost))
-        require_accepted(highs.changeObjectiveOffset(matrix.offset))
-        self.add_rows(matrix.rows)
+        _load(highs, matrix)
+        self._cold = True
 
     def add_rows(self, rows: Rows) -> None:
         add_rows(self._highs, rows)
@@ -93,9 +132,9 @@ class _Highs:
     def _poll(self, event: Any) -> None:
         event.interrupt(self._job.should_stop())
 
-    def _run(self, clock_start: float) -> Ending | None:
+    def _run(self, clock_start: float, share: float = 1.0) -> Ending | None:
         highs, job, statuses = self._highs, self._job, []
-        set_option(highs, "time_limit", clock_start + min(job.budget.remaining, self._most_seconds))
+        set_option(highs, "time_limit", clock_start + min(share * job.budget.remaining, self._most_seconds))
         job.watch(lambda: statuses.append(run(highs)))
         if statuses[0] not in _ENDINGS:
             job.failure = f"HiGHS ended with the status {highs.modelStatusToString(statuses[0])!r}"
@@ -104,11 +143,28 @@ class _Highs:
     def _point(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
 
+    def _bound_unfinished(self) -> None:
+        from hubroute.models.solvers.dual_bound import dual_bound
+
+        job = self._job
+        if estimate := estimate_lp(job.matrix, job.budget.part(0.8), job.should_stop):
+            job.bounded(dual_bound(job.matrix, estimate.duals, estimate.values).value)
+
     def solve_lp(self) -> Answer:
-        self._highs.cbSimplexInterrupt.subscribe(self._poll)
+        highs, job = self._highs, self._job
+        # Crossover leaves a basis, from which the simplex method takes further rows.
+        large = self._cold and len(job.matrix.rows.values) > LARGE_LP_NONZEROS
+        self._cold, method = False, job.options.get("solver")
+        set_option(highs, "solver", method or ("ipm" if large else "choose"))
+        for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            event.subscribe(self._poll)
         # An LP's time limit counts the earlier solves too.
-        ending = self._run(self._highs.getRunTime()) or "stopped"
-        self._highs.cbSimplexInterrupt.clear()
+        ending = self._run(highs.getRunTime(), _INTERIOR_SHARE if large else 1.0) or "stopped"
+        highs.cbSimplexInterrupt.clear()
+        highs.cbIpmInterrupt.clear()
+        set_option(highs, "solver", method or "choose")
+        if large and ending == "stopped" and not job.should_stop():
+            self._bound_unfinished()
         solution = self._highs.getSolution()
         valid = ending == "optimal" and solution.dual_valid
         self._job.duals = (np.array(solution.row_dual), np.array(solution.col_dual)) if valid else None

@@ -86,7 +86,8 @@ def _gap_closed(job: Job) -> bool:
     return job.bound == ceiling or ceiling - job.bound <= allowed < math.inf
 
 
-def _outcome(job: Job) -> Outcome:
+def outcome_of(job: Job) -> Outcome:
+    """Sum up a job, and leave its best solution in the model's variables."""
     # "Optimal" needs the bound to show it, and not only the solver's word.
     job.finished &= _gap_closed(job)
     if job.unbounded:
@@ -140,6 +141,23 @@ def new_job(
         cuts=_separator(model, matrix, blocks, "cuts", cuts),
         **settings,
     )
+
+
+def report_to(
+    job: Job,
+    model: ConcreteModel,
+    on_solution: Callable[[ConcreteModel], object] | None,
+    on_bound: Callable[[float], object] | None,
+) -> None:
+    """Have a job announce its findings in the model's own variables and units."""
+
+    def announce(point: Floats) -> None:
+        job.matrix.store(point)
+        if on_solution:
+            on_solution(model)
+
+    job.on_solution = announce if on_solution else None
+    job.on_bound = (lambda bound: on_bound(bound / job.matrix.sign)) if on_bound else None
 
 
 def solve_model(
@@ -203,19 +221,12 @@ def solve_model(
         except StoppedError:
             return Outcome("unknown", None, None, solver, budget.elapsed)
         matrix = job.matrix
-
-        def announce(point: Floats) -> None:
-            matrix.store(point)
-            if on_solution:
-                on_solution(model)
-
         job.gap = gap if gap > SOLVER_GAP else min(gap, fitting_gap(matrix, SOLVER_GAP))
         job.cutoff = math.inf if cutoff is None else matrix.sign * cutoff
-        job.on_solution = announce if on_solution else None
-        job.on_bound = (lambda bound: on_bound(bound / matrix.sign)) if on_bound else None
+        report_to(job, model, on_solution, on_bound)
         with suppress(StoppedError):
             if warm_start:
                 prepare_start(job, matrix.point())
             carry_out(job)
         fill_suffixes(model, job)
-        return _outcome(job)
+        return outcome_of(job)

@@ -29,7 +29,8 @@ PROBLEM = Problem(
         "auto": "hubroute.decompose.hlp.pipelines:auto",
         "search": "hubroute.heuristics.hlp.search:search",
         "mip": "hubroute.decompose.exact:mip",
+        "matheuristic": "hubroute.decompose.neighbourhoods.methods:matheuristic",
     },
-    with_costs=("auto", "search"),
+    with_costs=("auto", "search", "matheuristic"),
     starts={"greedy": "hubroute.heuristics.hlp.search:greedy"},
 )

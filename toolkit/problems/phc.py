@@ -20,7 +20,7 @@ PROBLEM = Problem(
         "auto": "hubroute.decompose.phc.pipelines:auto",
         "search": "hubroute.heuristics.phc.search:search",
         "mip": "hubroute.decompose.exact:mip",
-        "matheuristic": "hubroute.decompose.phc.pipelines:matheuristic",
+        "matheuristic": "hubroute.decompose.neighbourhoods.methods:matheuristic",
     },
     starts={"greedy": "hubroute.heuristics.phc.starts:greedy"},
 )

@@ -1,7 +1,7 @@
 """Single-source capacitated facility location: each customer is served from one open site."""
 
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -66,7 +66,7 @@ def model(instance: Instance) -> pyo.ConcreteModel:
     m.only_if_open = pyo.Constraint(customers, sites, rule=lambda m, i, k: m.serve[i, k] <= m.open[k])
 
     @m.Constraint(sites)
-    def capacity(m, k):
+    def capacity(m: pyo.ConcreteModel, k: int) -> Any:
         return sum(node[i].demand * m.serve[i, k] for i in customers) <= node[k].capacity * m.open[k]
 
     return m

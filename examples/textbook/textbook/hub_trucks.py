@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -31,7 +31,9 @@ def check(instance: Instance, solution: Solution) -> hubroute.Verdict:
         return hubroute.Verdict(None, violations=("Every node must be allocated to a hub.",))
     spokes, between = 0.0, Counter()
     for flow in instance.flows:
-        i, j, k, n = (at[one] for one in (flow.origin, flow.destination, hub[flow.origin], hub[flow.destination]))
+        i, j, k, n = (
+            at[one] for one in (flow.origin, flow.destination, hub[flow.origin], hub[flow.destination])
+        )
         spokes += flow.volume * (d[i, k] + d[n, j])
         between[k, n] += flow.volume
     driven = sum(math.ceil(volume / instance.truck_capacity) * d[pair] for pair, volume in between.items())
@@ -58,19 +60,19 @@ def model(instance: Instance) -> pyo.ConcreteModel:
     m.one_hub = pyo.Constraint(nodes, rule=lambda m, i: sum(m.allocate[i, k] for k in nodes) == 1)
 
     @m.Constraint(nodes, nodes)
-    def only_to_hubs(m, i, k):
+    def only_to_hubs(m: pyo.ConcreteModel, i: int, k: int) -> Any:
         return m.allocate[i, k] <= m.allocate[k, k] if i != k else pyo.Constraint.Skip
 
     @m.Constraint(nodes, nodes)
-    def leaves_own_hub(m, i, k):
+    def leaves_own_hub(m: pyo.ConcreteModel, i: int, k: int) -> Any:
         return sum(m.haul[i, k, n] for n in nodes) == sent[i] * m.allocate[i, k]
 
     @m.Constraint(nodes, nodes)
-    def reaches_their_hubs(m, i, n):
+    def reaches_their_hubs(m: pyo.ConcreteModel, i: int, n: int) -> Any:
         return sum(m.haul[i, k, n] for k in nodes) == sum(volume[i, j] * m.allocate[j, n] for j in nodes)
 
     @m.Constraint(nodes, nodes)
-    def enough_trucks(m, k, n):
+    def enough_trucks(m: pyo.ConcreteModel, k: int, n: int) -> Any:
         return sum(m.haul[i, k, n] for i in nodes) <= instance.truck_capacity * m.trucks[k, n]
 
     return m

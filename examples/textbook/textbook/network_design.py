@@ -1,7 +1,7 @@
 """Multicommodity capacitated fixed-charge network design: build links, and route flows that may split."""
 
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -62,17 +62,19 @@ def model(instance: Instance) -> pyo.ConcreteModel:
     )
 
     @m.Constraint(range(instance.size), goods)
-    def balance(m, i, c):
-        supply = flows[c].volume * ((instance.ids[i] == flows[c].origin) - (instance.ids[i] == flows[c].destination))
+    def balance(m: pyo.ConcreteModel, i: int, c: int) -> Any:
+        supply = flows[c].volume * (
+            (instance.ids[i] == flows[c].origin) - (instance.ids[i] == flows[c].destination)
+        )
         leaving = sum(m.ship[i, j, c] for j in np.flatnonzero(roads[i]).tolist())
         return leaving - sum(m.ship[j, i, c] for j in np.flatnonzero(roads[:, i]).tolist()) == supply
 
     @m.Constraint(arcs)
-    def capacity(m, i, j):
+    def capacity(m: pyo.ConcreteModel, i: int, j: int) -> Any:
         return sum(m.ship[i, j, c] for c in goods) <= instance.link_capacity * m.build[i, j]
 
     @m.Constraint(arcs, goods)
-    def only_if_built(m, i, j, c):
+    def only_if_built(m: pyo.ConcreteModel, i: int, j: int, c: int) -> Any:
         return m.ship[i, j, c] <= flows[c].volume * m.build[i, j]
 
     return m
@@ -98,7 +100,7 @@ def generate(nodes: int, seed: int = 0) -> Instance:
         nodes=[{"id": i, "x": x, "y": y} for i, (x, y) in enumerate(places.tolist(), 1)],
         distance=np.where(near | near.T, d, np.inf),
         flows=[{"from": a, "to": b, "volume": int(rng.integers(5, 26))} for a, b in ends],
-        link_capacity=4 * nodes,
+        link_capacity=max(60, 4 * nodes),
         link_cost=200,
     )
 

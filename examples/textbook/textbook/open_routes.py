@@ -1,7 +1,7 @@
 """Open location-routing: vehicles leave from open depots, and end at their last customer."""
 
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -56,13 +56,15 @@ def model(instance: Instance) -> pyo.ConcreteModel:
     m.carry = pyo.Var(arcs, domain=pyo.NonNegativeReals)
     m.cost = pyo.Objective(
         expr=sum(node[k].fixed_cost * m.open[k] for k in depots)
-        + sum((instance.matrix[i, j] + instance.vehicle_cost * (i in depots)) * m.drive[i, j] for i, j in arcs)
+        + sum(
+            (instance.matrix[i, j] + instance.vehicle_cost * (i in depots)) * m.drive[i, j] for i, j in arcs
+        )
     )
 
-    def leaving(x, i):
+    def leaving(x: pyo.Var, i: int) -> Any:
         return sum(x[i, j] for j in customers if j != i)
 
-    def entering(x, j):
+    def entering(x: pyo.Var, j: int) -> Any:
         return sum(x[i, j] for i in everyone if i != j)
 
     m.entered_once = pyo.Constraint(customers, rule=lambda m, j: entering(m.drive, j) == 1)
@@ -70,15 +72,15 @@ def model(instance: Instance) -> pyo.ConcreteModel:
     m.only_if_open = pyo.Constraint(depots, customers, rule=lambda m, k, j: m.drive[k, j] <= m.open[k])
 
     @m.Constraint(customers)
-    def delivered(m, j):
+    def delivered(m: pyo.ConcreteModel, j: int) -> Any:
         return entering(m.carry, j) - leaving(m.carry, j) == node[j].demand
 
     @m.Constraint(arcs)
-    def vehicle_capacity(m, i, j):
+    def vehicle_capacity(m: pyo.ConcreteModel, i: int, j: int) -> Any:
         return m.carry[i, j] <= (room - node[i].demand) * m.drive[i, j]
 
     @m.Constraint(depots)
-    def depot_capacity(m, k):
+    def depot_capacity(m: pyo.ConcreteModel, k: int) -> Any:
         return leaving(m.carry, k) <= node[k].capacity * m.open[k]
 
     return m

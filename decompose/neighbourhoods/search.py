@@ -1,0 +1,189 @@
+"""One model's search from start to end: its LP, a first solution, and the adaptive search."""
+
+import copy
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from hubroute.core import Budget
+from hubroute.core.arrays import Floats
+from hubroute.decompose.neighbourhoods.adaptive import AdaptiveSearch
+from hubroute.decompose.neighbourhoods.choosing import Neighbourhoods, appeal_of, resting
+from hubroute.decompose.neighbourhoods.diving import Dive, rounded_up
+from hubroute.decompose.neighbourhoods.layout import Layout
+from hubroute.decompose.neighbourhoods.repair import repaired
+from hubroute.decompose.neighbourhoods.subproblems import Compiled
+from hubroute.models.solvers.dual_bound import DualBound, dual_bound
+from hubroute.models.solvers.execution import carry_out
+from hubroute.models.solvers.highs import estimate_lp
+from hubroute.models.solvers.job import Job
+from hubroute.models.solvers.matrix import StoppedError
+
+# Shares of the time that is left.
+_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.08, 0.6, 0.04
+_LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 3, 400
+#: After so many subproblems without an improvement, the search has stalled.
+STALL = 25
+
+
+class ModelSearch:
+    """Reports its solutions and bounds to a ``job``, and starts from the job's best solution if it has one.
+
+    If it is ``repeatable``, nothing depends on the clock until the job's time is up.
+    """
+
+    def __init__(self, job: Job, layout: Layout, *, repeatable: bool = False) -> None:
+        self.job, self._layout, self._repeatable = job, layout, repeatable
+        self._compiled, self._streams = Compiled(job.matrix, job.lazy), count()
+        self._values = resting(self._compiled)
+        self._lp_bound: DualBound | None = None
+        self._appeal: Floats | None = None
+        self._search: AdaptiveSearch | None = None
+        self._quiet = Budget(0.0)
+        #: Whether the LP was solved within its share of the time.
+        self.lp_finished = False
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.job.seed, next(self._streams)])
+
+    def _share(self, share: float) -> Budget:
+        return self.job.budget.part(1.0 if self._repeatable else share)
+
+    def _stop(self) -> bool:
+        return self.job.finished or self.job.should_stop()
+
+    def _with_lazy_rows(self) -> Any:
+        matrix = copy.copy(self.job.matrix)
+        matrix.rows = matrix.rows.joined(self._compiled.lazy_rows)
+        return matrix
+
+    def _relax(self) -> Floats:
+        """Solve the LP roughly, for a bound and for the appeal of each column."""
+        job, budget = self.job, self._share(_LP_SHARE)
+        for _ in range(_LP_ROUNDS):
+            matrix = self._with_lazy_rows()
+            if (estimate := estimate_lp(matrix, budget, self._stop, capped=self._repeatable)) is None:
+                break
+            bound = dual_bound(matrix, estimate.duals, estimate.values)
+            if self._lp_bound is None or bound.value >= self._lp_bound.value or estimate.finished:
+                self._values, self._lp_bound, self.lp_finished = estimate.values, bound, estimate.finished
+            job.bounded(bound.value)
+            if budget.expired or not self._compiled.separate(estimate.values):
+                break
+        reduced_costs = self._lp_bound.reduced_costs if self._lp_bound else job.matrix.cost
+        return appeal_of(self._compiled, self._layout.family, self._values, reduced_costs)
+
+    def _first_solution(self, appeal: Floats, budget: Budget) -> Floats | None:
+        compiled, matrix, stop = self._compiled, self.job.matrix, lambda: self._stop() or budget.expired
+        dive = Dive(compiled, self._values, appeal, self._rng())
+        if (point := rounded_up(compiled, self._values, self._share(_DIVE_SHARE), stop)) is None:
+            point = dive.solution(self._share(_DIVE_SHARE), stop, _DIVES)
+        if point is None:
+            whole = np.where(matrix.integer, np.floor(dive.values + 1e-3), dive.values)
+            steps = _REPAIR_STEPS if self._repeatable else None
+            nearly = np.clip(whole, matrix.lower, matrix.upper)
+            point = repaired(
+                compiled, self._layout, nearly, appeal, self._share(_REPAIR_SHARE), stop, self._rng(), steps
+            )
+        return point
+
+    def begin(self, budget: Budget) -> bool:
+        """Solve the LP, once, and look for a first solution. Return whether there is one."""
+        job = self.job
+        if self._appeal is None:
+            self._appeal = self._relax()
+        if job.best is None and (point := self._first_solution(self._appeal, budget)) is not None:
+            with self._compiled.lock:
+                job.found(point)
+        if job.best is not None and self._search is None:
+            kinds = Neighbourhoods(self._compiled, self._layout, self._values, self._appeal).available()
+            self._search = AdaptiveSearch(self._compiled, kinds, job.best, repeatable=self._repeatable)
+        return job.best is not None
+
+    def _report(self, search: AdaptiveSearch) -> None:
+        """Hand on the incumbent. Reading a large model's solution is slow, so a pause follows."""
+        with self._compiled.lock:
+            watch = Budget()
+            if search.objective < self.job.objective:
+                self.job.found(search.point)
+                self._quiet = Budget(0.0 if self._repeatable else watch.elapsed / _REPORT_SHARE)
+            self.job.finished |= self.job.objective - self.job.bound <= self.job.gap * abs(self.job.objective)
+
+    @property
+    def stalled(self) -> bool:
+        return self._search is not None and self._search.failures >= STALL
+
+    def improve(
+        self, budget: Budget, *, steps: int | None = None, workers: int = 1, until_stalled: bool = False
+    ) -> int:
+        """Solve subproblems until the budget ends, or ``steps`` of them. Return how many were solved."""
+        job, search, made = self.job, self._search, count(1)
+        if search is None:
+            return 0
+        if until_stalled:
+            search.failures = 0
+
+        def work(rng: np.random.Generator) -> int:
+            own = 0
+            while not (self._stop() or budget.expired or (until_stalled and self.stalled)):
+                if next(made) > (steps or math.inf):
+                    break
+                if job.best is not None and job.objective < search.objective:
+                    search.take(job.best)
+                search.step(budget, self._stop, rng)
+                own += 1
+                if self._quiet.expired:
+                    self._report(search)
+            return own
+
+        with ThreadPoolExecutor(workers) as pool:
+            others = [pool.submit(work, self._rng()) for _ in range(0 if self._repeatable else workers - 1)]
+            try:
+                return work(self._rng()) + sum(other.result() for other in others)
+            except BaseException:
+                job.budget.cancel()
+                raise
+            finally:
+                self._report(search)
+
+    def hand_to_solver(self, budget: Budget, stop: Callable[[], bool] = lambda: False) -> Job:
+        """Give the job's solver the whole model and the incumbent, less what the reduced costs rule out."""
+        job, matrix = self.job, self._with_lazy_rows()
+        if (best := job.best) is not None and self._lp_bound is not None:
+            lower, upper = self._lp_bound.ranges(matrix, matrix.objective(best))
+            matrix.lower, matrix.upper = np.minimum(lower, best), np.maximum(upper, best)
+
+        def locked(function: Any) -> Any:
+            def call(point: Floats) -> Any:
+                with self._compiled.lock:
+                    return function(point)
+
+            return function and call
+
+        own = replace(job, matrix=matrix, budget=budget, stop=lambda: job.stop() or stop(), start=best)
+        own.lazy, own.cuts, own.on_solution, own.on_bound = (
+            locked(job.lazy),
+            locked(job.cuts),
+            locked(job.found),
+            job.bounded,
+        )
+        try:
+            carry_out(own)
+        except StoppedError:
+            return own
+        job.bounded(own.bound)
+        job.finished, job.unbounded, job.failure = job.finished or own.finished, own.unbounded, own.failure
+        return own
+
+    def statistics(self) -> dict[str, Any]:
+        """Return each neighbourhood's record."""
+        arms = self._search.arms if self._search else {}
+        return {
+            name: {"subproblems": arm.calls, "improvements": arm.improvements, "size": round(arm.size)}
+            for name, arm in arms.items()
+        }
