@@ -52,6 +52,8 @@ class AdaptiveSearch:
         self.point, self.objective = point, compiled.matrix.objective(point)
         #: Subproblems since the last improvement.
         self.failures = 0
+        #: The work in all, and since then.
+        self.work = self.idle_work = 0.0
         self._seconds, self._lock = _FIRST_SECONDS, threading.Lock()
         self._largest = max(_FIRST_SIZE, float(compiled.matrix.integer.sum()))
 
@@ -68,7 +70,7 @@ class AdaptiveSearch:
         """Make a solution the incumbent if it is better."""
         with self._lock:
             if better := (objective := self._compiled.matrix.objective(point)) < self.objective:
-                self.point, self.objective, self.failures = point, objective, 0
+                self.point, self.objective, self.failures, self.idle_work = point, objective, 0, 0.0
         return better
 
     def step(self, budget: Budget, stop: Callable[[], bool], rng: np.random.Generator) -> bool:
@@ -106,5 +108,6 @@ class AdaptiveSearch:
             arm.recent_gain, arm.recent_work = arm.recent_gain + gain, _MEMORY * arm.recent_work + work
             arm.work = work if arm.calls == 1 else (arm.work + work) / 2
             self.failures += gain <= 0
+            self.work, self.idle_work = self.work + work, self.idle_work + work * (gain <= 0)
             if gain <= 0 and self.failures % _PATIENCE == 0:
                 self._seconds *= _LONGER

@@ -174,7 +174,7 @@ def _search_and_solve(name: str, model: ConcreteModel, run: Run) -> None:
                 part.budget,
                 steps=run.iterations,
                 workers=part.workers,
-                until_stalled=first and run.iterations is None,
+                until_stalled=first,
             )
 
     def solve(_: BaseInstance, part: Run) -> None:

@@ -116,7 +116,11 @@ class ModelSearch:
 
     @property
     def stalled(self) -> bool:
-        return self._search is not None and self._search.failures >= STALL
+        """Whether many subproblems have failed, or a few that took as long as all before them."""
+        if (search := self._search) is None:
+            return False
+        idle = search.idle_work > search.work / 2 and search.failures >= STALL / 4
+        return idle or search.failures >= STALL
 
     def improve(
         self, budget: Budget, *, steps: int | None = None, workers: int = 1, until_stalled: bool = False
@@ -126,7 +130,7 @@ class ModelSearch:
         if search is None:
             return 0
         if until_stalled:
-            search.failures = 0
+            search.failures, search.idle_work = 0, 0.0
 
         def work(rng: np.random.Generator) -> int:
             own = 0

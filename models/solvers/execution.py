@@ -2,14 +2,21 @@
 
 import copy
 import math
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
 from hubroute.core import InputError
 from hubroute.core.arrays import Floats
+from hubroute.models.solvers import highs
 from hubroute.models.solvers.choosing import backend
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import TOLERANCE, Matrix
+
+_LATE_SHARE = 0.75
 
 
 def _side_job(job: Job, matrix: Matrix, share: float) -> Job:
@@ -35,12 +42,49 @@ def _settle_unbounded(job: Job) -> None:
     job.unbounded = True
 
 
+@contextmanager
+def _bound_in_reserve(job: Job) -> Iterator[None]:
+    """If a solver is still in its first LP late in its time, get a bound by a first-order method beside it."""
+    matrix, ended = job.matrix, threading.Event()
+
+    def estimate() -> None:
+        while job.budget.elapsed < _LATE_SHARE * job.budget.seconds and not ended.wait(0.05):
+            pass
+        priced = matrix.cost != 0
+        trivial = matrix.cost[priced] @ np.where(matrix.cost > 0, matrix.lower, matrix.upper)[priced]
+        if (
+            job.finished
+            or job.unbounded
+            or job.should_stop()
+            or job.bound > matrix.offset + trivial + TOLERANCE
+        ):
+            return
+        from hubroute.models.solvers.dual_bound import dual_bound
+
+        budget = job.budget.part(0.8)
+        if found := highs.estimate_lp(matrix, budget, lambda: job.finished or job.should_stop(), capped=True):
+            job.bounded(dual_bound(matrix, found.duals, found.values).value)
+
+    with ThreadPoolExecutor(1) as pool:
+        estimating = pool.submit(estimate)
+        try:
+            yield
+        except BaseException as error:
+            job.error = error
+            raise
+        finally:
+            ended.set()
+    estimating.result()
+
+
 def carry_out(job: Job) -> None:
     matrix = job.matrix
     if (matrix.lower > matrix.upper).any() or (matrix.rows.lower > matrix.rows.upper).any():
         job.exhausted()
     elif len(matrix.variables):
-        backend(job.solver)(job)
+        large = len(matrix.rows.values) > highs.LARGE_LP_NONZEROS
+        with _bound_in_reserve(job) if large else nullcontext():
+            backend(job.solver)(job)
         if job.unbounded:
             _settle_unbounded(job)
     else:

@@ -16,8 +16,6 @@ from hubroute.models.solvers.sparse import Rows
 
 #: From this size, the interior point and first-order methods mostly beat the simplex method by far.
 LARGE_LP_NONZEROS = 40_000
-# If the interior point method has not finished in this share of the time, a first-order method gives a bound.
-_INTERIOR_SHARE = 0.8
 # Without a clock, the first-order method ends after visiting so many nonzeros.
 _FIRST_ORDER_WORK = 1e9
 
@@ -132,9 +130,9 @@ class _Highs:
     def _poll(self, event: Any) -> None:
         event.interrupt(self._job.should_stop())
 
-    def _run(self, clock_start: float, share: float = 1.0) -> Ending | None:
+    def _run(self, clock_start: float) -> Ending | None:
         highs, job, statuses = self._highs, self._job, []
-        set_option(highs, "time_limit", clock_start + min(share * job.budget.remaining, self._most_seconds))
+        set_option(highs, "time_limit", clock_start + min(job.budget.remaining, self._most_seconds))
         job.watch(lambda: statuses.append(run(highs)))
         if statuses[0] not in _ENDINGS:
             job.failure = f"HiGHS ended with the status {highs.modelStatusToString(statuses[0])!r}"
@@ -142,13 +140,6 @@ class _Highs:
 
     def _point(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
-
-    def _bound_unfinished(self) -> None:
-        from hubroute.models.solvers.dual_bound import dual_bound
-
-        job = self._job
-        if estimate := estimate_lp(job.matrix, job.budget.part(0.8), job.should_stop):
-            job.bounded(dual_bound(job.matrix, estimate.duals, estimate.values).value)
 
     def solve_lp(self) -> Answer:
         highs, job = self._highs, self._job
@@ -159,12 +150,10 @@ class _Highs:
         for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             event.subscribe(self._poll)
         # An LP's time limit counts the earlier solves too.
-        ending = self._run(highs.getRunTime(), _INTERIOR_SHARE if large else 1.0) or "stopped"
+        ending = self._run(highs.getRunTime()) or "stopped"
         highs.cbSimplexInterrupt.clear()
         highs.cbIpmInterrupt.clear()
         set_option(highs, "solver", method or "choose")
-        if large and ending == "stopped" and not job.should_stop():
-            self._bound_unfinished()
         solution = self._highs.getSolution()
         valid = ending == "optimal" and solution.dual_valid
         self._job.duals = (np.array(solution.row_dual), np.array(solution.col_dual)) if valid else None
