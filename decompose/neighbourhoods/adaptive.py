@@ -55,7 +55,11 @@ class AdaptiveSearch:
         #: The work in all, and since then.
         self.work = self.idle_work = 0.0
         self._seconds, self._lock = _FIRST_SECONDS, threading.Lock()
-        self._largest = max(_FIRST_SIZE, float(compiled.matrix.integer.sum()))
+        self._largest = max(
+            _FIRST_SIZE,
+            4.0 * np.count_nonzero(point[compiled.matrix.integer]),
+            compiled.matrix.integer.sum() / 20,
+        )
 
     def _choose_arm(self, rng: np.random.Generator) -> Arm:
         """Share the work in proportion to the recent gain for each unit of it, and starve none."""
@@ -63,7 +67,9 @@ class AdaptiveSearch:
         if untried := [arm for arm in arms if not arm.recent_work]:
             return untried[0]
         rates = np.array([arm.recent_gain / arm.recent_work for arm in arms])
-        weights = (rates / (rates.max() or 1.0) + _LEAST_WEIGHT) / [arm.work for arm in arms]
+        # One that cannot grow any more has little left to give.
+        least = [_LEAST_WEIGHT * (0.1 if arm.size == self._largest else 1.0) for arm in arms]
+        weights = (rates / (rates.max() or 1.0) + least) / [arm.work for arm in arms]
         return arms[rng.choice(len(arms), p=weights / weights.sum())]
 
     def take(self, point: Floats) -> bool:
@@ -90,9 +96,10 @@ class AdaptiveSearch:
             both = self.point + (found - start)
             found = both if compiled.admits(both) else found
         improved = found is not None and self.take(found)
-        quick = finished and (self._repeatable or allowed.elapsed < allowed.seconds / 2)
-        self._learn(arm, gain, watch.elapsed, _GROWTH if quick else 1.0 if finished else _SHRINKING)
-        if not improved and subproblem.integer.sum() > self._largest / 2:
+        used = 0.25 if self._repeatable else allowed.elapsed / max(allowed.seconds, 1e-9)
+        resize = _GROWTH ** (3 if used < 0.1 else 1 if used < 0.5 else 0) if finished else _SHRINKING
+        self._learn(arm, gain, watch.elapsed, resize)
+        if not improved and subproblem.integer.sum() > compiled.matrix.integer.sum() / 2:
             # The model is so small that the solver may as well take all of it.
             self.failures += _PATIENCE // 2
         return improved

@@ -16,7 +16,7 @@ Generator = np.random.Generator
 Neighbourhood = Callable[[Floats, int, Generator], Bounds]
 
 _ZERO = 1e-6
-_WALK_STEPS = 8
+_WALK_STEPS = 6, 14
 
 
 def _highest(candidates: Ints, score: Floats, count: int) -> Ints:
@@ -121,12 +121,12 @@ class Neighbourhoods:
 
     def _relatedness(self, active: Bools, rng: Generator, seed: int | None = None) -> Floats:
         """Return how often a random walk from one column, through rows to likely columns, meets each."""
-        weight = (self._appeal + active) * rng.uniform(0.3, 1.0, len(active))
+        weight = (self._appeal + rng.choice([1, 5]) * active) * rng.uniform(0.3, 1.0, len(active))
         in_rows, degree = self._pattern @ weight + 1e-12, np.maximum(1, np.diff(self._pattern_t.indptr))
         here = np.zeros(len(active))
         here[self._seed(weight, rng) if seed is None else seed] = 1.0
         visits = here.copy()
-        for _ in range(_WALK_STEPS):
+        for _ in range(rng.integers(*_WALK_STEPS)):
             here = weight * (self._pattern_t @ (self._pattern @ (here / degree) / in_rows))
             visits += here
         return visits + 1e-12 * weight

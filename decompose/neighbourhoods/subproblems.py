@@ -24,8 +24,7 @@ _QUICK = {
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
+    "mip_find_analytic_centre": False,
 }
 
 

@@ -44,7 +44,7 @@ def _settle_unbounded(job: Job) -> None:
 
 @contextmanager
 def _bound_in_reserve(job: Job) -> Iterator[None]:
-    """If a solver is still in its first LP late in its time, get a bound by a first-order method beside it."""
+    """If a solver is still in its first LP late in its time, get a first-order bound beside it."""
     matrix, ended = job.matrix, threading.Event()
 
     def estimate() -> None:
