@@ -13,6 +13,7 @@ from hubroute.core.limits import MAX_NODES
 from hubroute.core.registry import find_problem, import_users, resolve
 from hubroute.core.validation import validate
 from hubroute.instances import BaseInstance
+from hubroute.instances.catalogue.geometry import reshaped
 
 Method = Callable[..., Any]
 
@@ -88,13 +89,18 @@ def validate_parameters(function: Method, given: Mapping[str, Any], owner: str) 
 
 
 def generate(problem: str, nodes: int, seed: int = 0, **options: Any) -> BaseInstance:
-    """Return a random instance. The same arguments give the same instance."""
+    """Return a random instance. The same arguments give the same instance.
+
+    Besides its generator's own ``options``, every problem takes a number of ``towns`` to cluster the nodes
+    in, and an ``asymmetry``: the largest share by which a road is shortened in one direction.
+    """
     generator = find_problem(problem).generate
     if not 2 <= nodes <= MAX_NODES:
         raise InputError(f"--nodes is {nodes:,}; give a number from 2 to {MAX_NODES:,}.")
     if seed < 0:
         raise InputError(f"--seed is {seed}; give a whole number from 0 up.")
-    instance: BaseInstance = generator(
-        nodes, seed, **validate_parameters(generator, options, f"the {problem} generator")
-    )
-    return instance
+    shared = parameter_defaults(reshaped).keys() - parameter_defaults(generator).keys()
+    shape = {key: options.pop(key) for key in shared & options.keys()}
+    owner = f"the {problem} generator"
+    instance = generator(nodes, seed, **validate_parameters(generator, options, owner))
+    return reshaped(instance, seed, **validate_parameters(reshaped, shape, owner))
