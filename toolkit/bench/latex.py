@@ -24,7 +24,7 @@ def _letter(letter: str) -> str:
         return _SIGNS[letter]
     if letter.isascii():
         return letter if letter.isprintable() else " "
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha():
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}" if accents and accents[0] in _ACCENTS else base
     # pdflatex would stop at a letter that its fonts lack.

@@ -110,7 +110,7 @@ class Differences:
         changes = dict.fromkeys(self.subjects[0].network.sites, "kept")
         changes |= dict.fromkeys(self.closed, "closed") | dict.fromkeys(self.opened, "opened")
         served = [list(made.assign.values()) for made in self._made]
-        return {
+        tables: dict[str, Table] = {
             "costs": [
                 {"part": part, "a": a, "b": b, "saving": a - b}
                 for part, (a, b) in (parts | {"total": self._costs}).items()
@@ -131,11 +131,10 @@ class Differences:
                 for letter, one in zip("AB", self.subjects, strict=True)
                 for breach in one.breaches
             ],
-        } | (
-            {"scenarios": scenario_summary.side_by_side(self.a, self.b)}
-            if "scenarios" in self.b.tables
-            else {}
-        )
+        }
+        if "scenarios" in self.b.tables:
+            tables["scenarios"] = scenario_summary.side_by_side(self.a, self.b)
+        return tables
 
     @property
     def summary(self) -> str:

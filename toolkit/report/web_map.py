@@ -103,7 +103,7 @@ def _node_facts(instance: BaseInstance, node: Node, role: str) -> list[str]:
         measure = column_of(instance, name).measure
         by_load = value if isinstance(value, dict) else {None: value}
         if measure not in (None, "share") and all(isinstance(one, int | float) for one in by_load.values()):
-            words = (in_words(instance, measure, one, load) for load, one in by_load.items())  # type: ignore[arg-type]
+            words = (in_words(instance, measure, one, load) for load, one in by_load.items())
             facts.append(f"{heading(name)}: {', '.join(words)}")
         elif isinstance(value, str | int | float) and name != "role":
             facts.append(f"{heading(name)}: {cell_text(value)}")

@@ -143,7 +143,7 @@ def _types(entries: Entries, size: int) -> list[Row]:
         raise InputError(f"VEHICLES is {stated}, but the vehicles' sections have {listed[0]} rows.")
     count = listed[0] if listed else 1
     columns = {_VEHICLE_FIELDS[key]: entries[key].table(count, 1).ravel().tolist() for key in keys}
-    vehicles = [
+    vehicles: list[Row] = [
         {field: column[k] for field, column in columns.items()} | {"customers": allowed}
         for k, allowed in enumerate(_allowed_customers(entries, count, size))
     ]
