@@ -10,7 +10,8 @@ from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.hndp.capacity import check_capacity
 from hubroute.decompose.hndp.initial import Clusters, run_chain
 from hubroute.decompose.hndp.layers.tree import branch_on_layers
-from hubroute.decompose.hndp.routes.tree import MOST_NODES, branch_and_cut
+from hubroute.decompose.hndp.routes.listing import list_routes
+from hubroute.decompose.hndp.routes.tree import branch_on_routes
 from hubroute.decompose.hndp.subproblems import activate_hubs
 from hubroute.decompose.isolation import isolated
 from hubroute.heuristics.hndp.paper.alns import Settings, Subproblems, alns
@@ -33,9 +34,8 @@ _FALLBACK_MOVES_PER_NODE = 200
 
 
 def _bound(instance: Instance, run: Run) -> None:
-    most_cycles = _MOST_SERVICES // len(instance.vehicles)
-    if instance.size <= MOST_NODES and (cycles := all_cycles(instance, most_cycles)):
-        branch_and_cut(instance, run, cycles)
+    if listing := list_routes(instance, run.budget):
+        branch_on_routes(instance, run, listing)
     elif len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS:
         branch_on_layers(instance, run)
     else:

@@ -90,7 +90,7 @@ def load_trips(m: ConcreteModel, instance: Instance, solution: Solution) -> None
             m.trips[vehicle, *arc].value += 1
 
 
-def _grown_sets(trips: Floats) -> Bools:
+def grown_sets(trips: Floats) -> Bools:
     """Grow a set from each node, always by the node that is most strongly tied to it."""
     ties, size = trips + trips.T, len(trips)
     inside, sets = np.eye(size, dtype=bool), []
@@ -111,7 +111,7 @@ def violated_cut_sets(m: ConcreteModel, instance: Instance) -> Iterator[Any]:
     sets = (
         all_sets(size)[: 2 ** (size - 1)]
         if few
-        else _grown_sets(np.tensordot(capacity / capacity.max(), trips, 1))
+        else grown_sets(np.tensordot(capacity / capacity.max(), trips, 1))
     )
     crossings, demand, found = np.array([_across(own, sets) for own in trips]), _demand(instance, sets), []
     for divisor in _divisors(instance):

@@ -42,7 +42,7 @@ def starved_sets(links: Floats, supply: Floats, needs: Floats, work: Floats, lis
     for node in range(size):
         count, covered[node] = 0, 0
         for other in range(size):
-            if links[node, other] > _NOTHING:
+            if links[node, other] > _NOTHING or links[other, node] > _NOTHING:
                 lists[node, count], count = other, count + 1
         lists[node, count] = -1
     while True:

@@ -1,1 +1,1 @@
-"""Branch, cut and price over all routes, for instances small enough to list them."""
+"""Branch, cut and price over all routes, for instances in which they are few enough to list."""

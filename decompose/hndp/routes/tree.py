@@ -1,180 +1,227 @@
-"""Branch-and-cut over all services of a small instance, with no flow variables.
+"""Branch, cut and price over listed services. The router decides whether a whole-numbered choice fits."""
 
-The LP chooses services under partition and cut-set rows. It takes an undecided hub to be open and free,
-and the tree decides on that hub once the LP relies on it. A whole-numbered choice then goes to the router.
-"""
-
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hubroute.core import Run
-from hubroute.core.arrays import Floats
+from hubroute.core.arrays import Floats, Ints
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
+from hubroute.decompose.hndp.layers.branching import regions_of
 from hubroute.decompose.hndp.offering import cost_ceiling, offer_network
-from hubroute.decompose.hndp.routes.columns import Columns, Count, Row, Traffic, columns_of, members
-from hubroute.decompose.hndp.routes.hub_sets import HubSets
-from hubroute.decompose.hndp.routes.master import Master
-from hubroute.decompose.hndp.routes.separation import Separator
-from hubroute.decompose.restricted_master import UnsolvedError
+from hubroute.decompose.hndp.routes.relaxation import Relaxation, SharedData
+from hubroute.decompose.hndp.routes.listing import Listing
+from hubroute.decompose.hndp.routes.separation import Point
+from hubroute.decompose.hndp.routes.services import masks_of, members_of
+from hubroute.decompose.master import LinearRow, PseudoCosts, choose_branch, linear_row, split
+from hubroute.decompose.master.branching import WHOLE
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
-from hubroute.instances.hndp.cycles import Cycles
-from hubroute.instances.hndp.design import Service
 
-#: The separation looks at every subset of the nodes.
-MOST_NODES = 15
-_WHOLE = 1e-3
-_CUT_ROUNDS = 30
-_WARM_COLUMNS = 60
+import os
+P=lambda k,v: type(v)(os.environ.get(k,v))
+_ROUNDS, _FIRST_ROUNDS = P('RND',3), 60
+_WARM_COLUMNS = P('WARM',150)
+_TRIALS, _TRIAL_ITERATIONS = P('TR',4), P('TI',30)
 _MOST_OPEN_BYTES = 500_000_000
 
 
 @dataclass(frozen=True)
-class _Node:
-    """Solutions that obey the ``decisions``, and need the hubs ``opened`` but none outside ``allowed``."""
+class Node:
+    """The networks that obey the ``decisions``, and use only ``allowed`` hubs and services still ``alive``."""
 
     bound: float
-    opened: int
     allowed: int
-    decisions: tuple[Count, ...]
-    cuts: tuple[Row, ...]
-    #: One bit for each column that may still be part of a better solution.
+    #: One bit for each service.
     alive: Any
-    warm: Any
+    decisions: tuple[LinearRow, ...] = ()
+    #: Where the LP starts: its cuts, columns and shortlist.
+    cuts: tuple[Any, ...] = ()
+    columns: Any = None
+    shortlist: Any = None
+    #: The branching that made the node: its key among the pseudo-costs, its value and its direction.
+    origin: tuple[Hashable, float, int] | None = None
 
-    def deciding(self, *decisions: Count) -> "_Node":
+    def deciding(self, *decisions: LinearRow) -> "Node":
         return replace(self, decisions=self.decisions + decisions)
 
 
-class _Worker:
-    def __init__(self, run: Run, tree: Tree[_Node], columns: Columns, hub_sets: HubSets) -> None:
-        self._instance: Instance = run.instance
-        self._run, self._tree, self._columns, self._hub_sets = run, tree, columns, hub_sets
-        self._traffic, self._router = Traffic(self._instance), Router(self._instance)
-        self._separator = Separator(self._instance, columns, self._traffic)
+class _Candidates(NamedTuple):
+    """Counts that are whole in every network. ``row`` makes the row of one from its key."""
 
-    def __call__(self, node: _Node) -> list[_Node]:
+    values: Floats
+    keys: Sequence[Any]
+
+
+def _at_least(row: LinearRow, count: int) -> LinearRow:
+    return split(row, count - 0.5)[1]
+
+
+def _at_most(row: LinearRow, count: int) -> LinearRow:
+    return split(row, count + 0.5)[0]
+
+
+class Worker:
+    """Processes nodes on one thread."""
+
+    def __init__(self, shared: SharedData, pseudo_costs: PseudoCosts, run: Run, tree: Tree[Node]) -> None:
+        self._shared, self._pseudo_costs, self._run, self._tree = shared, pseudo_costs, run, tree
+        self._router, self._ceiling = Router(shared.instance), cost_ceiling(shared.instance)
+        self._regions = np.array([sum(1 << k for k in region) for region in regions_of(shared.instance)])
+
+    def __call__(self, node: Node) -> list[Node]:
         try:
             return self._children(node)
         except UnsolvedError:
+            if P("DBG",0): raise
             self._run.notice("An LP of the branch-and-cut could not be solved, so the bound is a weaker one.")
             self._tree.abandon()
             return []
 
-    def _relax(self, node: _Node) -> tuple[_Node, Columns, Floats] | None:
-        """Solve a node's LP with cuts. Return the node with what was learnt, and the LP's solution."""
-        columns = self._columns.part(np.flatnonzero(np.unpackbits(node.alive)))
-        paid, cheapest = float(self._hub_sets.cost[node.opened]), columns.cost.min(initial=math.inf)
+    def relax(self, node: Node, enough: float) -> Relaxation:
+        alive = np.flatnonzero(np.unpackbits(node.alive))
+        lp = Relaxation(self._shared, alive, node.allowed, enough, self._run.budget)
+        lp.master.add_rows([*node.decisions, *node.cuts])
+        if node.columns is not None:
+            lp.shortlist = node.shortlist.astype(np.int64)
+            lp.add_columns(node.columns.totals, node.columns.data.reshape(-1, 3))
+        return lp
+
+    def _children(self, node: Node) -> list[Node]:
         # Well inside the run's tolerance, so that a proof's bound is its cost.
-        enough = min(self._run.objective - self._run.tolerance / 100, cost_ceiling(self._instance)) - paid
-        if enough <= 0:
-            return None
-        most_routes = min(self._instance.fleet.available.sum(), enough / cheapest if cheapest else math.inf)
-        master = Master(columns, node.allowed, self._traffic, enough, most_routes, self._run.budget)
-        master.enter(np.flatnonzero(np.isin(columns.number, node.warm)))
-        rows: list[Row] = [*node.decisions, *node.cuts]
-        for _ in range(_CUT_ROUNDS):
-            master.add_rows(rows)
-            if not master.solve():
-                return None
-            self._tree.improve(paid + master.bound)
-            used, counts = master.solution()
-            if master.full or not (rows := self._separator.violated(used, counts, node.allowed)):
-                break
-        room, first_cut, reduced = enough - master.bound, len(node.decisions), master.reduced_costs
-        alive = np.zeros(len(self._columns.cost), dtype=bool)
-        alive[columns.number[reduced < room]] = True
-        affordable = (
-            k for k in members(node.allowed) if self._hub_sets.cost[node.opened | 1 << k] - paid < room
-        )
-        learnt = replace(
-            node,
-            bound=max(node.bound, paid + master.bound),
-            allowed=sum(1 << k for k in affordable),
-            cuts=tuple(itertools.compress(master.rows[first_cut:], master.duals[first_cut:] > 0)),
-            alive=np.packbits(alive),
-            warm=columns.number[np.argsort(reduced, kind="stable")[:_WARM_COLUMNS]],
-        )
-        return learnt, used, counts
-
-    def _children(self, node: _Node) -> list[_Node]:
-        if not (relaxed := self._relax(node)):
+        enough = min(self._run.objective - self._run.tolerance / 100, self._ceiling)
+        lp = self.relax(node, enough)
+        bound = lp.solve(self._tree.improve, _FIRST_ROUNDS if node.columns is None else _ROUNDS)
+        if node.origin:
+            self._pseudo_costs.record(*node.origin, max(0.0, min(bound, enough) - node.bound))
+        if bound >= enough:
             return []
-        learnt, used, counts = relaxed
-        if learnt.allowed != node.allowed:
-            return [learnt]
-        whole = np.abs(counts - np.round(counts)).max(initial=0.0) < _WHOLE
-        if node.allowed != node.opened and self._separator.violated(used, counts, node.opened):
-            return self._by_hub(learnt, used, counts)
-        if not whole:
-            return self._by_count(learnt, used, counts)
-        used, counts = used.part(np.flatnonzero(counts > 0.5)), np.round(counts[counts > 0.5])
-        services = [used.service(c) for c, count in enumerate(counts) for _ in range(int(count))]
-        if self._offer(services, node.opened):
-            return self._all_but(learnt, used, counts)[:-1]
-        if node.allowed != node.opened and self._offer(services, node.allowed):
-            return self._by_hub(learnt, used, counts)
-        return self._all_but(learnt, used, counts)
+        point, node = lp.point(), self._tightened(node, lp, max(bound, node.bound))
+        if (point.used > WHOLE)[~members_of(node.allowed, len(point.used))].any():
+            return [node]
+        for level, (values, keys) in enumerate(self._candidates(point)):
+            best = choose_branch(
+                lp.master,
+                values,
+                lambda c, keys=keys: self._row(*keys[c]),
+                enough - bound,
+                trials=_TRIALS,
+                iterations=_TRIAL_ITERATIONS,
+                pseudo_costs=self._pseudo_costs,
+                keys=keys,
+                whole=0.05 if level < 3 else WHOLE,
+            )
+            if best is not None:
+                return self._branches(node, keys[best], values[best])
+        return self._settle(node, point)
 
-    def _offer(self, services: list[Service], hubs: int) -> bool:
-        return offer_network(self._run, self._router, services, members(int(self._hub_sets.completed[hubs])))
+    def _tightened(self, node: Node, lp: Relaxation, bound: float) -> Node:
+        """Fix services and hubs by their reduced costs, and keep what the children's LPs start from."""
+        master, (kept, allowed), alive = lp.master, lp.fix_by_reduced_costs(), node.alive
+        if kept.sum() < 0.95 * len(kept):
+            bits = np.zeros(8 * len(alive), dtype=bool)
+            bits[lp.alive[kept]] = True
+            alive = np.packbits(bits)
+        master.keep_cheapest(_WARM_COLUMNS)
+        master.solve()
+        master.drop_slack_cuts()
+        return Node(
+            bound,
+            allowed,
+            alive,
+            node.decisions,
+            tuple(row for row in master.rows if row.cut),
+            master.columns,
+            lp.shortlist.astype(np.int32),
+        )
 
-    def _by_hub(self, node: _Node, used: Columns, counts: Floats) -> list[_Node]:
-        visits = counts @ self._traffic.sets[used.nodes]
-        hub = max(members(node.allowed & ~node.opened), key=lambda k: visits[k])
-        # A hub on fewer than two routes is of no use, and the other branch holds that network.
-        opened = replace(node, opened=node.opened | 1 << hub).deciding(Count(1, 2, nodes=1 << hub))
-        return [replace(node, allowed=node.allowed ^ 1 << hub), opened]
+    def _candidates(self, point: Point) -> Iterator[_Candidates]:
+        """Yield what to branch on, from coarse to fine."""
+        size, regions, types = len(point.used), self._regions, range(len(self._shared.number))
+        groups = [-1, *types] if len(types) > 1 else [-1]
+        counts = np.array([point.counts * ((point.numbers % len(types) == t) | (t < 0)) for t in groups])
+        keys = [("calling", t, region) for region in regions.tolist() for t in groups]
+        keys += [("used", region) for region in regions.tolist()]
+        values = np.append((regions[:, None] & point.nodes != 0) @ counts.T, members_of(regions, size) @ point.used)
+        totals = [*range((len(regions) - 1) * len(groups), len(regions) * len(groups)), len(keys) - 1]
+        yield _Candidates(values[totals], [keys[c] for c in totals])
+        stops, (one, other) = members_of(point.nodes, size), np.triu_indices(size, 1)
+        pairs = np.append(counts @ (stops[:, one] & stops[:, other]), point.hub)
+        pair_keys = [("calling", t, 1 << i, 1 << j) for t in groups for i, j in zip(one.tolist(), other.tolist(), strict=True)]
+        pair_keys += [("hub", 1 << k) for k in range(size)]
+        if P('HUBFIRST',0):
+            yield _Candidates(values[-len(regions):], keys[-len(regions):])
+        yield _Candidates(values, keys)
+        yield _Candidates(pairs, pair_keys)
+        rest = [("running", number) for number in point.numbers.tolist()] + [(kind, 1 << k) for kind in ("used", "hub") for k in range(size)]
+        yield _Candidates(np.concatenate([point.counts, point.used, point.hub]), rest)
 
-    def _features(self, used: Columns) -> Iterator[list[Count]]:
-        """Yield what to count, from coarse to fine."""
-        types, nodes = range(len(self._instance.vehicles)), [1 << k for k in range(self._instance.size)]
-        yield [Count(1, 0, t) for t in (-1, *types)]
-        yield [Count(1, 0, t, node) for t in (-1, *types) for node in nodes]
-        yield [Count(1, 0, t, a | b) for t in (-1, *types) for a, b in itertools.combinations(nodes, 2)]
-        yield [Count(1, 0, number=number) for number in used.number.tolist()]
+    def _row(self, kind: str, *what: int) -> LinearRow:
+        if kind in ("used", "hub"):
+            return linear_row((getattr(self._shared, kind)[members_of(what[0], len(self._shared.hub))], 1.0))
+        return getattr(self._shared.rows, kind)(*what)
 
-    def _by_count(self, node: _Node, used: Columns, counts: Floats) -> list[_Node]:
-        for features in self._features(used):
-            totals = np.array([feature.on(used, 0, self._traffic)[0] for feature in features]) @ counts
-            best = int(np.argmax(distance := np.abs(totals - np.round(totals))))
-            if distance[best] > 0.05:
-                break
-        below = math.floor(totals[best])
-        return [
-            node.deciding(replace(features[best], limit=below + 1)),
-            node.deciding(replace(features[best], sign=-1, limit=below)),
-        ]
+    def _branches(self, node: Node, key: Any, value: float) -> list[Node]:
+        down, up = (
+            replace(node.deciding(row), origin=(key, value, side))
+            for side, row in enumerate(split(self._row(*key), value))
+        )
+        if key[0] in ("used", "hub") and value < 1:
+            down = replace(down, allowed=node.allowed & ~key[1])
+        return [down, up]
 
-    def _all_but(self, node: _Node, used: Columns, counts: Floats) -> list[_Node]:
-        """Split off one choice of services: the rest lack one of them or, last, have them all and more."""
-        children = []
-        for column in np.argsort(-used.cost, kind="stable"):
-            number, count = int(used.number[column]), int(counts[column])
-            if Count(1, count, number=number) not in node.decisions:
-                children.append(node.deciding(Count(-1, count - 1, number=number)))
-                node = node.deciding(Count(1, count, number=number))
-        return [*children, node.deciding(Count(1, int(counts.sum()) + 1))]
+    def _settle(self, node: Node, point: Point) -> list[Node]:
+        """Offer a whole-numbered point's network if its flows fit. Return branches with all other networks."""
+        shared, run, children = self._shared, self._run, []
+        if not shared.services.are_ordered(point.numbers):
+            self._tree.abandon()
+            return []
+        runs = {n: round(count) for n, count in zip(point.numbers.tolist(), point.counts.tolist(), strict=True) if count > 0.5}
+        services = [shared.services.service(number) for number, count in runs.items() for _ in range(count)]
+        hubs = np.flatnonzero(point.hub > 0.5).tolist()
+        incumbent, fits = run.objective, offer_network(run, self._router, services, hubs)
+        if run.objective < incumbent or self._tree.prunes(node.bound):
+            return [node]
+        for number, count in runs.items():
+            row = shared.rows.running(number)
+            if not any(d.lower == count and np.array_equal(getattr(d, "line", ()), row.line) for d in node.decisions):
+                children.append(node.deciding(_at_most(row, count - 1)))
+                node = node.deciding(_at_least(row, count))
+        if fits:
+            # Only the bound from the duals shows that the node holds nothing cheaper.
+            if not children:
+                raise UnsolvedError
+            return [*children, node]
+        routes = shared.rows.calling()
+        children.append(node.deciding(_at_least(routes, len(services) + 1)))
+        # With these very routes, one more of the nodes where they meet must be a hub.
+        calls = np.bincount([stop for service in services for stop in service.stops], minlength=len(point.hub))
+        meetings = (calls > 1) & members_of(node.allowed, len(calls))
+        more = int(masks_of(meetings & (point.hub < 0.5)))
+        if more and self._router.fits(services, np.flatnonzero(meetings).tolist()) is not False:
+            children.append(node.deciding(_at_most(routes, len(services)), _at_least(self._row("used", more), 1)))
+        return children
 
 
-def branch_and_cut(instance: Instance, run: Run, cycles: Cycles) -> None:
-    columns, hub_sets = columns_of(instance, cycles), HubSets(instance)
-    fleet = tuple(Count(-1, vehicle.available, t) for t, vehicle in enumerate(instance.vehicles))
-    alive = np.packbits(np.ones(len(columns.cost), dtype=bool))
-    root = _Node(0.0, hub_sets.required, hub_sets.possible, fleet, (), alive, [])
+def new_tree(shared: SharedData, run: Run) -> Tree[Node]:
+    drivable = shared.listing.drivable(np.arange(shared.listing.sets * len(shared.number)))
+    root = Node(shared.floor, int(masks_of(shared.instance.side_rules.may_open)), np.packbits(drivable))
     infeasible = "The branch-and-cut over all routes proves that no solution exists."
-    tree = Tree(run, [root], ceiling=cost_ceiling(instance), infeasible=infeasible, statistic="tree_nodes")
-    most_open = _MOST_OPEN_BYTES // (alive.nbytes + 2000)
+    ceiling = cost_ceiling(shared.instance)
+    return Tree(run, [root], ceiling=ceiling, infeasible=infeasible, statistic="tree_nodes")
+
+
+def branch_on_routes(instance: Instance, run: Run, listing: Listing) -> None:
+    shared, pseudo_costs = SharedData(instance, listing), PseudoCosts()
+    tree, most_open = new_tree(shared, run), _MOST_OPEN_BYTES // (listing.sets // 8 + 100_000)
 
     def explore() -> None:
-        worker = _Worker(run, tree, columns, hub_sets)
-        tree.explore(worker, until=lambda: tree.open_nodes > most_open)
+        tree.explore(Worker(shared, pseudo_costs, run, tree), until=lambda: tree.open_nodes > most_open)
 
     with run.stage("branch-and-cut") as stage, spare_workers(run, explore):
         stage.solver, stage.warm_start = "highs", True if run.best is not None else None
