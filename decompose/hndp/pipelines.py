@@ -9,23 +9,23 @@ from hubroute.core.records import Amount, Count, Positive
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.hndp.capacity import check_capacity
 from hubroute.decompose.hndp.initial import Clusters, run_chain
-from hubroute.decompose.hndp.layers.tree import branch_on_layers
+from hubroute.decompose.hndp.layers import tree as layers
+from hubroute.decompose.hndp.routes import tree as routes
 from hubroute.decompose.hndp.routes.listing import list_routes
-from hubroute.decompose.hndp.routes.tree import branch_on_routes
 from hubroute.decompose.hndp.subproblems import activate_hubs
 from hubroute.decompose.isolation import isolated
+from hubroute.decompose.master import Master
 from hubroute.heuristics.hndp.paper.alns import Settings, Subproblems, alns
 from hubroute.heuristics.hndp.reporting import leaving_time_to_report
 from hubroute.heuristics.hndp.search import search
 from hubroute.heuristics.hndp.starts import greedy
 from hubroute.instances.hndp import Instance
-from hubroute.instances.hndp.cycles import all_cycles
 from hubroute.instances.rules.compiled import refuse_rules
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Scores = tuple[Amount, Amount, Amount]
 
-_MOST_SERVICES = 450_000
+_QUICK_SETS, _SECONDS_PER_SET = 100_000, 5e-5
 _LAYERS_UP_TO_NODES = 120
 # Building a larger model could overrun the time limit, so it happens in a process that can be stopped.
 _ISOLATE_ABOVE_LINKS = 6000
@@ -34,12 +34,21 @@ _FALLBACK_MOVES_PER_NODE = 200
 
 
 def _bound(instance: Instance, run: Run) -> None:
-    if listing := list_routes(instance, run.budget):
-        branch_on_routes(instance, run, listing)
-    elif len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS:
-        branch_on_layers(instance, run)
+    listing = list_routes(instance, run.budget)
+    if listing and listing.sets > _QUICK_SETS:
+        # The root LP over a long list takes a while, and gives no bound until it is solved.
+        _layers(instance, run.part(0.05) if run.budget.remaining > _SECONDS_PER_SET * listing.sets else run)
+    if listing:
+        routes.branch_on_routes(instance, run, listing)
     else:
-        isolated(branch_on_layers, instance, run)
+        _layers(instance, run)
+
+
+def _layers(instance: Instance, run: Run) -> None:
+    if len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS:
+        layers.branch_on_layers(instance, run)
+    else:
+        isolated(layers.branch_on_layers, instance, run)
 
 
 def auto(instance: Instance, run: Run) -> None:
@@ -49,6 +58,13 @@ def auto(instance: Instance, run: Run) -> None:
     else:
         first_seconds = 1e-3 * instance.size**2.5
         search_then_bound(instance, run, search, _bound, first_seconds=first_seconds, parallel_bound=True)
+
+
+def master(instance: Instance, run: Run) -> Master:
+    """Return the root LP of the tree that ``auto`` would use."""
+    if listing := list_routes(instance, run.budget):
+        return routes.root_master(instance, run, listing)
+    return layers.root_master(instance, run)
 
 
 def _fall_back(instance: Instance, run: Run) -> None:

@@ -23,7 +23,7 @@ from hubroute.instances.hndp.design import (
     without_rules,
 )
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.models.decisions import add_side_rules
+from hubroute.models.decisions import add_rules_and_costs
 from hubroute.models.hndp.network import FAMILIES
 from hubroute.models.rows import row
 
@@ -148,7 +148,7 @@ def _activation_model(
     forced: set[int],
 ) -> ConcreteModel:
     m, load = _path_model("HAP", instance, services, paths, pairs)
-    ruled = np.flatnonzero(instance.may_open).tolist() if instance.has_rules else ()
+    ruled = np.flatnonzero(instance.may_open).tolist() if instance.keeps_idle_hubs else ()
     m.candidates = Set(initialize=sorted({*forced, *transfer_nodes(paths), *ruled}))
     m.hub = Var(
         m.candidates, domain=Binary, bounds=lambda _, k: (int(k in forced), int(instance.may_open[k]))
@@ -163,7 +163,7 @@ def _activation_model(
     def only_at_hubs(m: Any, number: int, k: int) -> Any:  # (40)
         return m.hub[k] >= m.share[number]
 
-    add_side_rules(m, instance, FAMILIES)
+    add_rules_and_costs(m, instance, FAMILIES)
     return m
 
 
@@ -179,7 +179,7 @@ def activate_hubs(
         of_pair[shipment.pair].append(shipment)
     settled = [own[0] for own in of_pair.values() if len(own) == 1]
     forced = transfer_nodes(settled) | set(np.flatnonzero(instance.must_open).tolist())
-    if transfer_nodes(routing.shipments) <= forced and not instance.has_rules:
+    if transfer_nodes(routing.shipments) <= forced and not instance.keeps_idle_hubs:
         return routing.in_use(), forced
     pairs = [pair for pair, own in of_pair.items() if len(own) > 1]
     paths = [shipment for pair in pairs for shipment in of_pair[pair]]

@@ -39,7 +39,12 @@ class Annealer:
         random: Random,
         rng: np.random.Generator,
     ) -> None:
-        self._instance, self._data, self._rng, self._rules = instance, data, rng, rule_rows(instance)
+        self._instance, self._data, self._rng, self._rules = (
+            instance,
+            data,
+            rng,
+            rule_rows(instance, soft=True),
+        )
         self._slots = min(int(instance.fleet.available.sum()), 2 * len(start.services) + instance.size + 8)
         self._graph = new_graph(instance.size, 2 * stretch_count(instance.size, start.services) + 64)
         self._master = new_master(self._graph)
@@ -57,7 +62,8 @@ class Annealer:
         routes = sum(cost for cost in costs if cost < math.inf)
         if lowest == math.inf:
             return float(routes + instance.fleet.fixed_cost.max() + 1.0)
-        return max(min(lowest, 2 * routes) or lowest, 1e-9)
+        whole = routes + np.abs(instance.hub_prices).max() if instance.has_costs else lowest
+        return float(max(min(whole, 2 * routes) or whole, 1e-9))
 
     def begin(self, start: Individual, kicks: int, lowest: float) -> None:
         """Start a round whose first ``kicks`` moves ignore the cost. ``lowest`` is the best cost so far."""

@@ -30,7 +30,7 @@ from hubroute.heuristics.hndp.network import (
 )
 from hubroute.heuristics.hndp.overflow import LOWER, STRANDED, UPPER, Master, least_overflow
 from hubroute.heuristics.hndp.rules import meet_rules
-from hubroute.heuristics.rules import RuleRows
+from hubroute.heuristics.rules import RuleRows, soft_cost
 from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 
 # The current network's cost and its four faults, the prices of two of them, and the state of the round.
@@ -229,6 +229,7 @@ def anneal(
             limit = np.inf
         _adapt(chain)
         cost, excess = _price(data, candidate)
+        cost += soft_cost(rules, chain.activity)
         allowed = (limit - cost - state.excess_price * excess) / state.overflow_price
         if allowed < 0 or (state.step > 1 and broken > state.broken * (1 + 1e-9)):
             continue

@@ -46,15 +46,10 @@ def search_data(instance: Instance) -> SearchData:
     nearest = np.argsort(round_trips, axis=1, kind="stable")[:, : min(_NEIGHBOURS, instance.size - 1)].copy()
     fleet = np.column_stack([instance.fleet.capacity / unit, *instance.fleet[1:]])
     rules, in_rules = instance.side_rules, np.zeros(instance.size)
-    in_rules[[site for row in rules.rows for site in row.open]] = 1
-    nodes = (
-        volume.sum(axis=1),
-        volume.sum(axis=0),
-        instance.hub_costs,
-        rules.may_open,
-        rules.required,
-        in_rules,
-    )
+    in_rules[[site for row in (*rules.rows, *rules.soft_rows) for site in row.open]] = 1
+    # An open hub obliges to nothing, so one that pays and is in no rule is always open.
+    always = rules.required | (rules.may_open & (instance.hub_prices < 0) & (in_rules == 0))
+    nodes = volume.sum(axis=1), volume.sum(axis=0), instance.hub_prices, rules.may_open, always, in_rules
     return SearchData(distance, volume, nearest, fleet, np.column_stack(nodes))
 
 

@@ -50,7 +50,7 @@ class _Population(Reporter):
             annealer.cool_to(used)
         while steps:
             steps -= annealer.anneal(steps)
-            if annealer.best_cost < self.lowest.cost * (1 - 1e-12):
+            if annealer.best_cost + 1e-12 * abs(annealer.best_cost) < self.lowest.cost:
                 self.lowest = annealer.outcome()
                 self.found(*self.lowest)
             if annealer.is_cold:

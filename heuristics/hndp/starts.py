@@ -87,7 +87,8 @@ def tree_network(instance: Instance, run: Run) -> tuple[list[Service], list[int]
 
 def offer_bare_hubs(instance: Instance, run: Run) -> None:
     """Without flows, a solution is the cheapest set of hubs that the rules allow."""
-    if instance.side_rules.allows_sites(required := np.flatnonzero(instance.side_rules.required).tolist()):
+    required = np.flatnonzero(instance.side_rules.required).tolist()
+    if instance.side_rules.allows_sites(required) and not instance.has_costs:
         run.offer(as_solution(instance, [], [], required))
     else:
         search_by_price(instance, run, lambda _, hubs: Solution(hubs=hubs, routes=(), paths=()))

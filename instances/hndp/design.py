@@ -51,7 +51,7 @@ class Routing(NamedTuple):
 
 
 def without_rules(instance: Instance) -> Instance:
-    return instance.replace(rules=(), min_sites=None, max_sites=None, budget=None)
+    return instance.replace(rules=(), costs=(), min_sites=None, max_sites=None, budget=None)
 
 
 def arcs_of(stops: Sequence[int]) -> list[tuple[int, int]]:

@@ -1,5 +1,7 @@
 """Formulations of ``hndp``."""
 
+from functools import partial
+
 from hubroute.models.formulation import Formulation
 from hubroute.models.hndp import paper, tight
 from hubroute.models.hndp.paper import paper_model
@@ -7,8 +9,11 @@ from hubroute.models.hndp.relaxation import relaxed_model
 from hubroute.models.hndp.tight import tight_model
 
 FORMULATIONS = {
-    "paper": Formulation(paper_model, paper.nonzeros),
-    "tight": Formulation(tight_model, tight.nonzeros),
+    name: Formulation(build, nonzeros, presolved=Formulation(partial(build, ordered=True), nonzeros))
+    for name, build, nonzeros in (
+        ("paper", paper_model, paper.nonzeros),
+        ("tight", tight_model, tight.nonzeros),
+    )
 }
 
 __all__ = ["paper_model", "relaxed_model", "tight_model"]

@@ -19,14 +19,17 @@ def nonzeros(instance: Instance) -> float:
     return legs * (20 + 13 * np.count_nonzero(instance.volumes))
 
 
-def paper_model(instance: Instance, *, subtour_cuts: bool = True) -> ConcreteModel:
+def paper_model(instance: Instance, *, subtour_cuts: bool = True, ordered: bool = False) -> ConcreteModel:
     """Build (1)–(22). ``share[i, j, p, k, m]`` is f_ijkm^p; ``add_vehicles`` names the other variables.
 
     The rows (13) are separated during the solve. Without ``subtour_cuts`` the model is only a relaxation.
+    (21) and (22) are added only if ``ordered``, since they would falsify a user's row on one vehicle.
     """
     require_memory(nonzeros(instance), instance)
     m = new_model(instance, "hndp")
     vehicles.add_vehicles(m, instance)
+    if ordered:
+        vehicles.order_vehicles(m, instance)
     volumes = (instance.volumes / volume_unit(instance)).tolist()
     capacity = (instance.fleet.capacity[vehicles.vehicle_types(instance)] / volume_unit(instance)).tolist()
     m.pairs = Set(initialize=[(i, j) for i, j in np.argwhere(instance.volumes > 0).tolist()], dimen=2)

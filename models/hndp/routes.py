@@ -14,13 +14,18 @@ from hubroute.models.hndp.network import FAMILIES, hub_cost, new_model
 def route_master(instance: Instance) -> ConcreteModel:
     """Build the rows that are few enough to list. ``decompose.hndp.routes`` adds columns and cuts.
 
-    A hub is ``used`` if it is open and at least two routes call there. A column is a route, which pays for its
-    length and adds to the ``number`` of routes of its type and to their ``calls``. It ``handles`` a share of the
-    freight from and to each stop that is no hub. ``handles_via[k, i]`` counts that share if k is among its
-    hubs; the rows that keep it below ``used[k]`` are separated.
+    A hub is ``used`` if it is open and at least two routes call there. A column is a route, which pays for
+    its length and adds to the ``number`` of routes of its type and to their ``calls``. It ``handles`` a share
+    of the freight from and to each stop that is no hub. ``handles_via[k, i]`` counts that share if k is among
+    its hubs; the rows that keep it below ``used[k]`` are separated.
     """
     m, fleet, size = new_model(instance, "hndp by routes"), instance.fleet, instance.size
-    m.routes = column_family(number=fleet.fixed_cost, calls=np.zeros((len(m.types), size)), handles=np.zeros(size), handles_via=np.zeros((size, size)))
+    m.routes = column_family(
+        number=fleet.fixed_cost,
+        calls=np.zeros((len(m.types), size)),
+        handles=np.zeros(size),
+        handles_via=np.zeros((size, size)),
+    )
     m.used = Var(m.candidates, domain=Binary)
     m.cost = Objective(expr=hub_cost(m, instance))
 

@@ -38,14 +38,21 @@ def nonzeros(instance: Instance) -> float:
     return float(arcs * (20 + 22 * instance.volumes.any(axis=1).sum()))
 
 
-def tight_model(instance: Instance, *, max_cycles: int = _MOST_CYCLES) -> ConcreteModel:
-    """Build the model over all cycles if there are at most ``max_cycles``, and else over arcs."""
+def tight_model(
+    instance: Instance, *, max_cycles: int = _MOST_CYCLES, ordered: bool = False
+) -> ConcreteModel:
+    """Build the model over all cycles if there are at most ``max_cycles``, and else over arcs.
+
+    Over arcs, vehicles of one type may be ``ordered`` by length, which is wrong under a row on one of them.
+    """
     cycles = all_cycles(instance, max_cycles)
     cuts = violated_cut_sets if instance.size > LISTED_UP_TO_NODES else None
     hooks = partial(Hooks, instance, cuts=cuts, solver="scip", options=vehicles.OPTIONS, families=FAMILIES)
     if cycles is None:
         require_memory(nonzeros(instance), instance)
         m = _vehicle_model(instance)
+        if ordered:
+            vehicles.order_vehicles(m, instance)
         priorities = vehicles.PRIORITIES | {"trips": 2}
         return attach(
             m, hooks(_load_vehicles, _read_vehicles, lazy=vehicles.subtour_cuts, priorities=priorities)

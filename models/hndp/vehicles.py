@@ -50,7 +50,7 @@ def vehicle_types(instance: Instance) -> list[int]:
 
 
 def add_vehicles(m: ConcreteModel, instance: Instance) -> list[list[Arc]]:
-    """Add (1), (7)–(12), (14), (21) and (22), and return each vehicle's arcs.
+    """Add (1), (7)–(12) and (14), and return each vehicle's arcs.
 
     ``use[p]`` is q^p, ``visit[p, k]`` is z_k^p and ``drive[p, k, m]`` is x_km^p. The arcs from and to the
     fictitious depot, x_0k^p and x_k0^p, are ``begin[p, k]`` and ``end[p, k]``.
@@ -101,6 +101,16 @@ def add_vehicles(m: ConcreteModel, instance: Instance) -> list[list[Arc]]:
     def only_if_used(m: Any, p: int, k: int, h: int) -> Any:  # (14)
         return m.drive[p, k, h] <= m.use[p]
 
+    return arcs
+
+
+def order_vehicles(m: ConcreteModel, instance: Instance) -> None:
+    """Add (21) and (22), which break the symmetry between vehicles. A row on one vehicle needs them off."""
+    kinds, arcs, distance = vehicle_types(instance), drivable_arcs(instance), instance.matrix.tolist()
+
+    def length(p: int) -> Any:
+        return quicksum(distance[k][h] * m.drive[p, k, h] for k, h in arcs[kinds[p]])
+
     m.later_vehicles = Set(initialize=[p for p in m.vehicles if p and kinds[p] == kinds[p - 1]])
 
     @m.Constraint(m.later_vehicles)
@@ -110,8 +120,6 @@ def add_vehicles(m: ConcreteModel, instance: Instance) -> list[list[Arc]]:
     @m.Constraint(m.later_vehicles)
     def used_first(m: Any, p: int) -> Any:  # (22)
         return m.use[p] <= m.use[p - 1]
-
-    return arcs
 
 
 def subtour_cuts(m: ConcreteModel, instance: Instance) -> Iterator[Any]:

@@ -8,17 +8,17 @@ from scipy.optimize import linprog
 
 import hubroute
 from hubroute.core import Budget, Run
-from hubroute.decompose.hndp import pipelines
 from hubroute.decompose.hndp.layers import tree
 from hubroute.decompose.hndp.layers.loads import Loads
+from hubroute.decompose.hndp.routes import listing
 
 from support import ROOT, assert_proves, case, seeds
-from support.hndp import awkward_instance, optimum, ruled_instance
+from support.hndp import awkward_instance, optimum, priced_instance, ruled_instance
 
 
 @pytest.fixture
 def on_layers(monkeypatch):
-    monkeypatch.setattr(pipelines, "MOST_NODES", 0)
+    monkeypatch.setattr(listing, "MOST_NODES", 0)
 
 
 def _from_a_poor_start(instance):
@@ -32,9 +32,10 @@ def test_layers_agree_with_enumeration(seed, on_layers, monkeypatch):
     assert_proves(_from_a_poor_start(awkward_instance(seed)), optimum(seed))
 
 
-@pytest.mark.parametrize("seed", seeds(6))
-def test_layers_agree_with_enumeration_under_rules(seed, on_layers):
-    instance, best = ruled_instance(seed)
+@pytest.mark.parametrize("build", [ruled_instance, priced_instance])
+@pytest.mark.parametrize("seed", seeds(5))
+def test_layers_agree_with_enumeration_under_rules_and_costs(seed, build, on_layers):
+    instance, best = build(seed)
     assert_proves(_from_a_poor_start(instance), best)
 
 
@@ -52,7 +53,7 @@ def test_layers_stay_below_a_good_network(seed):
 
 @pytest.mark.parametrize("most_listed", [0, 15])
 def test_a_huge_rent_hides_no_worse_network(most_listed, monkeypatch):
-    monkeypatch.setattr(pipelines, "MOST_NODES", most_listed)
+    monkeypatch.setattr(listing, "MOST_NODES", most_listed)
     instance, best = awkward_instance(1), optimum(1)
     forced, *others = instance.nodes
     rented = instance.replace(

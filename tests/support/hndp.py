@@ -10,7 +10,7 @@ from hubroute.instances.hndp import Instance, Solution
 from hubroute.instances.hndp.design import Service
 
 from support import awkward_distances
-from support.rules import meets_rules, random_rules
+from support.rules import added_cost, meets_rules, random_rules, with_random_costs
 
 
 def awkward_instance(seed, size=4, fleet=(2, 1)):
@@ -128,6 +128,17 @@ def ruled_instance(seed):
     return instance, enumerated(instance)[0]
 
 
+@cache
+def priced_instance(seed):
+    """Return an awkward instance with cost terms of either sign and soft rules, and its optimum."""
+    instance = ruled_instance(seed)[0] if seed % 3 == 2 else awkward_instance(seed)
+    hubs = [instance.ids[k] for k in enumerated(instance)[1]]
+    instance = with_random_costs(
+        instance, Solution(hubs=hubs, routes=(), paths=()), seed, [20, 150][seed % 4 == 1]
+    )
+    return instance, enumerated(instance)[0]
+
+
 def enumerated(instance):
     """Try every fleet of cycles and set of hubs. Return the least cost and its hubs."""
     best = math.inf, ()
@@ -136,9 +147,9 @@ def enumerated(instance):
         {*hubs} for n in range(len(allowed) + 1) for hubs in combinations(allowed, n) if forced <= {*hubs}
     ]
     priced = sorted(
-        (sum(instance.nodes[k].hub_cost for k in hubs), sorted(hubs))
+        (sum(instance.nodes[k].hub_cost for k in hubs) + added_cost(instance, made), sorted(hubs))
         for hubs in hub_sets
-        if meets_rules(instance, Decisions([instance.ids[k] for k in hubs]))
+        if meets_rules(instance, made := Decisions([instance.ids[k] for k in hubs]))
     )
     for cost, routes in sorted(_fleets(instance)) if priced else ():
         if cost + priced[0][0] < best[0] and least_overflow(instance, routes, allowed) < 1e-7:

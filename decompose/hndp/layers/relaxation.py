@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
@@ -45,7 +46,7 @@ class Relaxation:
         self._cuts = RouteCuts(shared.instance, program, shared.loads), NetworkCuts(shared.instance, program)
         self._counts = list(candidates(program, shared.regions))
         self._count_rows = [count.row(program) for count in self._counts]
-        self._count_matrix = Rows(self._count_rows, program.compiled.size).matrix
+        self._count_matrix = Rows(csr_array((0, program.compiled.size)), self._count_rows).matrix
         self._keys = [hash((c.kind, tuple(layers[r] for r in c.layers), c.nodes)) for c in self._counts]
 
     def _within_reach(self, node: Node) -> Floats:

@@ -1,5 +1,6 @@
 """Cut and branch at each node: on the fleet, the number of hubs, single vehicles, and then on any count."""
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -15,11 +16,12 @@ from hubroute.decompose.hndp.layers.node import Node, by_fleet, by_vehicle
 from hubroute.decompose.hndp.layers.program import Point
 from hubroute.decompose.hndp.layers.relaxation import Relaxation, SharedData
 from hubroute.decompose.hndp.offering import cost_ceiling, cost_floor
-from hubroute.decompose.master import LinearRow, cut_and_price
+from hubroute.decompose.master import LinearRow, Master, cut_and_price
 from hubroute.decompose.master.branching import WHOLE
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.layers import layers_by_type
+from hubroute.models.solvers.matrix import StoppedError
 
 # With more vehicles, one more or less changes little, and they stay pooled until the LP is whole-numbered.
 _FEW_VEHICLES = 6
@@ -128,6 +130,18 @@ class Worker:
 def new_tree(instance: Instance, run: Run) -> Tree[Node]:
     root = Node(cost_floor(instance), layers_by_type(instance))
     return Tree(run, [root], ceiling=cost_ceiling(instance), statistic="tree_nodes")
+
+
+def root_master(instance: Instance, run: Run) -> Master:
+    relaxation = Relaxation(SharedData(instance), layers_by_type(instance), run.budget)
+    with suppress(StoppedError, UnsolvedError):
+        cut_and_price(
+            relaxation.master,
+            None,
+            lambda _: relaxation.violated(relaxation.point()),
+            on_bound=run.raise_bound,
+        )
+    return relaxation.master
 
 
 def branch_on_layers(instance: Instance, run: Run) -> None:

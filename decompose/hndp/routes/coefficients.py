@@ -134,7 +134,11 @@ def coefficient(
     elif lines[row, VEHICLE] >= 0 and lines[row, VEHICLE] != vehicle:
         return 0.0
     elif kind == SERVICE:
-        return 1.0 if (cycle == first or (services.stops[cycle, 0] < 0 and nodes == services.nodes[first])) else 0.0
+        return (
+            1.0
+            if (cycle == first or (services.stops[cycle, 0] < 0 and nodes == services.nodes[first]))
+            else 0.0
+        )
     else:
         return 1.0 if nodes & first and nodes & second else 0.0
     return rounded_share(amount, table.demand[row], table.divisor[row]) if amount > 0 else 0.0

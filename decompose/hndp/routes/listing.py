@@ -99,7 +99,10 @@ def _list_cycles(services: Services, distance: Floats, reach: float, own: int, e
             depth, left = depth - 1, left | 1 << np.int64(path[depth])
             continue
         path[depth + 1] = node = lowest(untried)
-        length[depth + 1], rest[depth + 1] = length[depth] + distance[path[depth], node], rest[depth] - nearest[node]
+        length[depth + 1], rest[depth + 1] = (
+            length[depth] + distance[path[depth], node],
+            rest[depth] - nearest[node],
+        )
         if left != 1 << node:
             if length[depth + 1] + max(rest[depth + 1], 0.0) <= reach * (1 + 1e-12):
                 path[depth + 2], depth, left = start, depth + 1, left ^ 1 << node
@@ -114,7 +117,9 @@ def _list_cycles(services: Services, distance: Floats, reach: float, own: int, e
 
 
 @kernel
-def _expand(services: Services, distance: Floats, reach: float, sets: Ints, spans: Ints, end: int, work: Floats) -> int:
+def _expand(
+    services: Services, distance: Floats, reach: float, sets: Ints, spans: Ints, end: int, work: Floats
+) -> int:
     for own in sets:
         if spans[own, 0] == _UNSEEN:
             last = _list_cycles(services, distance, reach, own, end, work)
@@ -124,7 +129,7 @@ def _expand(services: Services, distance: Floats, reach: float, sets: Ints, span
 
 
 class Listing:
-    """The ``services``. The first cycles stand for the ``sets`` of stops, and ordered ones follow. Thread-safe."""
+    """The ``services``. The first cycles stand for the ``sets`` of stops. Threads may share it."""
 
     def __init__(self, instance: Instance, nodes: Ints, length: Floats) -> None:
         self._instance, self._distance, self._lock = instance, np.array(instance.matrix), threading.Lock()
@@ -144,10 +149,14 @@ class Listing:
         """
         sets, vehicles = np.divmod(numbers, types := len(self._instance.vehicles))
         with self._lock:
-            self._end = _expand(self.services, self._distance, self._instance.reach, sets, self._spans, self._end, self._work)
+            self._end = _expand(
+                self.services, self._distance, self._instance.reach, sets, self._spans, self._end, self._work
+            )
         first, counts = self._spans[sets, 0], np.diff(self._spans[sets]).ravel()
         owners = np.repeat(np.arange(len(sets)), counts)
-        ordered = (np.arange(len(owners)) + (first + counts - np.cumsum(counts))[owners]) * types + vehicles[owners]
+        ordered = (np.arange(len(owners)) + (first + counts - np.cumsum(counts))[owners]) * types + vehicles[
+            owners
+        ]
         drivable = self.drivable(ordered)
         return ordered[drivable], owners[drivable]
 

@@ -12,12 +12,24 @@ import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.decompose.hndp.routes.coefficients import KIND, SERVICE, FIRST, MOST_HUBS, SECOND, Table, coefficient, count_of, exits_from, rounded_share, taken_out
+from hubroute.decompose.hndp.routes.coefficients import (
+    FIRST,
+    KIND,
+    MOST_HUBS,
+    SECOND,
+    SERVICE,
+    Table,
+    coefficient,
+    count_of,
+    exits_from,
+    rounded_share,
+    taken_out,
+)
 from hubroute.decompose.hndp.routes.services import Services, lowest
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
 
-# The rows of ``Freight.work``, by place among a route's stops. The net prizes take one for each count of hubs.
+# The rows of ``Freight.work``, by place among a route's stops. Net prizes take one for each count of hubs.
 _DIRECT, _SHARE, _NET = range(3)
 
 
@@ -44,7 +56,12 @@ def new_freight(instance: Instance, rows: int) -> Freight:
     handled = np.maximum(sent + received, 1e-300)
     shares = (np.minimum(sent, capacity) + np.minimum(received, capacity)) * (1 + VOLUME_TOLERANCE) / handled
     return Freight(
-        *(handled, np.minimum(shares, 1.0), np.maximum(volumes, volumes.T), (volumes + volumes.T) / handled[:, None]),
+        *(
+            handled,
+            np.minimum(shares, 1.0),
+            np.maximum(volumes, volumes.T),
+            (volumes + volumes.T) / handled[:, None],
+        ),
         *(np.zeros(size, dtype=np.int64), np.zeros(MOST_HUBS + 1, dtype=np.int64), np.zeros(size)),
         *(np.zeros((_NET + MOST_HUBS + 1, size)),),
         *(np.zeros((rows, 2), dtype=np.int64), np.zeros(rows)),
@@ -59,7 +76,7 @@ class Prices(NamedTuple):
     #: What a route and a call cost, by type of vehicle.
     route: Floats
     call: Floats
-    #: What handling all of a node's freight earns, and by hub and node what it costs on a route with that hub.
+    #: What handling all of a node's freight earns, and by hub and node its cost on a route with that hub.
     prize: Floats
     link: Floats
     root: int
@@ -151,7 +168,14 @@ def _cross_cut_sets(
         inside = table.lines[row, FIRST]
         exits = exits_from(services, cycle, inside)
         if exits:
-            amount = taken_out(services, nodes, services.capacity[vehicle], exits, inside, table.lines[row, SECOND] & prices.hubs)
+            amount = taken_out(
+                services,
+                nodes,
+                services.capacity[vehicle],
+                exits,
+                inside,
+                table.lines[row, SECOND] & prices.hubs,
+            )
             freight.crossed[count, 0], freight.crossed[count, 1], freight.at_best[count] = row, exits, amount
             total += prices.duals[row] * rounded_share(amount, table.demand[row], table.divisor[row])
             count += 1
@@ -160,29 +184,52 @@ def _cross_cut_sets(
 
 @kernel
 def _cut_set_loss(
-    services: Services, table: Table, freight: Freight, prices: Prices, nodes: int, capacity: float, crossed: int, hubs: int
+    services: Services,
+    table: Table,
+    freight: Freight,
+    prices: Prices,
+    nodes: int,
+    capacity: float,
+    crossed: int,
+    hubs: int,
 ) -> float:
     """Return how much less the cut-sets that were listed pay if a route has only these ``hubs``."""
     lost = 0.0
     for k in range(crossed):
         row, exits = freight.crossed[k, 0], freight.crossed[k, 1]
-        amount = taken_out(services, nodes, capacity, exits, table.lines[row, FIRST], table.lines[row, SECOND] & hubs)
+        amount = taken_out(
+            services, nodes, capacity, exits, table.lines[row, FIRST], table.lines[row, SECOND] & hubs
+        )
         if amount < freight.at_best[k]:
             demand, divisor = table.demand[row], table.divisor[row]
-            share = rounded_share(freight.at_best[k], demand, divisor) - rounded_share(amount, demand, divisor)
+            share = rounded_share(freight.at_best[k], demand, divisor) - rounded_share(
+                amount, demand, divisor
+            )
             lost += prices.duals[row] * share
     return lost
 
 
 @kernel
 def _best_hubs(
-    services: Services, table: Table, freight: Freight, prices: Prices, cycle: int, vehicle: int, anchored: float, needed: float
+    services: Services,
+    table: Table,
+    freight: Freight,
+    prices: Prices,
+    cycle: int,
+    vehicle: int,
+    anchored: float,
+    needed: float,
 ) -> tuple[float, int, int]:
-    """Return the most that shares, cut-sets and an anchor earn, and the hubs and anchor. Below ``needed``, a bound.
+    """Return the most that a service earns, and its hubs and anchor. Below ``needed``, only a bound.
 
-    The sets of hubs are searched depth first, from the anchor. Each further hub only adds room.
+    The sets of hubs are searched depth first, from the anchor. A further hub only adds room.
     """
-    nodes, capacity, stops, chosen = services.nodes[cycle], services.capacity[vehicle], freight.stops, freight.chosen
+    nodes, capacity, stops, chosen = (
+        services.nodes[cycle],
+        services.capacity[vehicle],
+        freight.stops,
+        freight.chosen,
+    )
     size, through_root, total = count_of(nodes), nodes & prices.root, 0.0
     crossed, paid = _cross_cut_sets(services, table, freight, prices, cycle, vehicle)
     for place in range(size):
@@ -241,9 +288,15 @@ def fill_shares(services: Services, freight: Freight, prices: Prices, columns: I
 
 @kernel
 def price(
-    services: Services, table: Table, freight: Freight, prices: Prices, limit: float, columns: Ints, reduced: Floats
+    services: Services,
+    table: Table,
+    freight: Freight,
+    prices: Prices,
+    limit: float,
+    columns: Ints,
+    reduced: Floats,
 ) -> None:
-    """Give each service in ``columns`` its best anchor and hubs. A reduced cost from ``limit`` up is a bound."""
+    """Give each service its best anchor and hubs. A reduced cost from ``limit`` up is only a bound."""
     nodes, size, anchored = 0, as_int(0), 0.0
     for k in range(len(columns)):
         cycle, vehicle = divmod(columns[k, 0], len(services.capacity))
@@ -255,6 +308,8 @@ def price(
             cost += prices.call[vehicle, freight.stops[place]]
         for row in range(prices.ends[1], len(prices.duals)):
             if prices.duals[row] > 0 or table.lines[row, KIND] != SERVICE or services.stops[cycle, 0] >= 0:
-                cost -= prices.duals[row] * coefficient(services, table, row, cycle, vehicle, nodes, as_int(-1))
+                cost -= prices.duals[row] * coefficient(
+                    services, table, row, cycle, vehicle, nodes, as_int(-1)
+                )
         best = _best_hubs(services, table, freight, prices, cycle, vehicle, anchored, cost - limit)
         reduced[k], columns[k, 2], columns[k, 1] = cost - best[0], best[1], best[2]

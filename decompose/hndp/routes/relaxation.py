@@ -11,33 +11,33 @@ from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.column_generation import DualBound, Priced, Stabilisation
 from hubroute.decompose.hndp.offering import cost_floor
 from hubroute.decompose.hndp.routes.coefficients import CUT_SET, KIND, STEINER, Table
-from hubroute.decompose.master.branching import WHOLE
 from hubroute.decompose.hndp.routes.listing import Listing
 from hubroute.decompose.hndp.routes.pricing import Prices, fill_shares, new_freight, price
 from hubroute.decompose.hndp.routes.rows import RowFactory, ServiceRow, table_of
 from hubroute.decompose.hndp.routes.separation import Point, Separator
 from hubroute.decompose.hndp.routes.services import masks_of, members_of
 from hubroute.decompose.master import CompiledModel, LinearRow, Master, cut_and_price
+from hubroute.decompose.master.branching import WHOLE
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.layers import root_of
 from hubroute.models.hndp.routes import route_master
 from hubroute.models.solvers.matrix import StoppedError
 
-import os
-P=lambda k,v: type(v)(os.environ.get(k,v))
-_COLUMNS_PER_ROUND, _MOST_COLUMNS = P('CPR',80), 400
+_COLUMNS_PER_ROUND, _MOST_COLUMNS = 80, 400
 # Sifting: between scans of the whole list, pricing looks only at a shortlist. A scan puts on it the
 # cheapest services whose reduced costs are below this share of the gap.
-_SHORTLIST, _PROMISING = P('SL',1500), P('LIM',0.05)
+_SHORTLIST, _PROMISING = 1500, 0.05
 # A rough scan tries the orders of only so many sets of stops.
-_SETS_TO_ORDER = 10_000
+_SETS_TO_ORDER, _ORDERS_TO_TRY = 2000, 8000
+# Of a long list, it looks at a sample of the sets and at a pool of those that were cheap before.
+_SAMPLE, _POOL, _FEW_COLUMNS = 50_000, 20_000, 10
 _SCAN_SLICE = 50_000
 # Between cuts, pricing stops once an iteration gains less than this share of the gap. In the end, it
 # stops once the bound is within this share of the LP.
-_ROUGH, _FINE = P('ROUGH',0.03), P('FINE',0.03)
+_ROUGH, _FINE = 0.03, 0.03
 # Cuts have stalled when so many rounds close less than this share of the gap.
-_PATIENCE, _LEAST_GAIN = P('PAT',4), P('LG',0.02)
-_NEGLIGIBLE, _LEAST_VIOLATION, _IDLE_SOLVES = 1e-6, 0.02, P('IDLE',6)
+_PATIENCE, _LEAST_GAIN = 4, 0.02
+_NEGLIGIBLE, _LEAST_VIOLATION, _IDLE_SOLVES = 1e-6, 0.02, 6
 
 
 def _cheapest(costs: Floats, count: int) -> Ints:
@@ -57,7 +57,10 @@ class SharedData:
         self.used, self.hub = (compiled.positions(own, (instance.size,)) for own in (model.used, model.hub))
         self.rows = RowFactory(services, self.used)
         self.separator, fleet = Separator(instance, services, self.rows), instance.fleet
-        self.floor, shortest = cost_floor(instance), services.length[: listing.sets].min(initial=instance.reach)
+        self.floor, shortest = (
+            cost_floor(instance),
+            services.length[: listing.sets].min(initial=instance.reach),
+        )
         self.cheapest = float((fleet.fixed_cost + fleet.cost_per_distance * shortest).min())
 
 
@@ -68,9 +71,16 @@ class Relaxation:
         self._shared, self.alive, self._allowed, self.enough = shared, alive, allowed, enough
         scale, instance = enough - shared.floor, shared.instance
         self._most_routes = min(instance.fleet.available.sum(), scale / max(shared.cheapest, 1e-9 * scale))
-        self.master = Master(shared.compiled, budget, unit=scale / 1e4, widths=scale, options={"simplex_scale_strategy": 0})
+        self.master = Master(
+            shared.compiled, budget, unit=scale / 1e4, widths=scale, options={"simplex_scale_strategy": 0}
+        )
         self.master.set_bounds(shared.used, 0.0, members_of(allowed, instance.size))
-        self.shortlist, self._freight = alive[:0], new_freight(instance, 0)
+        self.shortlist, self.pool, self._freight, self._scans = (
+            alive[:0],
+            alive[:0],
+            new_freight(instance, 0),
+            0,
+        )
         #: From the last scan of the whole list: its bound and duals, and a bound on each reduced cost.
         self._scanned, self._reduced = DualBound(-math.inf, self.master.duals), np.zeros(len(alive))
         #: The rounds of cuts that are left, the last objective, and whether this round has had its scan.
@@ -80,13 +90,17 @@ class Relaxation:
         """Each of the ``columns`` is a service, its anchor and its hubs."""
         services = self._shared.services
         cycles, vehicles = np.divmod(columns[:, 0], len(services.capacity))
-        return self.master.add_columns(totals, services.cost_per_distance[vehicles] * services.length[cycles], columns)
+        return self.master.add_columns(
+            totals, services.cost_per_distance[vehicles] * services.length[cycles], columns
+        )
 
     def _totals(self, prices: Prices, columns: Ints) -> csr_array:
         shared, count, size = self._shared, len(columns), self._shared.instance.size
         cycles, vehicles = np.divmod(columns[:, 0], len(shared.number))
         fill_shares(shared.services, self._freight, prices, columns, shares := np.zeros((count, size)))
-        (routes, stops), (users, hubs) = (np.nonzero(members_of(sets, size)) for sets in (shared.services.nodes[cycles], columns[:, 2]))
+        (routes, stops), (users, hubs) = (
+            np.nonzero(members_of(sets, size)) for sets in (shared.services.nodes[cycles], columns[:, 2])
+        )
         return shared.compiled.totals(
             count,
             (np.arange(count), shared.number[vehicles], 1.0),
@@ -99,12 +113,19 @@ class Relaxation:
         shared, costs = self._shared, self.master.reduced_costs(duals)
         rows, own = self.master.rows_of(ServiceRow, duals)
         binding = np.flatnonzero(own)
-        ranks = np.array([{STEINER: 0, CUT_SET: 1}.get(rows[r].line[KIND], 2) for r in binding.tolist()], dtype=np.int64)
+        ranks = np.array(
+            [{STEINER: 0, CUT_SET: 1}.get(rows[r].line[KIND], 2) for r in binding.tolist()], dtype=np.int64
+        )
         binding = binding[np.argsort(ranks, kind="stable")]
         if len(binding) > len(self._freight.at_best):
             self._freight = new_freight(shared.instance, 2 * len(rows))
         return table_of([rows[r] for r in binding.tolist()]), Prices(
-            *(own[binding], np.cumsum(np.bincount(ranks, minlength=2)), costs[shared.number], costs[shared.calls]),
+            *(
+                own[binding],
+                np.cumsum(np.bincount(ranks, minlength=2)),
+                costs[shared.number],
+                costs[shared.calls],
+            ),
             *(-costs[shared.handles], costs[shared.handles_via], 1 << shared.root, self._allowed),
         )
 
@@ -118,25 +139,44 @@ class Relaxation:
             price(self._shared.services, table, self._freight, prices, limit, columns[part], reduced[part])
         return columns, reduced
 
-    def _scan_all(self, table: Table, prices: Prices, limit: float) -> tuple[Ints, Floats]:
-        """Bound the reduced cost of each set of stops, and return the cheap ones' columns in each order."""
+    def _scan_sets(
+        self, table: Table, prices: Prices, sets: Ints, limit: float, exact: bool
+    ) -> tuple[Ints, Floats]:
+        """Bound the reduced costs of unordered services, and return the cheap ones' columns in some orders.
+
+        An ``exact`` scan tries all orders that could have a negative reduced cost.
+        """
         services, types = self._shared.services, len(self._shared.number)
-        reduced = self._reduced = self._scan(table, prices, self.alive, limit)[1]
-        sets = _cheapest(reduced, max(_SETS_TO_ORDER, 0 if self._rounds else int((reduced < 0).sum())))
-        sets = sets[reduced[sets] < limit]
-        found = [(np.zeros((0, 3), dtype=np.int64), np.zeros(0))]
-        for part in np.split(sets, range(_SETS_TO_ORDER, len(sets), _SETS_TO_ORDER)):
-            numbers, owners = self._shared.listing.in_order(self.alive[part])
+        reduced = self._reduced = self._scan(table, prices, sets, limit)[1]
+        cheap = _cheapest(reduced, max(_SETS_TO_ORDER, exact * int((reduced < 0).sum())))
+        cheap, found = cheap[reduced[cheap] < limit], []
+        for part in np.split(cheap, range(_SETS_TO_ORDER, len(cheap), _SETS_TO_ORDER)):
+            numbers, owners = self._shared.listing.in_order(sets[part])
             owners = part[owners]
-            detours = services.length[numbers // types] - services.length[self.alive[owners] // types]
+            detours = services.length[numbers // types] - services.length[sets[owners] // types]
             costs = reduced[owners] + services.cost_per_distance[numbers % types] * detours
-            # An order is priced only if its extra length leaves it a chance.
-            near = costs < np.where(reduced[owners] < limit, limit, 0.0)
+            near = np.flatnonzero(costs < limit)
+            near = near if exact else near[_cheapest(detours[near], _ORDERS_TO_TRY)]
             columns, costs[near] = self._scan(table, prices, numbers[near], limit)
             reduced[part] = np.inf
             np.minimum.at(reduced, owners, costs)
             found.append((columns, costs[near]))
+        self.pool = sets[_cheapest(reduced, _POOL)] if len(self.alive) > 2 * _SAMPLE else sets[:0]
         return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
+
+    def _renew(self, table: Table, prices: Prices, gap: float, exact: bool) -> int:
+        """Scan all sets or, unless ``exact``, a sample of a long list. Return the columns added."""
+        stride, self._scans = 1 if exact else 1 + len(self.alive) // (2 * _SAMPLE) * 2, self._scans + 1
+        sets = (
+            self.alive if stride == 1 else np.union1d(self.pool, self.alive[self._scans % stride :: stride])
+        )
+        limit = _PROMISING * max(gap, 1e-3 * (self.enough - self._shared.floor)) * (len(sets) <= 3 * _SAMPLE)
+        columns, reduced = self._scan_sets(table, prices, sets, limit, exact)
+        best = columns[self._best(columns, reduced, _SHORTLIST, 2), 0]
+        self.shortlist = np.union1d(
+            best, self.shortlist[:: 1 + len(self.shortlist) // max(_SHORTLIST // 4, _SHORTLIST - len(best))]
+        )
+        return self._enter(prices, columns, reduced, gap)
 
     def _best(self, columns: Ints, reduced: Floats, count: int, orders: int) -> Ints:
         """Return the places of the cheapest columns, with only so many ``orders`` of the same stops."""
@@ -149,49 +189,65 @@ class Relaxation:
 
     def _enter(self, prices: Prices, columns: Ints, reduced: Floats, gap: float) -> int:
         best = self._best(columns, reduced, _COLUMNS_PER_ROUND, 1)
-        best = best[reduced[best] < -max(_FINE * gap / max(self._most_routes, 1), _NEGLIGIBLE * self.master.unit)]
-        if P('TRACE',0): print(f'{self.master.objective/1000:.0f}/{reduced.min(initial=0)/1000:.1f}/{len(best)}:{len(reduced)}',end=' ')
+        best = best[
+            reduced[best] < -max(_FINE * gap / max(self._most_routes, 1), _NEGLIGIBLE * self.master.unit)
+        ]
         return self.add_columns(self._totals(prices, columns[best]), columns[best]) if len(best) else 0
 
     def _price(self, duals: Floats, _: int) -> Priced:
-        """Price the shortlist while that helps. Scan the whole list once a round, and until the end in the last."""
-        master, gap = self.master, max(0.0, self.enough - self.master.objective)
-        stalled = 0 <= self._objective - master.objective < _ROUGH * gap
-        self._objective, rough = master.objective, self._rounds > 0 and gap > 0 and not master.box_binds.any()
-        if stalled and rough and not self._scan_is_due:
+        """Price the shortlist while that helps, and renew it each round. The last ends with a bound."""
+        master, gap, due = self.master, max(0.0, self.enough - self.master.objective), self._scan_is_due
+        fall, self._objective = self._objective - master.objective, master.objective
+        stalled = 0 <= fall < _ROUGH * abs(self.enough - master.objective)
+        rough = self._rounds > 0 and gap > 0 and not master.box_binds.any()
+        if stalled and rough and not due:
             return Priced(0)
         table, prices = self._prices(duals)
-        if not (stalled and self._scan_is_due):
+        if not (stalled and due) or fall < 0:
             added = self._enter(prices, *self._scan(table, prices, self.shortlist, 0.0), gap)
-            if added or (rough and not self._scan_is_due):
+            if added or (rough and not due):
+                self._scan_is_due |= stalled and len(self.alive) > 2 * _SAMPLE and fall < _ROUGH * gap / 10
                 return Priced(added)
-        columns, reduced = self._scan_all(table, prices, _PROMISING * max(gap, 1e-3 * (self.enough - self._shared.floor)))
+        self._scan_is_due = False
+        if rough or len(self.alive) > 2 * _SAMPLE or not len(master.weights):
+            if (added := self._renew(table, prices, gap, False)) > (0 if rough else _FEW_COLUMNS) or rough:
+                return Priced(added)
+        else:
+            added = 0
+        added += self._renew(table, prices, gap, True)
         bound = master.bound(duals) + self._most_routes * float(self._reduced.min(initial=0.0))
-        self._scanned, self._scan_is_due = DualBound(bound, duals), False
-        best = columns[self._best(columns, reduced, _SHORTLIST, 2), 0]
-        self.shortlist = np.union1d(best, self.shortlist[:: 1 + len(self.shortlist) // max(1, _SHORTLIST - len(best))])
-        return Priced(self._enter(prices, columns, reduced, gap), bound)
+        self._scanned = DualBound(bound, duals)
+        return Priced(added, bound)
 
     def _violated_links(self) -> list[LinearRow]:
         """Routes that have a hub handle a node's freight only so far as that hub is used."""
         shared, values = self._shared, self.master.point()
         excess = values[shared.handles_via] - values[shared.used, None]
         return [
-            LinearRow(positions=np.array([shared.handles_via[k, i], shared.used[k]]), values=np.array([1.0, -1.0]), upper=0.0)
+            LinearRow(
+                positions=np.array([shared.handles_via[k, i], shared.used[k]]),
+                values=np.array([1.0, -1.0]),
+                upper=0.0,
+            )
             for k, i in np.argwhere(excess > _LEAST_VIOLATION).tolist()
         ]
 
     def _separate(self, stalled: bool) -> Sequence[LinearRow] | bool:
         master, point, was_rough = self.master, self.point(), self._rounds > 0
-        if P('TRACE',0): print('cut',round(__import__('time').process_time(),1),len(master.duals),len(master.weights),(master.duals!=0).sum())
-        self._rounds, self._objective, self._scan_is_due = 0 if stalled else max(0, self._rounds - 1), math.inf, True
+        self._rounds, self._objective, self._scan_is_due = (
+            0 if stalled else max(0, self._rounds - 1),
+            math.inf,
+            True,
+        )
         # A whole-numbered point is taken for a network, so it must break no cut.
-        if was_rough or np.abs(point.counts - point.counts.round()).max(initial=0.0) < WHOLE:
-            if rows := [*self._violated_links(), *self._shared.separator.violated(point, self._allowed)]:
-                master.drop_slack_cuts(idle=_IDLE_SOLVES)
-                if len(master.weights) > _MOST_COLUMNS:
-                    master.keep_cheapest(_MOST_COLUMNS // 2)
-                return rows
+        wanted = was_rough or np.abs(point.counts - point.counts.round()).max(initial=0.0) < WHOLE
+        if wanted and (
+            rows := [*self._violated_links(), *self._shared.separator.violated(point, self._allowed)]
+        ):
+            master.drop_slack_cuts(idle=_IDLE_SOLVES)
+            if len(master.weights) > _MOST_COLUMNS:
+                master.keep_cheapest(_MOST_COLUMNS // 2)
+            return rows
         self._rounds = 0
         return was_rough
 

@@ -45,7 +45,9 @@ class RowFactory:
         self._node_at = np.zeros(used.max() + 2, dtype=np.int64)
         self._node_at[used] = np.arange(len(used))
 
-    def _row(self, head: tuple[int, ...], sets: ArrayLike = (), lifted: int = 0, **rounding: float) -> ServiceRow:
+    def _row(
+        self, head: tuple[int, ...], sets: ArrayLike = (), lifted: int = 0, **rounding: float
+    ) -> ServiceRow:
         line = np.zeros(SETS + len(self._used), dtype=np.int64)
         line[:SETS], line[SETS : SETS + np.size(sets)] = head, sets
         hubs = self._used[members_of(lifted, len(self._used)) & (self._used >= 0)]
@@ -91,4 +93,6 @@ class RowFactory:
         Such a ride boards at the origin or a hub, and alights at the destination or a hub. Unlike a cut-set,
         this row sees the direction in which a route runs.
         """
-        return self._row((coefficients.BOTTLENECK, -1, 0, hubs), reached, ~hubs, demand=demand, divisor=divisor)
+        return self._row(
+            (coefficients.BOTTLENECK, -1, 0, hubs), reached, ~hubs, demand=demand, divisor=divisor
+        )

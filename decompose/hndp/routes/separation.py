@@ -53,7 +53,13 @@ def _cheapest_partitions(cost: Floats, least: Floats, first_part: Ints) -> None:
 
 @kernel
 def _cut_set_activities(
-    services: Services, columns: Ints, weights: Floats, hubs: int, sets: Ints, divisors: Floats, totals: Floats
+    services: Services,
+    columns: Ints,
+    weights: Floats,
+    hubs: int,
+    sets: Ints,
+    divisors: Floats,
+    totals: Floats,
 ) -> None:
     """Add up the activity of each set's row, by divisor and set."""
     for s in range(len(sets)):
@@ -100,7 +106,10 @@ class Separator:
         likely = int(masks_of(point.used > _HARDLY_USED))
         rows = self._only_violated(point, [*self._steiner_cuts(point), *self._cut_sets(point, allowed)])
         if len(rows) < _CUT_SETS_PER_DIVISOR and point.used[point.used <= _HARDLY_USED].sum() < 0.5:
-            found = [*self._partitions(point, likely), *(self._cut_sets(point, likely) if likely != allowed else ())]
+            found = [
+                *self._partitions(point, likely),
+                *(self._cut_sets(point, likely) if likely != allowed else ()),
+            ]
             rows += self._only_violated(point, found)
             if not rows and self._services.are_ordered(point.numbers):
                 rows = self._only_violated(point, self._bottlenecks(point, likely))[:_BOTTLENECKS_PER_ROUND]
@@ -111,18 +120,25 @@ class Separator:
             return []
         activities = point.weights @ ServiceRow.coefficients(rows, point.columns)
         lifts = [self._rows.lift(row, point.used) for row in rows]
-        return [row for row, total in zip(rows, activities + lifts, strict=True) if total < 1 - _LEAST_VIOLATION]
+        return [
+            row for row, total in zip(rows, activities + lifts, strict=True) if total < 1 - _LEAST_VIOLATION
+        ]
 
     def _steiner_cuts(self, point: Point) -> Iterator[ServiceRow]:
-        """Send a unit from the root to each partner: from a node to its hub, a route anchored there, a stop."""
+        """Send a unit from the root to each partner: from a hub to a route anchored there, to its stops."""
         size, anchored = self._size, point.columns[:, 1] != 0
         numbers, anchors = point.columns[anchored, :2].T
         count = 2 * size + len(numbers)
         arcs, supply, needs = np.zeros((count, count)), np.zeros(count), np.zeros(count)
         arcs[np.arange(size), size + np.arange(size)] = point.used
         arcs[size : 2 * size, 2 * size :] = members_of(anchors, size).T * point.weights[anchored]
-        arcs[2 * size :, :size] = 2 * members_of(self._services.nodes[numbers // len(self._services.capacity)], size)
-        supply[[self._root, size + self._root]], needs[:size] = 2.0, self._partners[self._root] - _LEAST_VIOLATION
+        arcs[2 * size :, :size] = 2 * members_of(
+            self._services.nodes[numbers // len(self._services.capacity)], size
+        )
+        supply[[self._root, size + self._root]], needs[:size] = (
+            2.0,
+            self._partners[self._root] - _LEAST_VIOLATION,
+        )
         sets = np.zeros((size, count), dtype=bool)
         work, lists = np.zeros((count + 1, count)), np.zeros((count + 3, count), dtype=np.int64)
         found = sets[: starved_sets(arcs, supply, needs, work, lists, sets)]
@@ -134,7 +150,11 @@ class Separator:
         """Return sets grown along the routes, and the stops of each route with one left out."""
         size, stops = self._size, members_of(point.nodes, self._size)
         room = point.counts * self._services.capacity[point.numbers % len(self._services.capacity)]
-        ties = stops.T @ (stops * (room / room.max(initial=1e-9) / stops.sum(axis=1))[:, None]) * ~np.eye(size, dtype=bool)
+        ties = (
+            stops.T
+            @ (stops * (room / room.max(initial=1e-9) / stops.sum(axis=1))[:, None])
+            * ~np.eye(size, dtype=bool)
+        )
         single = 1 << np.arange(size)
         sets = np.concatenate([single, masks_of(grown_sets(ties)), (point.nodes[:, None] & ~single).ravel()])
         return np.unique(np.concatenate([sets, sets ^ (2**size - 1)]))
@@ -165,7 +185,9 @@ class Separator:
             if others
         }
         stops = members_of(point.nodes, self._size)
-        for (ground, needed), origin in origins.items() if hubs.bit_count() < _MOST_NODES_TO_PARTITION else ():
+        for (ground, needed), origin in (
+            origins.items() if hubs.bit_count() < _MOST_NODES_TO_PARTITION else ()
+        ):
             if parts := self._partition(point, stops, ground, needed):
                 yield self._rows.partition(origin, parts, hubs)
 
@@ -192,7 +214,10 @@ class Separator:
         if point.counts[main].sum() < 0.75 * point.counts.sum():
             return []
         cycles, vehicles = np.divmod(point.numbers[main], len(services.capacity))
-        stops, size = services.stops[cycles].astype(np.int64), members_of(point.nodes[main], self._size).sum(axis=1)
+        stops, size = (
+            services.stops[cycles].astype(np.int64),
+            members_of(point.nodes[main], self._size).sum(axis=1),
+        )
         capacity, reached = services.capacity[vehicles], np.zeros(self._size, dtype=np.int64)
         sent, found = services.traffic[SENT], {}
         for routes in (*combinations(range(len(main)), 1), *combinations(range(len(main)), 2)):

@@ -71,7 +71,11 @@ def new_services(instance: Instance, nodes: Ints, length: Floats, more: int) -> 
     size, count, width = instance.size, len(nodes), int(np.bitwise_count(nodes).max(initial=0)) + 1
     volumes = np.pad([instance.volumes, instance.volumes.T], ((0, 0), (0, 0), (0, -size % 8)))
     services = Services(
-        *(np.zeros(count + more, dtype=np.int64), np.zeros(count + more), np.zeros((count + more, width), dtype=np.int8)),
+        *(
+            np.zeros(count + more, dtype=np.int64),
+            np.zeros(count + more),
+            np.zeros((count + more, width), dtype=np.int8),
+        ),
         *(instance.fleet.capacity, instance.fleet.cost_per_distance),
         np.ascontiguousarray(volumes.reshape(2, size, -1, 8) @ all_sets(8).T),
     )

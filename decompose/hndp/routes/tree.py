@@ -1,49 +1,48 @@
 """Branch, cut and price over listed services. The router decides whether a whole-numbered choice fits."""
 
-import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hubroute.core import Run
-from hubroute.core.arrays import Floats, Ints
+from hubroute.core import Budget, Run
+from hubroute.core.arrays import Floats
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
 from hubroute.decompose.hndp.layers.branching import regions_of
 from hubroute.decompose.hndp.offering import cost_ceiling, offer_network
-from hubroute.decompose.hndp.routes.relaxation import Relaxation, SharedData
 from hubroute.decompose.hndp.routes.listing import Listing
+from hubroute.decompose.hndp.routes.relaxation import Relaxation, SharedData
 from hubroute.decompose.hndp.routes.separation import Point
 from hubroute.decompose.hndp.routes.services import masks_of, members_of
-from hubroute.decompose.master import LinearRow, PseudoCosts, choose_branch, linear_row, split
+from hubroute.decompose.master import LinearRow, Master, PseudoCosts, choose_branch, linear_row, split
 from hubroute.decompose.master.branching import WHOLE
 from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
+from hubroute.models.solvers.matrix import StoppedError
 
-import os
-P=lambda k,v: type(v)(os.environ.get(k,v))
-_ROUNDS, _FIRST_ROUNDS = P('RND',3), 60
-_WARM_COLUMNS = P('WARM',150)
-_TRIALS, _TRIAL_ITERATIONS = P('TR',4), P('TI',30)
+_ROUNDS, _FIRST_ROUNDS = 3, 60
+_WARM_COLUMNS = 150
+_TRIALS, _TRIAL_ITERATIONS = 4, 30
 _MOST_OPEN_BYTES = 500_000_000
 
 
 @dataclass(frozen=True)
 class Node:
-    """The networks that obey the ``decisions``, and use only ``allowed`` hubs and services still ``alive``."""
+    """The networks that obey the ``decisions``, and use only ``allowed`` hubs and ``alive`` services."""
 
     bound: float
     allowed: int
-    #: One bit for each service.
+    #: One bit for each unordered service.
     alive: Any
     decisions: tuple[LinearRow, ...] = ()
     #: Where the LP starts: its cuts, columns and shortlist.
     cuts: tuple[Any, ...] = ()
     columns: Any = None
-    shortlist: Any = None
+    shortlists: Any = None
     #: The branching that made the node: its key among the pseudo-costs, its value and its direction.
     origin: tuple[Hashable, float, int] | None = None
 
@@ -66,6 +65,20 @@ def _at_most(row: LinearRow, count: int) -> LinearRow:
     return split(row, count + 0.5)[0]
 
 
+def _root(shared: SharedData) -> Node:
+    drivable = shared.listing.drivable(np.arange(shared.listing.sets * len(shared.number)))
+    return Node(shared.floor, int(masks_of(shared.instance.side_rules.may_open)), np.packbits(drivable))
+
+
+def _relaxation(shared: SharedData, node: Node, enough: float, budget: Budget) -> Relaxation:
+    lp = Relaxation(shared, np.flatnonzero(np.unpackbits(node.alive)), node.allowed, enough, budget)
+    lp.master.add_rows([*node.decisions, *node.cuts])
+    if node.columns is not None:
+        lp.shortlist, lp.pool = (numbers.astype(np.int64) for numbers in node.shortlists)
+        lp.add_columns(node.columns.totals, node.columns.data.reshape(-1, 3))
+    return lp
+
+
 class Worker:
     """Processes nodes on one thread."""
 
@@ -78,24 +91,16 @@ class Worker:
         try:
             return self._children(node)
         except UnsolvedError:
-            if P("DBG",0): raise
             self._run.notice("An LP of the branch-and-cut could not be solved, so the bound is a weaker one.")
             self._tree.abandon()
             return []
 
-    def relax(self, node: Node, enough: float) -> Relaxation:
-        alive = np.flatnonzero(np.unpackbits(node.alive))
-        lp = Relaxation(self._shared, alive, node.allowed, enough, self._run.budget)
-        lp.master.add_rows([*node.decisions, *node.cuts])
-        if node.columns is not None:
-            lp.shortlist = node.shortlist.astype(np.int64)
-            lp.add_columns(node.columns.totals, node.columns.data.reshape(-1, 3))
-        return lp
-
     def _children(self, node: Node) -> list[Node]:
         # Well inside the run's tolerance, so that a proof's bound is its cost.
         enough = min(self._run.objective - self._run.tolerance / 100, self._ceiling)
-        lp = self.relax(node, enough)
+        if enough <= node.bound:
+            return []
+        lp = _relaxation(self._shared, node, enough, self._run.budget)
         bound = lp.solve(self._tree.improve, _FIRST_ROUNDS if node.columns is None else _ROUNDS)
         if node.origin:
             self._pseudo_costs.record(*node.origin, max(0.0, min(bound, enough) - node.bound))
@@ -137,7 +142,7 @@ class Worker:
             node.decisions,
             tuple(row for row in master.rows if row.cut),
             master.columns,
-            lp.shortlist.astype(np.int32),
+            (lp.shortlist.astype(np.int32), lp.pool.astype(np.int32)),
         )
 
     def _candidates(self, point: Point) -> Iterator[_Candidates]:
@@ -147,18 +152,24 @@ class Worker:
         counts = np.array([point.counts * ((point.numbers % len(types) == t) | (t < 0)) for t in groups])
         keys = [("calling", t, region) for region in regions.tolist() for t in groups]
         keys += [("used", region) for region in regions.tolist()]
-        values = np.append((regions[:, None] & point.nodes != 0) @ counts.T, members_of(regions, size) @ point.used)
+        values = np.append(
+            (regions[:, None] & point.nodes != 0) @ counts.T, members_of(regions, size) @ point.used
+        )
         totals = [*range((len(regions) - 1) * len(groups), len(regions) * len(groups)), len(keys) - 1]
         yield _Candidates(values[totals], [keys[c] for c in totals])
         stops, (one, other) = members_of(point.nodes, size), np.triu_indices(size, 1)
         pairs = np.append(counts @ (stops[:, one] & stops[:, other]), point.hub)
-        pair_keys = [("calling", t, 1 << i, 1 << j) for t in groups for i, j in zip(one.tolist(), other.tolist(), strict=True)]
+        pair_keys = [
+            ("calling", t, 1 << i, 1 << j)
+            for t in groups
+            for i, j in zip(one.tolist(), other.tolist(), strict=True)
+        ]
         pair_keys += [("hub", 1 << k) for k in range(size)]
-        if P('HUBFIRST',0):
-            yield _Candidates(values[-len(regions):], keys[-len(regions):])
         yield _Candidates(values, keys)
         yield _Candidates(pairs, pair_keys)
-        rest = [("running", number) for number in point.numbers.tolist()] + [(kind, 1 << k) for kind in ("used", "hub") for k in range(size)]
+        rest = [("running", number) for number in point.numbers.tolist()] + [
+            (kind, 1 << k) for kind in ("used", "hub") for k in range(size)
+        ]
         yield _Candidates(np.concatenate([point.counts, point.used, point.hub]), rest)
 
     def _row(self, kind: str, *what: int) -> LinearRow:
@@ -176,12 +187,16 @@ class Worker:
         return [down, up]
 
     def _settle(self, node: Node, point: Point) -> list[Node]:
-        """Offer a whole-numbered point's network if its flows fit. Return branches with all other networks."""
+        """Offer a whole-numbered point's network if its flows fit. Return branches with all others."""
         shared, run, children = self._shared, self._run, []
         if not shared.services.are_ordered(point.numbers):
             self._tree.abandon()
             return []
-        runs = {n: round(count) for n, count in zip(point.numbers.tolist(), point.counts.tolist(), strict=True) if count > 0.5}
+        runs = {
+            n: round(count)
+            for n, count in zip(point.numbers.tolist(), point.counts.tolist(), strict=True)
+            if count > 0.5
+        }
         services = [shared.services.service(number) for number, count in runs.items() for _ in range(count)]
         hubs = np.flatnonzero(point.hub > 0.5).tolist()
         incumbent, fits = run.objective, offer_network(run, self._router, services, hubs)
@@ -189,7 +204,9 @@ class Worker:
             return [node]
         for number, count in runs.items():
             row = shared.rows.running(number)
-            if not any(d.lower == count and np.array_equal(getattr(d, "line", ()), row.line) for d in node.decisions):
+            if not any(
+                d.lower == count and np.array_equal(getattr(d, "line", ()), row.line) for d in node.decisions
+            ):
                 children.append(node.deciding(_at_most(row, count - 1)))
                 node = node.deciding(_at_least(row, count))
         if fits:
@@ -200,20 +217,30 @@ class Worker:
         routes = shared.rows.calling()
         children.append(node.deciding(_at_least(routes, len(services) + 1)))
         # With these very routes, one more of the nodes where they meet must be a hub.
-        calls = np.bincount([stop for service in services for stop in service.stops], minlength=len(point.hub))
+        calls = np.bincount(
+            [stop for service in services for stop in service.stops], minlength=len(point.hub)
+        )
         meetings = (calls > 1) & members_of(node.allowed, len(calls))
         more = int(masks_of(meetings & (point.hub < 0.5)))
         if more and self._router.fits(services, np.flatnonzero(meetings).tolist()) is not False:
-            children.append(node.deciding(_at_most(routes, len(services)), _at_least(self._row("used", more), 1)))
+            children.append(
+                node.deciding(_at_most(routes, len(services)), _at_least(self._row("used", more), 1))
+            )
         return children
 
 
 def new_tree(shared: SharedData, run: Run) -> Tree[Node]:
-    drivable = shared.listing.drivable(np.arange(shared.listing.sets * len(shared.number)))
-    root = Node(shared.floor, int(masks_of(shared.instance.side_rules.may_open)), np.packbits(drivable))
     infeasible = "The branch-and-cut over all routes proves that no solution exists."
     ceiling = cost_ceiling(shared.instance)
-    return Tree(run, [root], ceiling=ceiling, infeasible=infeasible, statistic="tree_nodes")
+    return Tree(run, [_root(shared)], ceiling=ceiling, infeasible=infeasible, statistic="tree_nodes")
+
+
+def root_master(instance: Instance, run: Run, listing: Listing) -> Master:
+    shared = SharedData(instance, listing)
+    lp = _relaxation(shared, _root(shared), min(run.objective, cost_ceiling(instance)), run.budget)
+    with suppress(StoppedError, UnsolvedError):
+        lp.solve(run.raise_bound, _FIRST_ROUNDS)
+    return lp.master
 
 
 def branch_on_routes(instance: Instance, run: Run, listing: Listing) -> None:
