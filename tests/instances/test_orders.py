@@ -189,6 +189,21 @@ def test_the_nodes_themselves_may_be_dated_orders(tmp_path):
     assert scenario_set(instance).probabilities.tolist() == [0.2, 0.8]
 
 
+def test_a_list_of_orders_beside_one_of_depots(tmp_path):
+    where = {row[0]: row[2:4] for row in PLAIN}
+    lines = [
+        [k, node.title(), *where[node.title()], f"2026-05-0{d}", load]
+        for k, (node, d, load) in enumerate(ORDERS)
+    ]
+    (tmp_path / "orders.csv").write_text(
+        as_csv([["Order no.", "Customer", "x", "y", "Date", "Demand"], *lines])
+    )
+    (tmp_path / "depots.csv").write_text(as_csv(places()[:3]))
+    nodes = ["depots.csv", {"file": "orders.csv", "defaults": {"role": "customer"}}]
+    instance = Scenario(tmp_path, ROUTING | {"nodes": nodes}).load()
+    assert days_of(instance) == [{"Mill": 2, "Farm": 6, "Inn": 2}, {"Mill": 8, "Shop": 4}]
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [

@@ -5,6 +5,7 @@ The search counts steps and not seconds, so that the same table always gets the 
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,9 @@ def _parts(
     vehicles = [dict(vehicle) for vehicle in fleet if vehicle.depot in (None, *depots)] or [
         dict(vehicle) | {"depot": None} for vehicle in fleet
     ]
-    nodes = [dict(instance.nodes[i]) | _SETTLED | {"served_by": homes.get(instance.ids[i])} for i in kept]
+    nodes: list[dict[str, Any]] = [
+        dict(instance.nodes[i]) | _SETTLED | {"served_by": homes.get(instance.ids[i])} for i in kept
+    ]
     for node, i in zip(nodes, kept, strict=True):
         node["allowed_vehicles"] = [one["id"] for one in vehicles if one["id"] in node["allowed_vehicles"]]
         if instance.loads[0] and node["role"] == "customer":

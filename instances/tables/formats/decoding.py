@@ -22,8 +22,9 @@ def encoding_of(content: bytes, name: str, stated: str | None) -> str:
     cells = dict.fromkeys(c for line in lines for c in re.split(rb"[,;\t\r\n]", line) if not c.isascii())
     known = marked_encoding(content) or stated
     encoding = known or chardet.detect(b" ".join(cells), include_encodings=_SAVED_AS)["encoding"]
+    encoding = encoding or "utf-8"
     try:
-        content.decode(encoding := encoding or "utf-8")
+        content.decode(encoding)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(

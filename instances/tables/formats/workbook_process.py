@@ -16,7 +16,7 @@ from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 #: The top left and the bottom right cell, counted from 0.
 Merge = tuple[tuple[int, int], tuple[int, int]]
@@ -123,7 +123,7 @@ def _with_plain_escapes(archive: zipfile.ZipFile, content: bytes) -> bytes:
 
 
 def _rows(
-    sheet: CalamineSheet, formulas: Iterable[tuple[int, int, str]], merges: list[Merge]
+    sheet: Any, formulas: Iterable[tuple[int, int, str]], merges: list[Merge]
 ) -> Iterator[tuple[int, list[Any]]]:
     patches: dict[int, dict[int, str]] = {}
     for number, column, shown in formulas:

@@ -29,6 +29,9 @@ from hubroute.instances.tables.headers.titles import (
     without_unit,
 )
 
+_ORDERS = ("order", "auftrag", "pedido", "commande", "ordine", "invoice", "shipment")
+_BUYERS = ("customer", "client", "kunde")
+
 
 def is_numbers(cells: Sequence[Any]) -> bool:
     return mostly(starts_as_number, [cell for cell in cells if text(cell) != "-"])
@@ -143,7 +146,11 @@ def _guess_id(grid: Grid, header: Header, absent: Sequence[Column]) -> None:
     )
     first = min(starts)
     free = first not in header.at.values() and (first in spare or not header.title(first))
-    if free and _could_be_ids(grid, header, first, absent):
+    # In a list of orders, the first column numbers the orders, and a customer may have several.
+    buyers = [j for j in spare if mentions(header.title(j), _BUYERS) and j != first]
+    if buyers and mentions(header.title(first), _ORDERS):
+        header.guess("id", buyers[0])
+    elif free and _could_be_ids(grid, header, first, absent):
         header.guess("id", first)
     elif "name" in header.at:
         header.at["id"] = header.at.pop("name")

@@ -216,5 +216,7 @@ def read_records(
         return grid.error(reason, numbers[record], found[0], header.title(found[0]))
 
     grid.log.rows = len(rows)
-    headings = {name: (j, header.title(j)) for name, j in header.at.items()}
+    headings: dict[str, tuple[int | None, str]] = {
+        name: (j, header.title(j)) for name, j in header.at.items()
+    }
     return Records(_convert(grid, header, columns, rows), blame, grid, numbers, headings, header)
