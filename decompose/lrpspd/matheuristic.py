@@ -8,8 +8,8 @@ from hubroute.core.records import Count
 from hubroute.decompose.exact import solve_stage
 from hubroute.decompose.lrpspd.recombination import NODE_LIMITS
 from hubroute.heuristics.lrpspd.race import Race
-from hubroute.heuristics.lrpspd.route_pool import RoutePool, Tour
-from hubroute.heuristics.lrpspd.search import has_depots, open_race
+from hubroute.heuristics.lrpspd.route_pool import RoutePool, Tours
+from hubroute.heuristics.lrpspd.search import has_depots, offer_carriers, open_race
 from hubroute.heuristics.sites import Sites
 from hubroute.instances.lrpspd import Instance
 from hubroute.models import load_solution, read_solution
@@ -27,19 +27,19 @@ _STEPS_PER_CUSTOMER = 1_000
 
 def _propose(instance: Instance, run: Run, race: Race, count: int) -> list[Sites]:
     """Solve the location model again and again, each time without the sets that it has proposed."""
-    estimator = race.problem.estimator
+    estimator, routed = race.problem.estimator, instance.must_route[instance.customers]
     zones = estimator.zones(max(10, _MOST_SHARE_VARIABLES // len(instance.depots)))
-    model = location_model(instance, *zones, holds=np.array(estimator.holds), reach=estimator.reach)
-    if estimator.serves.min() < len(instance.customers):
+    model = location_model(instance, *zones, holds=np.array(estimator.holds), reach=estimator.reach[routed])
+    if estimator.serves.min() < routed.sum():
         served = zip(estimator.serves.tolist(), model.open.values(), strict=True)
-        model.within_reach.add(sum(most * opened for most, opened in served) >= len(instance.customers))
+        model.within_reach.add(sum(most * opened for most, opened in served) >= int(routed.sum()))
     proposals: list[Sites] = []
     while len(proposals) < count and not run.done:
         # A solver's first solutions are poor, so the first set gets most of the time.
         if solve_stage(run.part(0.7), "location model", model, gap=_PROPOSAL_GAP).objective is None:
             break
         exclude(model, opened := chosen(model.open))
-        proposals.append(race.space.required.union(opened))
+        proposals += [sites] if (sites := race.space.required.union(opened)) else []
     return list(dict.fromkeys(proposals))
 
 
@@ -55,11 +55,11 @@ def _route(race: Race, proposals: list[Sites], walks: int) -> None:
     search.improve(((leaders[i % len(leaders)], None) for i in range(walks)), steps)
 
 
-def _partition(instance: Instance, run: Run, tours: list[Tour], favoured: int, columns: int) -> None:
-    kept = shortlist(instance, tours, favoured, run.best, columns, run.budget, same_fleets=False)
+def _partition(instance: Instance, run: Run, found: Tours, columns: int) -> None:
+    kept = shortlist(instance, found.tours, found.favoured, run.best, columns, run.budget, same_fleets=False, costs=found.costs)
     if run.done:
         return
-    model = partitioning_model(instance, kept)
+    model = partitioning_model(instance, kept, found.costs)
     load_solution(model, run.best)
 
     def offer(solved: ConcreteModel) -> None:
@@ -76,15 +76,17 @@ def matheuristic(
 ) -> None:
     """Route ``proposals`` sets of depots, ``walks`` more times the best, and recombine ``columns`` routes."""
     if not has_depots(instance):
+        offer_carriers(instance, run)
         return
     with open_race(instance, run.part(_ROUTING_ENDS)) as race:
-        pool = RoutePool(race.problem, race.pool)
+        pool = RoutePool(race.problem)
         race.search.begin()
         if race.search.incumbent is not None:
             race.problem.calibrate(race.best)
         proposed = _propose(instance, run.part(_LOCATION_ENDS), race, proposals)
         with run.stage("routing"):
             _route(race, proposed, walks)
-    if race.search.found and not run.done:
+    offer_carriers(instance, run)
+    if race.search.found and run.best.routes and not run.done:
         leaders = [race.problem.candidate(run.best), *race.problem.contenders(race.search, 0.02)]
-        _partition(instance, run, *pool.tours(leaders), columns)
+        _partition(instance, run, pool.tours(leaders), columns)

@@ -7,11 +7,13 @@ import numpy as np
 
 from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData, routes_in
+from hubroute.heuristics.lrpspd.fleet import price_types
 from hubroute.heuristics.lrpspd.individual import SeenRoutes
 from hubroute.heuristics.lrpspd.plan import new_plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.routes import write_giant_tour
 from hubroute.heuristics.lrpspd.steps import CHAIN, advance
+from hubroute.heuristics.rules import row_weights
 from hubroute.heuristics.sampling import Random, uniform
 from hubroute.heuristics.schedule import temperature_at
 from hubroute.heuristics.sites import Sites
@@ -31,6 +33,10 @@ _SLOWEST, _FASTEST = 25.0, 110.0
 # With several types of vehicle: the chances that a step changes one, that it lets routes grow into larger
 # ones, that it first gives the ruined routes the cheapest, and that it otherwise starts one more route.
 _VEHICLE_CHANCE, _UPGRADE_CHANCE, _REFIT_CHANCE, _ROUTE_CHANCE = 0.22, 0.65, 0.5, 0.05
+# With carriers: the chances that a step dissolves a route, and that it tries a whole new one; and the most
+# that a route may cost beyond the carrier, in a step that favours routes.
+_DISSOLVE_CHANCE, _EXPEDITION_CHANCE, _BONUS = 0.01, 0.03, 2.0
+_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,26 +77,34 @@ class Annealer:
         plan.state["load_penalty"] = plan.depots["penalty"] = penalty / self._data.mean_amount
         plan.state["excess_penalty"] = penalty / leg
         if self._rich is not None:
-            self._rich.rules.rows["penalty"] = penalty
+            self._rich.rules.weights[:] = row_weights(self._rich.rules, penalty)
 
     def _load(self) -> bool:
         """The start avoids breaches at any price, unless it must do with the prepaid vehicles."""
         data, state, start = self._data, self._plan.state, self._annealing.start
-        state["prepaid"] = self._annealing.prepaid
+        state["prepaid"], state["neighbours"] = self._annealing.prepaid, _NEIGHBOURS
         state["upgrades"] = self._rich is not None and self._rich.mixed
         state["vehicle_price"] = 1e3 * data.blocked if self._annealing.strict else data.vehicle_cost
+        # Customers that the start lacks go on a route if they can, since alone none might pay for one.
+        state["favoured"], state["bonus"] = data.customers, data.blocked / data.customers / 2
         self._set_penalties(data.blocked, data.blocked / data.customers / 1e3)
         self._best[: len(start)], self.chain["length"], self.chain["best"] = start, len(start), math.inf
         return self.advance(0, 0.0)
 
     def _prepare(self) -> None:
         data, chain, plan = self._data, self.chain, self._plan
-        routes = plan.routes[(plan.routes["length"] < data.blocked) & (plan.routes["size"] > 0)]
-        legs, least = max(routes["size"].sum() + len(routes), 1), 1e-4 * data.blocked / data.customers
-        chain["leg"] = self._leg_cost = float(routes["length"].sum() / legs) or least
+        routes, most = plan.routes, plan.routes["size"].max()
+        sound = np.flatnonzero((routes["length"] < data.blocked) & (routes["size"] > 0))
+        driven = np.arange(most + 1) <= routes["size"][sound, None]
+        lengths = plan.legs["length"][sound, : most + 1].sum(axis=1, where=driven)
+        legs, least = max(driven.sum(), 1), 1e-4 * data.blocked / data.customers
+        chain["leg"] = self._leg_cost = float(lengths.sum() / legs) or least
         if self._rich is not None:
-            rates = self._rich.vehicles["rate"][routes["vehicle"]]
-            self._leg_cost = float(routes["length"] @ rates / legs) or least
+            vehicles = self._rich.vehicles[routes["vehicle"][sound]]
+            rates = vehicles["rate"] + vehicles["wage"] * vehicles["time_factor"]
+            self._leg_cost = float(lengths @ rates / legs) or least
+            chain["dissolve_chance"], chain["expedition_chance"] = _DISSOLVE_CHANCE, _EXPEDITION_CHANCE
+            chain["bonus"] = _BONUS * self._leg_cost
             if self._rich.mixed:
                 chain["vehicle_chance"], chain["upgrade_chance"] = _VEHICLE_CHANCE, _UPGRADE_CHANCE
                 chain["refit_chance"], chain["route_chance"] = _REFIT_CHANCE, _ROUTE_CHANCE
@@ -124,17 +138,14 @@ class Annealer:
         return tour[: write_giant_tour(self._plan, tour)]
 
     def note_routes(self) -> None:
-        """Remember the routes of the current plan that their vehicles could drive."""
+        """Remember the routes of the current plan that some vehicle could drive."""
         data, facts = self._data, self._plan.routes[: self._plan.state["slots"][0]]
         facts = facts[facts["size"] > 0]
-        sound, durations = (facts["overload"] == 0) & (facts["length"] < data.blocked), 0 * facts["length"]
+        costs = np.where((facts["overload"] > 0) | (facts["length"] >= data.blocked), np.inf, facts["length"])[:, None]
         if self._rich is not None:
-            sound &= (facts["excess"] == 0) & (facts["cost"] < data.blocked)
-            durations = facts["duration"]
-        measures = zip(facts["length"].tolist(), facts["peak"].tolist(), durations.tolist(), strict=True)
-        routes = map(tuple, routes_in(self.current() & PLACE_BITS, data.customers))
-        self.seen.update(
-            (route, measure)
-            for route, measure, ok in zip(routes, measures, sound.tolist(), strict=True)
-            if ok
-        )
+            costs = np.empty((len(facts), len(self._rich.vehicles)))
+            price_types(data, self._rich, facts, costs)
+        tour = self.current() & PLACE_BITS
+        routes = map(tuple, routes_in(tour[: facts["size"].sum() + len(facts)], data.customers))
+        priced = zip(routes, (costs + data.vehicle_cost).tolist(), strict=True)
+        self.seen.update((route, by_type) for route, by_type in priced if min(by_type) < math.inf)

@@ -3,15 +3,17 @@
 import math
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.core.arrays import Floats, Ints
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import kernel
 from hubroute.heuristics.lrpspd.data import SearchData
+from hubroute.heuristics.lrpspd.model import RoutingModel
 from hubroute.heuristics.lrpspd.reach import most_under_rules, reachable, round_trips, usable_capacity
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.instances.lrpspd import Instance
+from hubroute.instances import BaseInstance
 
 _MOST_ZONES = 200
 _PRICE_ROUNDS = 30
@@ -19,11 +21,12 @@ _PRICE_ROUNDS = 30
 
 @kernel
 def _transport(
-    haul: Floats, volume: Floats, capacity: Floats, chosen: Ints, work: Floats, limit: float
+    haul: Floats, outside: Floats, volume: Floats, capacity: Floats, chosen: Ints, work: Floats, limit: float
 ) -> float:
     """Bound the transport problem from zones to depots, and stop above ``limit``.
 
-    Overfull depots get a price for each unit, by a subgradient method with momentum.
+    Overfull depots get a price for each unit, by a subgradient method with momentum. A zone may instead
+    take its ``outside`` option, the carrier, for which ``work`` has one more column.
     """
     price, drift, excess = work[0], work[1], work[2]
     best = stride = mean_capacity = 0.0
@@ -36,7 +39,7 @@ def _transport(
             excess[k] = -capacity[k]
             value -= price[k] * capacity[k]
         for zone in range(len(volume)):
-            cheapest, depot = np.inf, 0
+            cheapest, depot = outside[zone], len(capacity)
             for k in chosen:
                 cost = haul[zone, k] + price[k] * volume[zone]
                 if cost < cheapest:
@@ -58,6 +61,14 @@ def _transport(
     return best
 
 
+class Zones(NamedTuple):
+    """For each group of customers: its cost of haul from each depot, its cost by carrier, and its volume."""
+
+    haul: Floats
+    outside: Floats
+    volume: Floats
+
+
 class Estimator:
     """Estimates a set of depots by its fixed costs and by hauling full vehicles straight to the customers.
 
@@ -66,47 +77,64 @@ class Estimator:
     """
 
     def __init__(
-        self, instance: Instance, data: SearchData, rich: Rich | None, rng: np.random.Generator
+        self, model: RoutingModel, sites: BaseInstance, data: SearchData, rich: Rich | None, rng: np.random.Generator
     ) -> None:
-        n, places = data.customers, data.places
-        self._data, self._rich, self._rng = data, rich, rng
+        n, places, load = data.customers, data.places, model.main_load
+        self._data, self._rich, self._rng, self._optional = data, rich, rng, model.optional
         self.trips, self.reach = round_trips(data), reachable(data, rich)
-        ruled = most_under_rules(instance, max(instance.delivery, instance.pickup, key=np.sum)) + 1e-9
+        amounts = max(model.deliveries[load], model.pickups[load], key=lambda each: each[model.customers].sum())
+        ruled = most_under_rules(sites, amounts)[model.depots] + 1e-9
         self.holds: list[float] = np.minimum(usable_capacity(data, rich), ruled).tolist()
         #: The most customers that each depot can serve.
-        self.serves = np.floor(np.minimum(most_under_rules(instance, instance.served.astype(np.float64)), n))
+        self.serves = np.floor(np.minimum(most_under_rules(sites, 1.0 * sites.served)[model.depots], n))
         self.costs: list[float] = places["cost"][n:].tolist()
-        self._amounts = max(places["delivery"][:n], places["pickup"][:n], key=np.sum)
-        self.volume = float(self._amounts.sum())
+        self._amounts = amounts[model.customers]
+        #: What no carrier can take.
+        self.volume = float(self._amounts[~model.optional].sum())
         # Even a customer with little to carry draws a route towards it.
         self._shares = np.maximum(self._amounts / data.capacity, 1 / n)
-        self._haul, self._zone_volume = self.zones(_MOST_ZONES)
+        self._zones = self.zones(_MOST_ZONES)
         self._capacity = np.minimum(
-            usable_capacity(data, rich, whole=False), self.serves / n * self.volume + 1e-9
+            usable_capacity(data, rich, whole=False), self.serves / n * self._amounts.sum() + 1e-9
         )
         self._capacity = np.minimum(self._capacity, ruled)
-        self._reached = [] if self.reach.all() else [int.from_bytes(np.packbits(k)) for k in self.reach.T]
+        reach = self.reach | model.optional[:, None]
+        self._reached = [] if reach.all() else [int.from_bytes(np.packbits(k)) for k in reach.T]
         self._stranded_cost = max(self.costs) + data.blocked / n
 
-    def expect_routes(self, count: int) -> None:
+    def expect_routes(self, count: int, routed: Bools) -> None:
         """Where time ends a route before its vehicle is full, hauling costs more than the loads suggest."""
-        if (missing := count - self._shares.sum()) > 0:
-            self._shares = self._shares + missing / len(self._shares)
-            self._haul, self._zone_volume = self.zones(_MOST_ZONES)
+        if (missing := count - self._shares[routed].sum()) > 0:
+            self._shares = self._shares + missing / routed.sum()
+            self._zones = self.zones(_MOST_ZONES)
 
-    def zones(self, most: int) -> tuple[Floats, Floats]:
-        """Group the customers, and return each group's cost of haul from each depot, and its volume."""
+    def _outside(self, rich: Rich) -> Floats:
+        """Return each carrier's price, less the costs that a route has too and the haul leaves out."""
+        data, n, largest = self._data, self._data.customers, rich.vehicles[rich.vehicles["capacity"].argmax()]
+        between = data.out_of[np.arange(n), data.near[:, min(2, n - 1)]]
+        own = largest["slope"] * np.where(between < data.blocked, between, 0.0)
+        own += largest["wage"] * rich.places["service"][:n] + self._shares * (data.vehicle_cost + largest["surcharge"])
+        return np.maximum(rich.places["carrier"][:n] - own, 0.0)
+
+    def zones(self, most: int) -> Zones:
+        """Group the customers, those with a carrier apart from the others."""
         data, rich, n = self._data, self._rich, self._data.customers
         centres = self._rng.permutation(n)[: min(most, _MOST_ZONES)]
         zone = np.arange(n) if len(centres) == n else data.out_of[:n, centres].argmin(axis=1)
+        zone = np.unique(2 * zone + self._optional, return_inverse=True)[1]
         costs = np.where(self.reach, self.trips, 1.5 * self.trips.max()) * self._shares[:, None]
+        outside = np.full(n, np.inf)
         if rich is not None:
-            costs *= rich.vehicles["rate"][rich.vehicles["capacity"].argmax()]
-            handling = np.where(rich.assignment < data.blocked, rich.assignment, 0.0)
-            costs += np.where(self.reach, handling, handling.max(axis=1, keepdims=True))
-        haul = np.zeros((len(centres), len(self.costs)))
+            largest = rich.vehicles[rich.vehicles["capacity"].argmax()]
+            costs *= largest["rate"] + largest["wage"] * largest["time_factor"]
+            outside = self._outside(rich)
+        if data.has_assignment:
+            fees = np.where(data.assignment < data.blocked, data.assignment, 0.0)
+            costs += np.where(self.reach, fees, fees.max(axis=1, keepdims=True))
+        costs = np.where(self._optional[:, None] & ~self.reach, outside[:, None], np.minimum(costs, outside[:, None]))
+        haul = np.zeros((zone.max() + 1, len(self.costs)))
         np.add.at(haul, zone, costs)
-        return haul, np.bincount(zone, self._amounts, len(centres)).astype(float)
+        return Zones(haul, np.bincount(zone, outside), np.bincount(zone, self._amounts).astype(float))
 
     def least_vehicles(self, depots: list[int]) -> int:
         """Count the vehicles needed, given that a depot's last one may be only partly filled."""
@@ -117,7 +145,7 @@ class Estimator:
         for rest in sorted((rest for _, rest in parts), reverse=True):
             if left > 0:
                 vehicles, left = vehicles + 1, left - rest
-        return max(1, vehicles)
+        return max(vehicles, int(not self._optional.all()))
 
     def fixed_cost(self, depots: list[int]) -> float:
         return sum(self.costs[k] for k in depots) + self._data.vehicle_cost * self.least_vehicles(depots)
@@ -129,6 +157,6 @@ class Estimator:
             reached = reduce(or_, (self._reached[k] for k in depots), 0)
             cost += self._stranded_cost * (self._data.customers - reached.bit_count())
         if cost <= limit:
-            work, chosen = np.empty((3, len(self.costs))), np.array(depots, dtype=np.int64)
-            cost += _transport(self._haul, self._zone_volume, self._capacity, chosen, work, limit - cost)
+            work, chosen = np.zeros((3, len(self.costs) + 1)), np.array(depots, dtype=np.int64)
+            cost += _transport(*self._zones, self._capacity, chosen, work, limit - cost)
         return cost

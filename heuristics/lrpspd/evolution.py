@@ -24,6 +24,8 @@ _IMMIGRANT_CHANCE, _FEWER_VEHICLES_CHANCE, _RELOCATION_CHANCE = 0.05, 0.1, 0.08
 # A good relocation may have failed by chance, so all become untried again now and then.
 _FORGETTING_CHANCE = 0.01
 _FEW_CUSTOMERS = 10
+# With less than this share of the steps that a run from nothing needs, a given start is annealed instead.
+_WARM_BELOW, _WARM_HEAT = 0.3, 0.7
 
 
 class Evolution:
@@ -110,7 +112,7 @@ class Evolution:
         if not few and self._population.members and rng.random() < 0.5:
             return self._afresh(self._population.draw(), steps)
         # Estimates know little of rules, of time and of a few customers.
-        doubtful = (problem.rich is not None or few or problem.instance.has_rules) and rng.random() < 0.5
+        doubtful = (problem.rich is not None or few or problem.has_rules) and rng.random() < 0.5
         ranking = list(islice(search.estimates.ranking() if doubtful else self._race.promising(), 200))
         if not ranking or (not search.found and rng.random() < 0.5):
             roomiest = space.repair(space.everything, search.rng, flips=len(space.free) + 10)
@@ -146,7 +148,10 @@ class Evolution:
         count += -count % pool.workers
         steps = min(max(allowance / count, ample), 4 * ample, 0.9 * pool.steps_left / count)
         size = max(count, _FEWEST_MEMBERS)
-        founders = self._race.hold(self._founders(count, steps)) if self._search.found else []
+        runs, start = self._founders(count, steps), self._race.start
+        if start is self._race.best and start is not None and steps < _WARM_BELOW * ample:
+            runs = iter([Annealing(start.sites, self._prepaid(start), steps, start.tour, _WARM_HEAT)] * count)
+        founders = self._race.hold(runs) if self._search.found else []
         for individual in founders + self._contenders(0.03)[:size]:
             self._population.add(individual, size, _SPACING)
         return size

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from hubroute.core.arrays import Ints
-from hubroute.heuristics.lrpspd.data import PLACE_BITS
+from hubroute.heuristics.lrpspd.data import PLACE_BITS, depots_in
 from hubroute.heuristics.sites import Candidate
 
-#: Routes that the annealing passed through, each a depot and its stops: their length, peak load and duration.
-SeenRoutes = dict[tuple[int, ...], tuple[float, float, float]]
+#: Routes that the annealing passed through, each a depot and its stops, with its cost for each vehicle type.
+SeenRoutes = dict[tuple[int, ...], list[float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,15 +25,15 @@ class Individual(Candidate):
     @cached_property
     def homes(self) -> Ints:
         """The depot of each route."""
-        return self.tour[self.tour >= self.customers] & PLACE_BITS
+        return depots_in(self.tour, self.customers)
 
     @property
     def vehicles(self) -> int:
-        return len(self.tour) - self.customers
+        return len(self.homes)
 
     @cached_property
     def route_at(self) -> Ints:
-        """The route of each entry of the tour."""
+        """The route of each entry of the tour. A customer with a carrier counts as one."""
         return np.cumsum(self.tour >= self.customers) - 1
 
     @cached_property
@@ -43,8 +43,8 @@ class Individual(Candidate):
 
     @cached_property
     def depot_of(self) -> Ints:
-        """The depot of each customer."""
-        return self.homes[self.route_at[self.position]]
+        """The depot of each customer, or ``CARRIER``."""
+        return self.tour[self.tour >= self.customers][self.route_at[self.position]] & PLACE_BITS
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints]:

@@ -3,19 +3,22 @@
 import numpy as np
 
 from hubroute.core.kernels import as_int, inline_kernel
-from hubroute.heuristics.lrpspd.data import SearchData
-from hubroute.heuristics.lrpspd.fleet import (
-    cheapest_vehicle,
+from hubroute.heuristics.lrpspd.capacity import (
     depot_overload,
-    excess,
-    is_spare,
+    least_overload,
     overload,
-    vehicle_cost,
+    overload_alone,
+    overload_on_leg,
+    peak_on_leg,
+    peak_with,
 )
+from hubroute.heuristics.lrpspd.data import SearchData
+from hubroute.heuristics.lrpspd.fleet import cheapest_vehicle, excess, is_spare, route_cost
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.rules import assign, names_legs, open_depot, visit
-from hubroute.heuristics.lrpspd.segments import concatenate, single, stored
+from hubroute.heuristics.lrpspd.routes import extra_toll
+from hubroute.heuristics.lrpspd.rules import assign, open_depot, visit
+from hubroute.heuristics.lrpspd.schedule import route_times, times_alone, times_with
 from hubroute.heuristics.sampling import Random, below, uniform
 
 _BLINK_CHANCE = 0.01
@@ -23,27 +26,22 @@ _BLINK_CHANCE = 0.01
 
 @inline_kernel
 def price_depots(data: SearchData, plan: Plan, rich: Rich | None, customer: int) -> tuple[float, int]:
-    """Set each depot's surcharge for a customer, and return the least of it plus a round trip, and where."""
-    place, best, best_depot = data.places[customer], np.inf, plan.allowed[0]
+    """Set each depot's surcharge for a customer. Return the least of it plus a round trip, and the depot.
+
+    The depot is −1 if none may start another route.
+    """
+    best, best_depot = np.inf, as_int(-1)
     for k in plan.allowed:
-        depot = plan.depots[k]
-        price = depot_overload(data, k, depot.delivery + place.delivery, depot.pickup + place.pickup)
+        depot, price = plan.depots[k], depot_overload(data, plan, rich, k, customer)
         if price > 0:
-            price = depot.penalty * (price - depot_overload(data, k, depot.delivery, depot.pickup))
-        if rich is not None:
-            price += rich.assignment[customer, k - data.customers]
+            price = depot.penalty * (price - depot_overload(data, plan, rich, k, k))
+        if data.has_assignment:
+            price += data.assignment[customer, k - data.customers]
         depot.surcharge = price
         price += data.into[customer, k] + data.out_of[customer, k]
-        if price < best:
+        if price < best and depot.routes < data.places[k].max_routes:
             best, best_depot = price, k
     return best, best_depot
-
-
-@inline_kernel
-def _least_peak(data: SearchData, plan: Plan, customer: int, r: int) -> float:
-    route, place = plan.routes[r], data.places[customer]
-    ends = max(route.delivery + place.delivery, route.pickup + place.pickup)
-    return max(ends, route.peak + min(place.delivery, place.pickup))
 
 
 @inline_kernel
@@ -53,7 +51,7 @@ def best_leg(
     """Return the price and leg of the cheapest insertion in a route, or leg −1 if none is below ``best``."""
     route, place, penalty, found = plan.routes[r], data.places[customer], plan.state[0].load_penalty, -1
     base = plan.depots[route.depot].surcharge - penalty * route.overload
-    floor = base + penalty * overload(data, _least_peak(data, plan, customer, r), data.capacity)
+    floor = base + penalty * overload(data, peak_with(route, place), data.capacity)
     if floor + data.least_detour >= best and route.length < data.blocked:
         return best, found
     legs, into, out_of = plan.legs[r], data.into[customer], data.out_of[customer]
@@ -62,31 +60,10 @@ def best_leg(
         price = detour + floor
         if price < best:
             if data.has_pickups:
-                peak = max(legs[i].before + place.delivery, legs[i].after + place.pickup)
-                price = detour + base + penalty * overload(data, peak, data.capacity)
+                price = detour + base + penalty * overload(data, peak_on_leg(legs[i], place), data.capacity)
             if price < best and (best == np.inf or uniform(random) > _BLINK_CHANCE):
                 best, found = price, i
     return best, found
-
-
-@inline_kernel
-def _times_with(
-    plan: Plan, rich: Rich, customer: int, r: int, leg: int, detour: float
-) -> tuple[float, float]:
-    """Return a route's duration and time warp with a customer on one of its legs."""
-    route, a, b = plan.routes[r], plan.legs[r, leg].start, plan.legs[r, leg + 1].start
-    if rich.windows:
-        row = 4 * r + route.buffer
-        head = concatenate(
-            stored(rich.segments[row, leg]), rich.time_into[customer, a], single(rich, customer)
-        )
-        whole = concatenate(
-            head, rich.time_out_of[customer, b], stored(rich.segments[row + 1, route.size - leg])
-        )
-        return whole[0], whole[1]
-    if rich.own_times:
-        detour = rich.time_into[customer, a] + rich.time_out_of[customer, b] - rich.time_out_of[a, b]
-    return route.duration + detour + rich.places[customer].service, 0.0
 
 
 @inline_kernel
@@ -101,40 +78,48 @@ def best_rich_leg(
     random: Random,
 ) -> tuple[float, int, int]:
     """As ``best_leg``, and also return the route's vehicle type. Rules can save at most ``rebate``."""
-    route, place, state, found = plan.routes[r], data.places[customer], plan.state[0], -1
-    v, peak = as_int(route.vehicle), _least_peak(data, plan, customer, r)
+    route, site, state, found = plan.routes[r], rich.places[customer], plan.state[0], -1
+    v, duration, warp = as_int(route.vehicle), route.duration, route.warp
+    over = least_overload(data, rich, route, v, customer)
     base = plan.depots[route.depot].surcharge - state.load_penalty * route.overload
     base -= state.excess_penalty * route.excess
-    if state.upgrades and peak > rich.vehicles[v].capacity:
-        v = cheapest_vehicle(data, state, rich, route, peak)
-        base += vehicle_cost(data, route, rich.vehicles[v]) + route.handling - route.cost
-    assigned = 0.0
-    if rich.places[customer].ruled:
+    if state.upgrades and (over > 0 or site.barred & rich.vehicles[v].bit):
+        v = cheapest_vehicle(data, state, rich, route, customer)
+        over = least_overload(data, rich, route, v, customer)
+        duration, warp = route_times(rich, route, rich.vehicles[v])
+        base += route_cost(data, route, rich.vehicles[v], duration) - route.cost
+    vehicle, sound, assigned = rich.vehicles[v], route.length < data.blocked, 0.0
+    if site.barred & vehicle.bit:
+        # A last resort, so that a start is found even if all routes went to other types.
+        base += 0.0 if route.barred & vehicle.bit else data.blocked
+        if best < data.blocked:
+            return best, found, v
+    if site.ruled:
         assigned = assign(rich.rules, customer, route.depot, 1.0)
         assign(rich.rules, customer, route.depot, -1.0)
     # Without rules on legs, rules cost the same on every leg.
-    base, rebate = base + assigned, rebate + assigned if names_legs(rich.rules) else 0.0
-    vehicle, sound = rich.vehicles[v], route.length < data.blocked
-    floor = base + state.load_penalty * overload(data, peak, vehicle.capacity) - rebate
+    base, rebate = base + assigned, rebate + assigned if rich.rules.names_legs else 0.0
+    service = 0.0 if rich.windows else site.service
+    floor = base + state.load_penalty * over + vehicle.wage * service + rich.least_wages - rebate
     if sound and not rich.shortcuts:
-        duration = route.duration + (0.0 if rich.windows else rich.places[customer].service)
-        floor += state.excess_penalty * excess(rich, vehicle, route.length, duration, route.warp)
+        floor += state.excess_penalty * excess(rich, vehicle, route.length, duration + service, warp)
     if floor + data.least_detour >= best and sound:
         return best, found, v
+    base -= vehicle.wage * duration
     legs, into, out_of = plan.legs[r], data.into[customer], data.out_of[customer]
     for i in range(route.size + 1):
         a, b = as_int(legs[i].start), as_int(legs[i + 1].start)
-        detour = into[a] + out_of[b] - legs[i].length
-        if vehicle.rate * detour + floor >= best:
+        detour, toll = into[a] + out_of[b] - legs[i].length, extra_toll(rich, a, customer, b)
+        if vehicle.slope * detour + toll + floor >= best and sound:
             continue
         if data.has_pickups:
-            peak = max(legs[i].before + place.delivery, legs[i].after + place.pickup)
-        duration, warp = _times_with(plan, rich, customer, r, i, detour)
-        price = base + vehicle.rate * detour + state.load_penalty * overload(data, peak, vehicle.capacity)
+            over = overload_on_leg(data, rich, route, legs, v, customer, i)
+        duration, warp = times_with(rich, route, legs, vehicle, customer, i, detour)
+        price = base + vehicle.rate * detour + toll + vehicle.wage * duration + state.load_penalty * over
         price += state.excess_penalty * excess(rich, vehicle, route.length + detour, duration, warp)
         if price - rebate >= best:
             continue
-        if names_legs(rich.rules) and (rich.places[customer].ruled or rich.places[a].ruled):
+        if rich.rules.names_legs and (site.ruled or rich.places[a].ruled):
             price += visit(rich.rules, a, customer, b, route.depot, 1.0) - assigned
             visit(rich.rules, a, customer, b, route.depot, -1.0)
         if price < best and (best == np.inf or uniform(random) > _BLINK_CHANCE):
@@ -159,29 +144,29 @@ def best_rich_route(
 
     Where there is nothing to beat, a random type goes first: one customer alone never pays for a large one.
     """
-    state, place, best_depot, best_type = plan.state[0], data.places[customer], -1, 0
+    state, best_depot, best_type = plan.state[0], -1, 0
     paid = state.vehicle_price if state.used >= state.prepaid else 0.0
     if state.used == len(plan.routes) or paid - rebate >= best:
         return best, best_depot, best_type
-    load, least = max(place.delivery, place.pickup), best
+    barred, least = rich.places[customer].barred, best
     draws = rich.mixed and best == np.inf and state.kept_used > 0
     favourite = below(random, 2 * len(rich.vehicles)) if draws else -1
     for k in plan.allowed:
         base, length = paid + plan.depots[k].surcharge, data.into[customer, k] + data.out_of[customer, k]
         hopeless = favourite < 0 and base + rich.least_rate * length - rebate >= least
-        if hopeless or plan.depots[k].routes >= rich.places[k].max_routes:
+        if hopeless or plan.depots[k].routes >= data.places[k].max_routes:
             continue
+        base += extra_toll(rich, k, customer, k)
         for v in range(len(rich.vehicles)):
             vehicle = rich.vehicles[v]
             cost = vehicle.surcharge + vehicle.rate * length
             price, discount = base + cost, 0.999 * cost if v == favourite else 0.0
-            if price - discount - rebate >= least or not is_spare(vehicle, k):
+            if price - discount - rebate >= least or not is_spare(vehicle, k) or barred & vehicle.bit:
                 continue
-            trip = concatenate(single(rich, k), rich.time_into[customer, k], single(rich, customer))
-            trip = concatenate(trip, rich.time_out_of[customer, k], single(rich, k))
-            price += state.load_penalty * overload(data, load, vehicle.capacity)
-            price += state.excess_penalty * excess(rich, vehicle, length, trip[0], trip[1])
-            if len(rich.rules.rows):
+            duration, warp = times_alone(rich, vehicle, customer, k)
+            price += vehicle.wage * duration + state.load_penalty * overload_alone(data, rich, v, customer)
+            price += state.excess_penalty * excess(rich, vehicle, length, duration, warp)
+            if len(rich.rules.lower):
                 price += _rule_price_alone(plan, rich, customer, k)
             if price - discount < least:
                 least, best, best_depot, best_type = price - discount, price, k, v

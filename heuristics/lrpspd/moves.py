@@ -6,11 +6,11 @@ A changed route is priced afresh in its new direction, so no move takes a revers
 import numpy as np
 
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.heuristics.lrpspd.data import SearchData
+from hubroute.heuristics.lrpspd.data import Records, SearchData
 from hubroute.heuristics.lrpspd.fleet import cheapest_vehicle, price_route, price_with, serves, set_vehicle
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.routes import position_of, rewrite, touch
+from hubroute.heuristics.lrpspd.routes import position_of, rewrite, take_out, touch
 from hubroute.heuristics.sampling import Random, below, uniform
 
 # With windows, a route rarely works in another order.
@@ -24,6 +24,13 @@ def _take(plan: Plan, filled: int, r: int, first: int, last: int, backwards: boo
     for i in range(last - first + 1):
         plan.stops[filled + i] = plan.legs[r, last - i if backwards else first + i].start
     return filled + last - first + 1
+
+
+@inline_kernel
+def _route_near(data: SearchData, plan: Plan, customer: int, count: int, random: Random) -> int:
+    """Draw the route of one of a customer's ``count`` nearest, or its own if that one has none."""
+    r: int = plan.route_of[data.near[customer, below(random, min(count, data.near.shape[1]))]]
+    return r if r >= 0 else as_int(plan.route_of[customer])
 
 
 @kernel
@@ -53,7 +60,7 @@ def move_route(data: SearchData, plan: Plan, rich: Rich | None, customer: int, r
         return
     home, other = plan.routes[r].depot, r
     for _ in range(6):
-        other = plan.route_of[data.near[customer, below(random, data.near.shape[1])]]
+        other = _route_near(data, plan, customer, data.near.shape[1], random)
         if plan.routes[other].depot != home:
             break
     _attach(data, plan, rich, r, plan.routes[other].depot, random)
@@ -100,14 +107,14 @@ def refit(data: SearchData, plan: Plan, rich: Rich) -> float:
             other = plan.routes[plan.touched[u]]
             own, v = as_int(route.vehicle), as_int(other.vehicle)
             if u == t:
-                v = cheapest_vehicle(data, state, rich, route, route.peak)
+                v = cheapest_vehicle(data, state, rich, route, route.depot)
             if v == own or not other.size:
                 continue
-            gain = price_with(data, state, rich, route, own, route.peak)
-            gain -= price_with(data, state, rich, route, v, route.peak)
+            gain = price_with(data, state, rich, route, own, route.depot)
+            gain -= price_with(data, state, rich, route, v, route.depot)
             if u < t:
-                gain += price_with(data, state, rich, other, v, other.peak)
-                gain -= price_with(data, state, rich, other, own, other.peak)
+                gain += price_with(data, state, rich, other, v, other.depot)
+                gain -= price_with(data, state, rich, other, own, other.depot)
             if gain > 0:
                 set_vehicle(rich, other, own)
                 set_vehicle(rich, route, v)
@@ -117,17 +124,36 @@ def refit(data: SearchData, plan: Plan, rich: Rich) -> float:
     return saving
 
 
+@inline_kernel
+def dissolve(data: SearchData, plan: Plan, rich: Rich, r: int) -> None:
+    for i in range(1, plan.routes[r].size + 1):
+        take_out(plan, as_int(plan.legs[r, i].start))
+    rewrite(data, plan, rich, r, plan.routes[r].depot, as_int(0), as_int(0))
+
+
+@inline_kernel
+def _shed_load(plan: Plan, r: int, amounts: Records, capacity: float, first: int) -> None:
+    """Keep the stops from ``first`` on, round the route, that still fit in one load."""
+    delivery, pickup, size = 0.0, 0.0, plan.routes[r].size
+    for i in range(size):
+        stop = as_int(plan.legs[r, 1 + (first + i) % size].start)
+        if plan.route_of[stop] >= 0:
+            delivery, pickup = delivery + amounts[stop].delivery, pickup + amounts[stop].pickup
+            if max(delivery, pickup) > capacity:
+                take_out(plan, stop)
+
+
 @kernel
-def _shed(data: SearchData, plan: Plan, rich: Rich, r: int, capacity: float, random: Random) -> None:
-    """Remove stops in turn from a random one on, until the others fit ``capacity``."""
-    route, state = plan.routes[r], plan.state[0]
-    delivery, pickup, first, left = route.delivery, route.pickup, below(random, route.size), as_int(0)
-    for i in range(route.size):
-        if max(delivery, pickup) > capacity:
-            stop = plan.legs[r, 1 + (first + i) % route.size].start
-            delivery, pickup = delivery - data.places[stop].delivery, pickup - data.places[stop].pickup
-            plan.removed[state.removed], plan.route_of[stop] = stop, -1
-            state.removed += 1
+def _shed(data: SearchData, plan: Plan, rich: Rich, r: int, random: Random) -> None:
+    """Remove the stops that bar a route's vehicle, and a string of others that is too much for it."""
+    route, loads, left = plan.routes[r], rich.loads, as_int(0)
+    vehicle, first = rich.vehicles[route.vehicle], below(random, route.size)
+    for i in range(1, route.size + 1):
+        if rich.places[plan.legs[r, i].start].barred & vehicle.bit:
+            take_out(plan, as_int(plan.legs[r, i].start))
+    _shed_load(plan, r, data.places, vehicle.capacity, first)
+    for load in range(len(loads.amounts)):
+        _shed_load(plan, r, loads.amounts[load], loads.capacity[route.vehicle, load], first)
     for i in range(1, route.size + 1):
         plan.stops[left] = plan.legs[r, i].start
         left += plan.route_of[plan.legs[r, i].start] >= 0
@@ -141,7 +167,7 @@ def change_vehicle(data: SearchData, plan: Plan, rich: Rich, customer: int, rand
     A larger vehicle pays only if it gets more to carry, so sometimes a route nearby is dissolved too.
     """
     r, state = plan.route_of[customer], plan.state[0]
-    route, holder = plan.routes[r], plan.route_of[data.near[customer, below(random, data.near.shape[1])]]
+    route, holder = plan.routes[r], _route_near(data, plan, customer, data.near.shape[1], random)
     own = as_int(route.vehicle)
     v = (own + 1 + below(random, len(rich.vehicles) - 1)) % len(rich.vehicles)
     vehicle = rich.vehicles[v]
@@ -152,13 +178,13 @@ def change_vehicle(data: SearchData, plan: Plan, rich: Rich, customer: int, rand
             if plan.routes[holder].size and plan.routes[holder].vehicle == v:
                 touch(plan, holder)
                 set_vehicle(rich, plan.routes[holder], own)
-                _shed(data, plan, rich, holder, rich.vehicles[own].capacity, random)
+                _shed(data, plan, rich, holder, random)
                 break
             holder = (holder + 1) % state.slots
     touch(plan, r)
     set_vehicle(rich, route, v)
-    _shed(data, plan, rich, r, vehicle.capacity, random)
+    _shed(data, plan, rich, r, random)
     if uniform(random) < _DISSOLVE_CHANCE:
-        other = plan.route_of[data.near[customer, below(random, min(20, data.near.shape[1]))]]
+        other = _route_near(data, plan, customer, as_int(20), random)
         if other >= 0 and plan.routes[other].size <= _LONGEST_DISSOLVED:
-            _shed(data, plan, rich, other, -1.0, random)
+            dissolve(data, plan, rich, other)

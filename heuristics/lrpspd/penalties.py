@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.heuristics.lrpspd.capacity import depot_overload
 from hubroute.heuristics.lrpspd.data import SearchData
-from hubroute.heuristics.lrpspd.fleet import depot_overload
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.rules import breach
+from hubroute.heuristics.rules import row_excess, soft_cost, total_excess, total_penalty
 
 ADAPT_EVERY = 16
 
@@ -29,43 +29,38 @@ def change_in_price(data: SearchData, plan: Plan, rich: Rich | None) -> float:
             change += now.cost - kept.cost + state.excess_penalty * (now.excess - kept.excess)
     for k in plan.allowed:
         depot = plan.depots[k]
-        before = depot_overload(data, k, depot.kept_delivery, depot.kept_pickup)
-        change += depot.penalty * (depot_overload(data, k, depot.delivery, depot.pickup) - before)
+        change += depot.penalty * (depot_overload(data, plan, rich, k, k) - depot.kept_overload)
     if rich is not None:
-        for i in range(len(rich.rules.rows)):
-            row = rich.rules.rows[i]
-            change += row.penalty * (breach(row, row.activity) - breach(row, row.kept_activity))
+        rules = rich.rules
+        change += state.carriers - state.kept_carriers + total_penalty(rules, rules.activity, rules.weights)
+        change -= total_penalty(rules, rules.kept_activity, rules.weights)
     return change
 
 
 @inline_kernel
 def cost_if_feasible(data: SearchData, plan: Plan, rich: Rich | None) -> float:
-    """Return the true cost of the plan, or ``inf`` if it breaks a rule."""
+    """Return the true cost of the kept plan, or ``inf`` if it breaks a rule."""
+    state, cost, rents = plan.state[0], 0.0, 0.0
     for k in plan.allowed:
-        depot = plan.depots[k]
-        depot.in_use = data.places[k].forced
-        if max(depot.delivery, depot.pickup) > data.places[k].capacity:
+        if plan.depots[k].kept_overload > 0:
             return np.inf
-    cost = 0.0
-    for r in range(plan.state[0].slots):
+        if plan.depots[k].routes or data.places[k].forced:
+            rents += data.places[k].cost
+    for r in range(state.slots):
         route = plan.routes[r]
         if route.overload > 0:
             return np.inf
-        if route.size:
-            plan.depots[route.depot].in_use = 1
-            if rich is None:
-                cost += route.length + data.vehicle_cost
-            if rich is not None:
-                cost += np.inf if route.excess > 0 else route.cost + data.vehicle_cost
-    if rich is not None:
-        for i in range(len(rich.rules.rows)):
-            if breach(rich.rules.rows[i], rich.rules.rows[i].activity) > 0:
-                return np.inf
+        if rich is None:
+            cost += route.length
+        if rich is not None:
+            cost += np.inf if route.excess > 0 else route.cost
     if cost >= data.blocked:
         return np.inf
-    for k in plan.allowed:
-        cost += data.places[k].cost * plan.depots[k].in_use
-    return cost
+    if rich is not None:
+        if total_excess(rich.rules, rich.rules.activity) > 0:
+            return np.inf
+        cost += state.carriers + soft_cost(rich.rules, rich.rules.activity)
+    return float(cost + state.used * data.vehicle_cost + rents + data.offset)
 
 
 @inline_kernel
@@ -95,12 +90,14 @@ def adapt_penalties(data: SearchData, plan: Plan, rich: Rich | None, chain: Any)
     state.load_penalty = _scaled(chain, state.load_penalty, for_load, data.mean_amount)
     for k in plan.allowed:
         depot = plan.depots[k]
-        if max(depot.delivery, depot.pickup) > data.places[k].capacity:
+        if depot.kept_overload > 0:
             depot.penalty, for_depots = depot.penalty * up, 1.0
     for k in plan.allowed:
         plan.depots[k].penalty = _scaled(chain, plan.depots[k].penalty, for_depots, data.mean_amount)
     if rich is not None:
         state.excess_penalty = _scaled(chain, state.excess_penalty, for_excess, chain.leg)
-        for i in range(len(rich.rules.rows)):
-            row = rich.rules.rows[i]
-            row.penalty = _scaled(chain, row.penalty, up if breach(row, row.activity) > 0 else down, 1.0)
+        rules = rich.rules
+        for row in range(len(rules.lower)):
+            if rules.price[row] == np.inf:
+                factor = up if row_excess(rules, row, rules.activity[row]) > 0 else down
+                rules.weights[row] = _scaled(chain, rules.weights[row], factor, 1.0)

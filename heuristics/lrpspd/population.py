@@ -3,7 +3,7 @@
 import numpy as np
 
 from hubroute.core.arrays import Bools, Ints
-from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData
+from hubroute.heuristics.lrpspd.data import CARRIER, PLACE_BITS, SearchData, depots_in
 from hubroute.heuristics.lrpspd.individual import Individual
 
 
@@ -42,8 +42,14 @@ def customers_in(tour: Ints, data: SearchData) -> Ints:
     return tour[tour < data.customers]
 
 
+def _driven(individual: Individual) -> Bools:
+    """Mark the routes that are no carrier's."""
+    return np.asarray(individual.tour[individual.tour >= individual.customers] != CARRIER)
+
+
 def without_shortest_route(individual: Individual) -> Ints:
-    return individual.tour[individual.route_at != np.bincount(individual.route_at).argmin()]
+    sizes = np.where(_driven(individual), np.bincount(individual.route_at), len(individual.tour))
+    return individual.tour[individual.route_at != sizes.argmin()]
 
 
 def region(data: SearchData, individual: Individual, centre: int, size: int) -> Ints:
@@ -67,10 +73,13 @@ def exchange_routes(
     n = data.customers
     gift = donor.tour[routes_holding(donor, moved)]
     own = np.unique(parent.homes)
-    for at in np.flatnonzero((gift >= n) & ~np.isin(gift & PLACE_BITS, own)):
+    if not len(own):
+        return parent.tour, moved
+    for at in np.flatnonzero((gift >= n) & (gift != CARRIER) & ~np.isin(gift & PLACE_BITS, own)):
         gift[at] += own[data.into[gift[at + 1], own].argmin()] - (gift[at] & PLACE_BITS)
     taken = np.isin(parent.tour, moved)
     lost = np.bincount(parent.route_at, taken) / (np.bincount(parent.route_at) - 1)
-    replaced = np.argsort(-lost, kind="stable")[: min(np.count_nonzero(gift >= n), np.count_nonzero(lost))]
+    ranking = np.argsort(-lost * (driven := _driven(parent)), kind="stable")
+    replaced = ranking[: min(len(depots_in(gift, n)), np.count_nonzero(lost[driven]))]
     kept = parent.tour[~taken & ~np.isin(parent.route_at, replaced)]
     return np.concatenate([kept, gift]), customers_in(parent.tour[lost[parent.route_at] > 0], data)

@@ -4,22 +4,26 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hubroute.core import check
 from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.annealing import Annealer, Annealing
-from hubroute.heuristics.lrpspd.data import PLACE_BITS, as_giant_tour, as_solution, search_data
+from hubroute.heuristics.lrpspd.conversion import as_giant_tour, as_solution, routing_model
+from hubroute.heuristics.lrpspd.data import CARRIER, depots_in
 from hubroute.heuristics.lrpspd.estimate import Estimator
 from hubroute.heuristics.lrpspd.individual import Individual, SeenRoutes
+from hubroute.heuristics.lrpspd.model import RoutingModel
+from hubroute.heuristics.lrpspd.plain_data import search_data
 from hubroute.heuristics.lrpspd.relocation import relocate
-from hubroute.heuristics.lrpspd.rich import rich_data
-from hubroute.heuristics.lrpspd.space import DepotSpace
+from hubroute.heuristics.lrpspd.rich_data import rich_data
+from hubroute.heuristics.lrpspd.space import DepotSpace, sites_of
+from hubroute.heuristics.sampling import Random
 from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, SiteSearch
 from hubroute.heuristics.workers import Effort, Task
-from hubroute.instances.lrpspd import Instance, Solution
+from hubroute.instances.lrpspd import Instance
 
 #: Steps for each customer in the first heat of a race.
 FIRST_HEAT_STEPS = 60
@@ -37,12 +41,15 @@ _DEAR_VEHICLE = 4.0
 class LocationRouting(SiteProblem):
     space: DepotSpace
 
-    def __init__(self, instance: Instance, seed: int) -> None:
-        self.instance, self.data = instance, search_data(instance)
-        self.rich, self.rng = rich_data(instance, self.data), np.random.default_rng(seed)
-        self.estimator = Estimator(instance, self.data, self.rich, self.rng)
-        self.space = DepotSpace(instance, self.estimator)
-        self._number = {node: k for k, node in enumerate(instance.depots.tolist())}
+    def __init__(self, model: RoutingModel, seed: int, instance: Instance | None = None) -> None:
+        """With the ``instance`` behind the model, its rules on sites hold and the run is offered solutions."""
+        self.model, self.instance, self.data = model, instance, search_data(model)
+        self.rich, self.rng = rich_data(model, self.data), np.random.default_rng(seed)
+        sites = instance or sites_of(model)
+        self.has_rules = sites.has_rules
+        self.estimator = Estimator(model, sites, self.data, self.rich, self.rng)
+        self.space = DepotSpace(model, sites, self.estimator)
+        self._number = {node: k for k, node in enumerate(model.depots.tolist())}
         self._first_set, self._estimates = self.space.cheapest_cover(), dict[Sites, float]()
         self.settings = Settings(
             first_round=FIRST_HEAT_STEPS * self.data.customers,
@@ -75,20 +82,21 @@ class LocationRouting(SiteProblem):
     def calibrate(self, individual: Individual) -> None:
         """Learn from a first solution how many routes there will be."""
         if self.rich is not None:
-            self.estimator.expect_routes(individual.vehicles)
+            self.estimator.expect_routes(individual.vehicles, individual.depot_of != CARRIER)
             self._estimates.clear()
 
     def temperatures(self, sites: Sites, estimate: float) -> tuple[float, float]:
         """A share of one depot's cost, but no more than sets differ by, even if all have a huge rent."""
         estimator = self.estimator
         varying = estimate - estimator.fixed_cost(self.numbers(sites)) + float(np.ptp(estimator.costs))
-        hot = min(0.1 * estimate / len(sites), varying)
+        hot = min(0.1 * estimate / len(sites), varying) or 1.0
         return hot, 0.05 * hot
 
     def driving_cost(self, individual: Individual) -> float:
         """Return the cost without the depots and the least fixed cost of each vehicle."""
-        costs, vehicles = self.instance.depot_cost, self.data.vehicle_cost * individual.vehicles
-        return max(0.0, individual.cost - vehicles - float(costs[sorted(individual.sites)].sum()))
+        rents = self.data.places["cost"][self.places(individual.sites)].sum() if individual.vehicles else 0.0
+        fixed = self.data.offset + rents + self.data.vehicle_cost * individual.vehicles
+        return max(0.0, individual.cost - float(fixed))
 
     def least_vehicles(self, sites: Sites) -> int:
         return self.estimator.least_vehicles(self.numbers(sites))
@@ -102,7 +110,8 @@ class LocationRouting(SiteProblem):
 
     @property
     def mixed_fleet(self) -> bool:
-        return len({vehicle.capacity for vehicle in self.instance.fleet}) > 1
+        """Whether the number of routes says little: vehicles differ in size, or a carrier is one more way."""
+        return bool(self.model.optional.any() or (self.model.fleet.capacity != self.model.fleet.capacity[0]).any())
 
     def vehicles_are_dear(self, best: Individual) -> bool:
         """Whether the annealing would overload the others to save a vehicle, unless told their number."""
@@ -158,7 +167,7 @@ class LocationRouting(SiteProblem):
             if self.on_routes and effort.made > note_at:
                 annealer.note_routes()
                 note_at = effort.made + _STEPS_PER_NOTED_STOP * self.data.customers
-            due = effort.report_due() and annealer.chain["best"] < run.objective
+            due = self.instance and effort.report_due() and annealer.chain["best"] < run.objective
             if due and (best := self._individual(*annealer.best())).feasible:
                 run.offer(self.solution(best))
         found = self._individual(*annealer.best())
@@ -169,22 +178,36 @@ class LocationRouting(SiteProblem):
 
     def _individual(self, cost: float, tour: Ints) -> Individual:
         n, instance = self.data.customers, self.instance
-        used = frozenset(instance.depots[(tour[tour >= n] & PLACE_BITS) - n].tolist())
-        sites = used | self.space.required
-        # The plain kernels know nothing of rules on sites.
-        allowed = self.rich is not None or not instance.has_rules or instance.side_rules.allows_sites(sites)
-        return Individual(cost, sites, feasible=cost < math.inf and allowed, tour=tour, customers=n)
+        sites = self.space.required.union(self.model.depots[depots_in(tour, n) - n].tolist())
+        # Kernels that track no rows know nothing of the rules on sites.
+        unchecked = instance is not None and instance.has_rules and self.model.rules is None
+        allowed = not unchecked or cast(Instance, instance).side_rules.allows_sites(sites)
+        # A solution without routes is filed under some set, on which the search can go on.
+        return Individual(
+            cost, sites or self._first_set, feasible=cost < math.inf and allowed, tour=tour, customers=n
+        )
 
     def observe(self, candidate: Any) -> None:
         if self.on_routes:
             self.on_routes(candidate.seen)
         candidate.seen.clear()
 
-    def solution(self, candidate: Candidate) -> Solution:
+    def solution(self, candidate: Candidate) -> Any:
         assert isinstance(candidate, Individual)
-        return as_solution(self.instance, candidate.tour)
+        return as_solution(self.instance, candidate.tour) if self.instance else candidate
 
-    def candidate(self, solution: Solution) -> Individual:
+    def candidate(self, solution: Any) -> Individual:
+        assert self.instance is not None
         verdict = check(self.instance, solution)
         cost = verdict.objective if verdict.feasible and verdict.objective is not None else math.inf
         return self._individual(cost, as_giant_tour(self.instance, solution))
+
+    def completed(self, start: Ints, random: Random) -> Individual:
+        """Return a giant tour with its cost, after inserting the customers that it lacks."""
+        sites = self._individual(math.inf, start).sites
+        annealer = Annealer(self.data, self.rich, self.places(sites), Annealing(sites, 0, 0, start), random)
+        return self._individual(*annealer.best()) if annealer.loaded else self._individual(math.inf, start)
+
+
+def location_routing(instance: Instance, seed: int) -> LocationRouting:
+    return LocationRouting(routing_model(instance), seed, instance)

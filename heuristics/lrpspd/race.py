@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from hubroute.heuristics.lrpspd.annealing import Annealing
-from hubroute.heuristics.lrpspd.data import PLACE_BITS
+from hubroute.heuristics.lrpspd.data import depots_in
 from hubroute.heuristics.lrpspd.individual import Individual
 from hubroute.heuristics.lrpspd.problem import FIRST_HEAT_STEPS, LocationRouting
 from hubroute.heuristics.lrpspd.relocation import recentre
@@ -25,6 +25,8 @@ class Race:
     def __init__(self, problem: LocationRouting, search: SiteSearch) -> None:
         self.problem, self.search, self.pool, self.space = problem, search, search.pool, problem.space
         self._tried: set[tuple[Sites, Sites]] = set()
+        #: The solution that the search was given, if any.
+        self.start: Individual | None = None
 
     @property
     def best(self) -> Individual:
@@ -61,7 +63,10 @@ class Race:
     def begin(self) -> None:
         """Get a fair solution at once, since estimating many sets takes a while."""
         search, customers = self.search, self.problem.data.customers
-        search.begin()
+        self.start = cast(Individual | None, search.incumbent)
+        if self.start is None:
+            search.begin()
+            self.start = self.best if search.pool.run.best is not None else None
         if search.incumbent is not None:
             self.problem.calibrate(self.best)
         self.estimate_sets(0.03)
@@ -105,11 +110,11 @@ class Race:
         search.improve(((sites, None) for sites in again if pool.spent < end), steps)
 
     def recentred(self, individual: Individual) -> Annealing | None:
-        problem, depots, n = self.problem, self.problem.instance.depots, individual.customers
+        problem, depots, n = self.problem, self.problem.model.depots, individual.customers
         movable = np.isin(depots, self.space.free)
         if moved := recentre(problem.data, problem.rich, individual, movable, problem.estimator.reach):
             tour, centres = moved
-            sites = self.space.required.union(depots[(tour[tour >= n] & PLACE_BITS) - n].tolist())
+            sites = self.space.required.union(depots[depots_in(tour, n) - n].tolist())
             if (individual.sites, sites) not in self._tried and self.space.allows(sites):
                 self._tried.add((individual.sites, sites))
                 steps = problem.rework_steps / 3 * len(centres)

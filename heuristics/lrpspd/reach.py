@@ -5,7 +5,7 @@ import numpy as np
 from hubroute.core.arrays import Bools, Floats
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.instances.lrpspd import Instance
+from hubroute.instances import BaseInstance
 from hubroute.instances.schema.distance import shortest_from
 
 # Up to so many pairs of customer and depot, ways through other customers are considered too.
@@ -24,7 +24,7 @@ def round_trips(data: SearchData) -> Floats:
 def _stationed(data: SearchData, rich: Rich) -> Bools:
     """Return whether each type of vehicle may leave from each depot."""
     home, depots = rich.vehicles["depot"][:, None], np.arange(data.customers, len(data.places))
-    exists = (rich.vehicles["available"][:, None] > 0) & (rich.places["max_routes"][depots] > 0)
+    exists = (rich.vehicles["available"][:, None] > 0) & (data.places["max_routes"][depots] > 0)
     stationed: Bools = exists & ((home < 0) | (home == depots))
     return stationed
 
@@ -32,12 +32,13 @@ def _stationed(data: SearchData, rich: Rich) -> Bools:
 def usable_capacity(data: SearchData, rich: Rich | None, *, whole: bool = True) -> Floats:
     """Return what each depot and its vehicles hold. ``whole`` rounds down to the unit of all amounts."""
     n = data.customers
-    places, capacity = data.places[:n], data.places["capacity"][n:]
+    places, routes = data.places[:n], data.places["max_routes"][n:]
+    capacity = np.minimum(data.places["capacity"][n:], routes * data.capacity)
     if rich is not None:
         sizes = _stationed(data, rich) * rich.vehicles["capacity"][:, None]
         by_fleet = rich.vehicles["available"] @ sizes
         capacity = np.minimum(
-            capacity, np.minimum(by_fleet, rich.places["max_routes"][n:] * sizes.max(axis=0))
+            capacity, np.minimum(by_fleet, routes * sizes.max(axis=0))
         )
     totals, usable = np.array([places["delivery"].sum(), places["pickup"].sum()]), capacity
     for amounts, total in zip((places["delivery"], places["pickup"]), totals, strict=True):
@@ -47,8 +48,8 @@ def usable_capacity(data: SearchData, rich: Rich | None, *, whole: bool = True) 
     return np.maximum(usable, 1e-9)
 
 
-def most_under_rules(instance: Instance, amounts: Floats) -> Floats:
-    """Bound the ``amounts``, given by node, that each depot can serve under rules such as "15 customers".
+def most_under_rules(instance: BaseInstance, amounts: Floats) -> Floats:
+    """Bound the ``amounts``, given by node, that each node can serve as a depot under rules such as "15 customers".
 
     Each row that limits the assignments to a single depot is a knapsack, which is filled fractionally.
     """
@@ -67,7 +68,7 @@ def most_under_rules(instance: Instance, amounts: Floats) -> Floats:
             dear = dear[np.argsort(-amounts[dear] / weights[dear])]
             fitting = np.interp(room, np.r_[0, weights[dear].cumsum()], np.r_[0, amounts[dear].cumsum()])
             most[depot] = min(most[depot], fitting + amounts[weights <= 0].sum())
-    return most[instance.depots]
+    return most
 
 
 def _ways(data: SearchData, rich: Rich, matrix: Floats) -> Floats:
@@ -82,17 +83,19 @@ def _ways(data: SearchData, rich: Rich, matrix: Floats) -> Floats:
 def reachable(data: SearchData, rich: Rich | None) -> Bools:
     """Return whether some vehicle could serve each customer from each depot. It is a guide, not a proof."""
     n = data.customers
+    assignable: Bools = (data.assignment < data.blocked) & (data.places["max_routes"][n:] > 0)
     if rich is None:
-        return np.ones((n, len(data.places) - n), dtype=bool)
+        return assignable
     length = _ways(data, rich, data.out_of) + _ways(data, rich, data.into)
     outward, back = _ways(data, rich, rich.time_out_of), _ways(data, rich, rich.time_into)
     customers, depots = rich.places[:n, None], rich.places[n:]
-    start = np.maximum(depots["earliest"] + outward, customers["earliest"])
-    in_time = (start <= customers["latest"]) & (start + customers["service"] + back <= depots["latest"])
-    load = np.maximum(data.places["delivery"], data.places["pickup"])[:n, None]
-    drivable, duration = np.zeros_like(in_time), outward + customers["service"] + back
-    for vehicle, stationed in zip(rich.vehicles, _stationed(data, rich), strict=True):
-        within = (length <= vehicle["max_distance"]) & (duration <= vehicle["max_duration"])
-        drivable |= stationed & within & (load <= vehicle["capacity"])
-    reach: Bools = in_time & drivable & (rich.assignment < data.blocked)
-    return reach
+    load, further = np.maximum(data.places["delivery"], data.places["pickup"])[:n], rich.loads.amounts[:, :n]
+    further, drivable = np.maximum(further["delivery"], further["pickup"]).T, np.zeros_like(assignable)
+    for vehicle, room, stationed in zip(rich.vehicles, rich.loads.capacity, _stationed(data, rich), strict=True):
+        there, home = vehicle["time_factor"] * outward, vehicle["time_factor"] * back + customers["service"]
+        start = np.maximum(np.maximum(depots["earliest"], vehicle["opens"]) + there, customers["earliest"])
+        in_time = (start <= customers["latest"]) & (start + home <= np.minimum(depots["latest"], vehicle["closes"]))
+        within = (length <= vehicle["max_distance"]) & (there + home <= vehicle["max_duration"])
+        fits = (load <= vehicle["capacity"]) & (further <= room).all(axis=1)
+        drivable |= stationed & in_time & within & fits[:, None] & (customers["barred"] & vehicle["bit"] == 0)
+    return drivable & assignable

@@ -6,16 +6,16 @@ from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.fleet import set_vehicle
 from hubroute.heuristics.lrpspd.insertion import best_leg, best_rich_leg, best_rich_route, price_depots
-from hubroute.heuristics.lrpspd.plan import Plan
+from hubroute.heuristics.lrpspd.plan import BY_CARRIER, Plan
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.routes import count_route, empty_slot, insert, touch
-from hubroute.heuristics.lrpspd.rules import rule_penalty
+from hubroute.heuristics.lrpspd.routes import count_route, empty_slot, hand_over, insert, touch
+from hubroute.heuristics.rules import total_penalty
 from hubroute.heuristics.sampling import Random, below, uniform
 
-_NEIGHBOURS_LISTED = 8
 _STRANGERS_LISTED, _STRANGERS_FOR_RULES = 2, 12
 
-#: A price, a slot (−1 for a new route), a leg or that route's depot (−1 if none will do), and a vehicle type.
+#: A price; a slot, or −1 for a new route, or ``BY_CARRIER``; a leg or the new route's depot, or −1 if
+#: nothing will do; and a vehicle type.
 Insertion = tuple[float, int, int, int]
 
 
@@ -32,8 +32,10 @@ def _list_routes(data: SearchData, plan: Plan, rich: Rich | None, random: Random
     """List the routes worth trying, so that a step's time does not grow with the instance."""
     state, strangers = plan.state[0], _STRANGERS_LISTED
     for i in range(state.removed):
-        for rank in range(1, min(_NEIGHBOURS_LISTED + 1, data.near.shape[1])):
+        for rank in range(1, min(state.neighbours + 1, data.near.shape[1])):
             list_route(plan, plan.route_of[data.near[plan.removed[i], rank]])
+        if data.places[plan.removed[i]].strays:
+            strangers = _STRANGERS_FOR_RULES
         if rich is not None and rich.places[plan.removed[i]].ruled:
             strangers = _STRANGERS_FOR_RULES
     for _ in range(min(strangers, state.slots)):
@@ -81,7 +83,7 @@ def _cheapest(
     state, slot = plan.state[0], -1
     best, where = price_depots(data, plan, None, customer)
     best += state.vehicle_price if state.used >= state.prepaid else 0.0
-    if state.used == len(plan.routes):
+    if state.used == len(plan.routes) or where < 0:
         best, alone = np.inf, False
     if best >= limit:
         best, where = limit, -1
@@ -94,11 +96,16 @@ def _cheapest(
 
 
 @inline_kernel
+def _rule_penalty(rich: Rich) -> float:
+    return total_penalty(rich.rules, rich.rules.activity, rich.rules.weights)
+
+
+@inline_kernel
 def _cheapest_rich(
     data: SearchData, plan: Plan, rich: Rich, customer: int, alone: bool, limit: float, random: Random
 ) -> Insertion:
     """Try the listed routes and then a new one. A customer that should go ``alone`` tries that first."""
-    state, rebate = plan.state[0], rule_penalty(rich.rules)
+    state, rebate = plan.state[0], _rule_penalty(rich)
     best, slot, where, vehicle = np.inf if alone else limit, -1, -1, 0
     price_depots(data, plan, rich, customer)
     for attempt in range(0 if alone else 1, 2):
@@ -114,17 +121,24 @@ def _cheapest_rich(
 
 
 @inline_kernel
+def _cheapest_service(
+    data: SearchData, plan: Plan, rich: Rich, i: int, alone: bool, limit: float, random: Random
+) -> Insertion:
+    """Choose between the routes and the carrier, for the i-th removed customer."""
+    state, customer = plan.state[0], plan.removed[i]
+    carrier, bonus = rich.places[customer].carrier, state.bonus if i < state.favoured else 0.0
+    found = _cheapest_rich(data, plan, rich, customer, alone, min(limit, carrier + bonus), random)
+    return (carrier, BY_CARRIER, 0, 0) if found[2] < 0 and carrier < limit else found
+
+
+@inline_kernel
 def _start_route(plan: Plan, rich: Rich | None, depot: int, vehicle: int) -> int:
     r = empty_slot(plan)
     route, legs = plan.routes[r], plan.legs[r]
     route.depot = legs[0].start = legs[1].start = depot
     route.vehicle, legs[0].length = vehicle, 0.0
-    plan.state[0].used += 1
+    count_route(plan, rich, route, as_int(1))
     list_route(plan, r)
-    if rich is not None:
-        # The times in its buffer are those of another route.
-        route.buffer = plan.kept_routes[r].buffer
-        count_route(plan, rich, route, as_int(1))
     return r
 
 
@@ -139,7 +153,7 @@ def _could_recover(data: SearchData, plan: Plan, rich: Rich | None, shortfall: f
         if rich is not None and rich.shortcuts:
             shortfall -= state.excess_penalty * route.excess
     if rich is not None:
-        shortfall -= rule_penalty(rich.rules)
+        shortfall -= _rule_penalty(rich)
     return shortfall < 0
 
 
@@ -154,25 +168,32 @@ def recreate(
     state = plan.state[0]
     _list_routes(data, plan, rich, random)
     _sort_removed(data, plan, rich, random)
+    to_come = state.removed * data.least_detour
     for i in range(state.removed):
-        customer, shortfall = plan.removed[i], (state.removed - i) * data.least_detour - allowance
-        limit, alone = data.least_detour - shortfall if data.monotone else np.inf, i < new_routes
+        to_come += plan.least_cost[plan.removed[i]]
+    for i in range(state.removed):
+        customer, shortfall, alone = plan.removed[i], to_come - allowance, i < new_routes
+        to_come -= data.least_detour + plan.least_cost[customer]
+        limit = allowance - to_come if data.monotone else np.inf
         price, r, where, vehicle = np.inf, as_int(0), as_int(-1), as_int(0)
         if shortfall <= 0 or _could_recover(data, plan, rich, shortfall):
             if rich is None:
                 price, r, where, vehicle = _cheapest(data, plan, customer, alone, limit, random)
             if rich is not None:
-                price, r, where, vehicle = _cheapest_rich(data, plan, rich, customer, alone, limit, random)
+                price, r, where, vehicle = _cheapest_service(data, plan, rich, i, alone, limit, random)
         if where < 0:
             allowance = -np.inf
             break
+        allowance -= price
+        if rich is not None and r == BY_CARRIER:
+            hand_over(plan, rich, customer)
+            continue
         if r < 0:
             r, where = _start_route(plan, rich, where, vehicle), as_int(0)
         touch(plan, r)
         if rich is not None:
             set_vehicle(rich, plan.routes[r], vehicle)
         insert(data, plan, rich, customer, r, where)
-        allowance -= price
     for j in range(state.listed):
         plan.routes[plan.listed[j]].listed = False
     state.listed = 0

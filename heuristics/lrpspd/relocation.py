@@ -3,7 +3,7 @@
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats, Ints
-from hubroute.heuristics.lrpspd.data import PLACE_BITS, SearchData
+from hubroute.heuristics.lrpspd.data import CARRIER, PLACE_BITS, SearchData
 from hubroute.heuristics.lrpspd.individual import Individual
 from hubroute.heuristics.lrpspd.population import customers_in, routes_holding
 from hubroute.heuristics.lrpspd.rich import Rich
@@ -21,9 +21,11 @@ def relocate(data: SearchData, trips: Floats, individual: Individual, depots: In
     Return the giant tour, and the customers that the change concerns.
     """
     n, tour, home = data.customers, individual.tour, individual.depot_of
-    drawn = ~np.isin(home, depots)
+    drawn, routed = ~np.isin(home, [*depots, CARRIER]), home != CARRIER
+    trip = trips[:, individual.homes - n].min(axis=1, initial=np.inf)
+    trip[routed] = trips[routed, home[routed] - n]
     for opened in np.setdiff1d(depots, individual.homes):
-        drawn |= trips[:, opened - n] < trips[np.arange(n), home - n]
+        drawn |= trips[:, opened - n] < trip
     dropped = routes_holding(individual, np.flatnonzero(drawn))
     return tour[~dropped], _around(data, tour[dropped])
 
@@ -52,10 +54,11 @@ def recentre(
         added = [_attachments(data, route[1:], in_order) for route in own]
         cost = np.sum([each.min(axis=0) for each in added], axis=0)
         if rich is not None:
-            cost = cost * rich.vehicles["rate"].mean() + rich.assignment[served].sum(axis=0)
-        cost += data.places["cost"][n:]
+            cost *= rich.vehicles["slope"].mean()
+        cost += data.assignment[served].sum(axis=0) + data.places["cost"][n:]
         volume = max(data.places[kind][served].sum() for kind in ("delivery", "pickup"))
         fits = free & (data.places["capacity"][n:] >= volume) & reach[served].all(axis=0)
+        fits &= data.places["max_routes"][n:] >= len(own)
         if fits[best := int(np.where(fits, cost, np.inf).argmin())] and cost[best] < cost[depot - n]:
             free[best] = False
             changed.append(served)

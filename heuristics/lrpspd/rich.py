@@ -1,7 +1,7 @@
-"""What makes a routing problem *rich*: vehicle types, time, costs of depots for each unit, and side rules.
+"""What makes a routing problem *rich*: vehicle types, time, further loads, carriers and side rules.
 
-Kernels take all of it as one argument, ``rich``, which is None for a plain instance. Numba then drops every
-branch behind ``rich is not None`` before compiling, so plain instances pay for none of it.
+Kernels take all of it as one argument, ``rich``, which is None for a plain problem. Numba then drops every
+branch behind ``rich is not None`` before compiling, so plain problems pay for none of it.
 """
 
 from typing import NamedTuple
@@ -11,24 +11,41 @@ import numpy as np
 from hubroute.core.arrays import Floats
 from hubroute.heuristics.lrpspd.data import (
     Records,
-    SearchData,
-    allowed_assignments,
-    forgiving,
-    node_positions,
 )
-from hubroute.heuristics.lrpspd.rules import Rules, needs_tracking, rules_of
-from hubroute.instances.lrpspd import Instance
+from hubroute.heuristics.lrpspd.rules import Rules
 
-#: ``surcharge`` is the fixed cost beyond that of the cheapest type, and ``depot`` is −1 for any.
+#: ``surcharge`` is the fixed cost beyond that of the cheapest type, and ``slope`` the least that a unit of
+#: detour costs, wages included. ``depot`` is −1 for any. ``bit`` is the type's in a customer's ``barred``.
+#: Types of the same ``time_factor`` share a ``clock``, and entry c holds the ``clock_factor`` of clock c.
 VEHICLE = np.dtype(
-    [(field, "f8") for field in ("capacity", "surcharge", "rate", "max_distance", "max_duration")]
-    + [(field, "i8") for field in ("depot", "available", "used", "kept_used")]
+    [(field, "f8") for field in ("capacity", "surcharge", "rate", "wage", "slope", "max_distance")]
+    + [(field, "f8") for field in ("max_duration", "time_factor", "opens", "closes", "clock_factor")]
+    + [(field, "i8") for field in ("clock", "bit", "depot", "available", "used", "kept_used")]
 )
-#: A customer is ``ruled`` if a rule may send it to a route far away.
+#: ``ruled`` says whether a row of the side rules names the place.
 SITE = np.dtype(
-    [(field, "f8") for field in ("service", "earliest", "latest")] + [("max_routes", "i4"), ("ruled", "i4")]
+    [(field, "f8") for field in ("service", "earliest", "latest", "carrier")] + [("barred", "i8"), ("ruled", "i8")]
 )
 SEGMENT = np.dtype([(field, "f8") for field in ("duration", "warp", "earliest", "latest")])
+# Numba warns of a record whose fields begin another one, so this order is not that of ``PLACE``.
+AMOUNT = np.dtype([(field, "f8") for field in ("pickup", "delivery")])
+DEPOT_LOAD = np.dtype([(f, "f8") for f in ("capacity", "delivery", "pickup", "kept_delivery", "kept_pickup")])
+ROUTE_LOAD = np.dtype([(field, "f8") for field in ("delivery", "pickup", "peak")])
+LEG_LOAD = np.dtype([(field, "f8") for field in ("before", "after")])
+
+
+
+class FurtherLoads(NamedTuple):
+    """The loads beside the main one, scaled to its mean amount. The number of stops is such a load too."""
+
+    #: By load and place, and by type and load.
+    amounts: Records
+    capacity: Floats
+    #: By place and load, for the first loads only: those that some depot limits.
+    depots: Records
+    #: By a route's ``row`` and load; and by these and leg.
+    routes: Records
+    legs: Records
 
 
 class Rich(NamedTuple):
@@ -36,98 +53,30 @@ class Rich(NamedTuple):
 
     time_out_of: Floats
     time_into: Floats
+    #: Out of and into each place, as the distances. Empty without tolls.
+    tolls: Floats
     places: Records
-    #: By customer and depot, counted from the first: the cost of handling, or ``blocked`` if forbidden.
-    assignment: Floats
-    #: Each worker has its own copy of these three, since they change. See ``segments.py`` for the last.
+    #: Each worker has its own copy of these four, since they change. See ``schedule.py`` for the last.
     vehicles: Records
+    loads: FurtherLoads
     rules: Rules
     segments: Records
     #: Any excess of time or distance counts as at least this, or a tiny one would be nearly free.
     least_excess: float
-    #: The lowest cost per distance, and whether any depot has a choice of vehicles.
+    #: The lowest cost per distance, and the most that a stop can save in wages, as a negative number.
     least_rate: float
+    least_wages: float
+    clocks: int
+    #: Whether any depot has a choice of vehicles, and whether any customer may go by carrier.
     mixed: bool
+    carriers: bool
     #: Whether time matters at all, whether there are windows, and whether times differ from distances.
     timed: bool
     windows: bool
     own_times: bool
+    #: Whether a vehicle has shorter hours than a depot.
+    own_hours: bool
     #: Whether one more stop can make a route shorter or quicker.
     shortcuts: bool
 
 
-def _vehicles(instance: Instance, data: SearchData, speed: float) -> Records:
-    place = {instance.ids[node]: data.customers + k for k, node in enumerate(instance.depots.tolist())}
-    vehicles = np.zeros(len(instance.fleet), dtype=VEHICLE)
-    for record, vehicle in zip(vehicles, instance.fleet, strict=True):
-        record["capacity"], record["rate"] = forgiving(vehicle.capacity), vehicle.cost_per_distance
-        record["surcharge"] = vehicle.fixed_cost - data.vehicle_cost
-        # Even a vehicle that drives for nothing must keep off missing roads.
-        record["max_distance"], record["max_duration"] = data.blocked / 2, np.inf
-        if vehicle.max_distance is not None:
-            record["max_distance"] = min(forgiving(vehicle.max_distance), data.blocked / 2)
-        if vehicle.max_duration is not None:
-            record["max_duration"] = speed * forgiving(vehicle.max_duration)
-        record["depot"] = place.get(vehicle.depot or "", -1)
-        if vehicle.depot is None or vehicle.depot in place:
-            record["available"] = data.customers
-        if vehicle.available is not None:
-            record["available"] = min(record["available"], vehicle.available)
-    return vehicles
-
-
-def _times(instance: Instance, data: SearchData) -> tuple[Floats, Floats, float]:
-    """Return the scaled times out of and into each place, and the speed that scaled them."""
-    if instance.travel_time is None or not instance.timed:
-        return data.out_of, data.into, instance.speed
-    nodes, roads = node_positions(instance), data.out_of < data.blocked
-    times = np.ascontiguousarray(np.asarray(instance.travel_time)[np.ix_(nodes, nodes)], dtype=np.float64)
-    distance, time = data.out_of.sum(where=roads), times.sum(where=roads)
-    speed = float(distance / time) if distance and time else 1.0
-    times *= speed
-    times[~roads] = data.blocked
-    return times, times if np.array_equal(times, times.T) else np.ascontiguousarray(times.T), speed
-
-
-def is_rich(instance: Instance) -> bool:
-    """Rules that only forbid roads or limit the open depots need no more than the plain kernels."""
-    if instance.fleet_fields or not instance.has_rules:
-        return bool(instance.fleet_fields)
-    usable = instance.side_rules.may_open[instance.depots]
-    return needs_tracking(instance) or not allowed_assignments(instance)[:, usable].all()
-
-
-def rich_data(instance: Instance, data: SearchData) -> Rich | None:
-    if not is_rich(instance):
-        return None
-    nodes, n, allowed = node_positions(instance), data.customers, allowed_assignments(instance)
-    out_of, into, speed = _times(instance, data)
-    rules, places = rules_of(instance), np.zeros(len(nodes), dtype=SITE)
-    places["service"] = speed * instance.service_time[nodes]
-    places["earliest"] = speed * instance.earliest[nodes]
-    # Only rounding is forgiven. The checker forgives more, but not when it delays a route's departure.
-    places["latest"] = speed * (instance.latest[nodes] * (1 + 1e-13) + 1e-10)
-    places["max_routes"] = instance.max_routes[nodes]
-    places["ruled"] = np.diff(rules.starts, axis=1).any(axis=0)
-    places["ruled"][rules.terms["second"]] = True
-    places["ruled"][:n] |= ~allowed[np.arange(n), data.into[:n, n:].argmin(axis=1)]
-    handling = np.outer(data.places["delivery"][:n], instance.unit_cost[instance.depots])
-    short_legs = data.out_of[np.arange(n), data.near[:, min(3, n - 1)]]
-    vehicles = _vehicles(instance, data, speed)
-    homes = set(vehicles["depot"].tolist())
-    return Rich(
-        out_of,
-        into,
-        places,
-        np.where(allowed, handling, data.blocked),
-        vehicles,
-        rules,
-        np.zeros((0, 0), dtype=SEGMENT),
-        0.05 * float(np.median(np.where(short_legs < data.blocked, short_legs, 0.0))),
-        float(vehicles["rate"].min()),
-        len(vehicles) > 1 and (-1 in homes or len(homes) < len(vehicles)),
-        instance.timed,
-        bool(np.isfinite(places["latest"]).any()),
-        out_of is not data.out_of,
-        out_of is not data.out_of or data.least_detour < -1e-12 * data.blocked,
-    )

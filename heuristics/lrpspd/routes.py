@@ -4,12 +4,19 @@ from typing import Any
 
 from hubroute.core.arrays import Ints
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.heuristics.lrpspd.data import VEHICLE_SHIFT, SearchData
-from hubroute.heuristics.lrpspd.fleet import overload, price_route
-from hubroute.heuristics.lrpspd.plan import Plan
+from hubroute.heuristics.lrpspd.capacity import (
+    count_at_depot,
+    depot_overload,
+    settle_load,
+    update_further_loads,
+    update_main_load,
+)
+from hubroute.heuristics.lrpspd.data import CARRIER, VEHICLE_SHIFT, SearchData
+from hubroute.heuristics.lrpspd.fleet import price_route
+from hubroute.heuristics.lrpspd.plan import BY_CARRIER, REMOVED, Plan
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.rules import count_decisions, open_depot, visit
-from hubroute.heuristics.lrpspd.segments import update_times
+from hubroute.heuristics.lrpspd.schedule import update_times
 
 
 @inline_kernel
@@ -23,42 +30,40 @@ def touch(plan: Plan, r: int) -> None:
 
 @inline_kernel
 def _update(data: SearchData, plan: Plan, rich: Rich | None, r: int, inserted: int) -> None:
-    """Bring a route's loads, times and price up to date."""
+    """Bring a route's loads, times and price up to date. Only stop ``inserted`` is new, or all if it is 0."""
     route, legs = plan.routes[r], plan.legs[r]
-    load = peak = route.delivery
-    if data.has_pickups:
-        legs[0].before = legs[0].after = load
-        for i in range(1, route.size + 1):
-            stop = data.places[legs[i].start]
-            load += stop.pickup - stop.delivery
-            peak = max(peak, load)
-            legs[i].before, legs[i].after = peak, load
-        for i in range(route.size - 1, -1, -1):
-            load = max(load, legs[i].after)
-            legs[i].after = load
-    route.peak, route.overload = peak, overload(data, peak, data.capacity)
+    update_main_load(data, route, legs)
     if rich is not None:
+        first, last = inserted, inserted
+        if not inserted or route.row == plan.kept_routes[r].row:
+            route.row, first, last = plan.kept_routes[r].row ^ 1, as_int(1), route.size
+        update_further_loads(data, rich, route, legs, first, last)
+        count_at_depot(rich, route, 1.0)
         if rich.timed:
-            update_times(plan, rich, r, inserted)
+            update_times(rich, route, legs, first, last)
         price_route(data, rich, route)
 
 
 @inline_kernel
-def count_route(plan: Plan, rich: Rich, route: Any, sign: int) -> None:
-    """Count a route in (``sign`` 1) or out (−1) at its vehicle type and its depot."""
+def count_route(plan: Plan, rich: Rich | None, route: Any, sign: int) -> None:
+    """Count a route in (``sign`` 1) or out (−1) at its depot and its vehicle type."""
     depot = plan.depots[route.depot]
-    rich.vehicles[route.vehicle].used += sign
     depot.routes += sign
-    if depot.routes == (sign > 0):
-        open_depot(rich.rules, route.depot, float(sign))
+    plan.state[0].used += sign
+    if rich is not None:
+        rich.vehicles[route.vehicle].used += sign
+        if depot.routes == (sign > 0) and rich.places[route.depot].ruled:
+            open_depot(rich.rules, route.depot, float(sign))
 
 
 @inline_kernel
-def _count_whole(plan: Plan, rich: Rich, r: int, sign: int) -> None:
+def _count_whole(plan: Plan, rich: Rich | None, r: int, sign: int) -> None:
     route = plan.routes[r]
     if route.size:
         count_route(plan, rich, route, sign)
-        if len(rich.rules.rows):
+        plan.depots[route.depot].delivery += sign * route.delivery
+        plan.depots[route.depot].pickup += sign * route.pickup
+        if rich is not None and len(rich.rules.lower):
             count_decisions(rich.rules, plan.legs[r], route.size, float(sign))
 
 
@@ -69,12 +74,10 @@ def write_route(
     """Replace a route by one from ``depot`` through ``plan.stops[first:end]``, with the same vehicle."""
     touch(plan, r)
     route, legs, size = plan.routes[r], plan.legs[r], end - first
+    _count_whole(plan, rich, r, as_int(-1))
     if rich is not None:
-        _count_whole(plan, rich, r, as_int(-1))
-    plan.depots[route.depot].delivery -= route.delivery
-    plan.depots[route.depot].pickup -= route.pickup
-    plan.state[0].used += (size > 0) - (route.size > 0)
-    here, length, delivery, pickup, handling = depot, 0.0, 0.0, 0.0, 0.0
+        count_at_depot(rich, route, -1.0)
+    here, length, delivery, pickup, fees, barred = depot, 0.0, 0.0, 0.0, 0.0, 0
     for i in range(size + 1):
         following = plan.stops[first + i] if i < size else depot
         legs[i].start, legs[i].length = here, data.out_of[here, following]
@@ -83,17 +86,18 @@ def write_route(
         pickup += data.places[following].pickup
         if i < size:
             plan.route_of[following] = r
-            if rich is not None:
-                handling += rich.assignment[following, depot - data.customers]
+            if data.has_assignment:
+                fees += data.assignment[following, depot - data.customers]
+        if rich is not None:
+            barred |= rich.places[following].barred
+            fees += rich.tolls[0, here, following] if len(rich.tolls) else 0.0
         here = following
     legs[size + 1].start = depot
-    route.size, route.depot, route.length = size, depot, length
+    route.size, route.depot, route.length = size, depot, length + fees
     route.delivery, route.pickup = delivery, pickup
-    plan.depots[depot].delivery += delivery
-    plan.depots[depot].pickup += pickup
     if rich is not None:
-        route.handling = handling
-        _count_whole(plan, rich, r, as_int(1))
+        route.length, route.fees, route.barred = length, fees, barred
+    _count_whole(plan, rich, r, as_int(1))
     _update(data, plan, rich, r, as_int(0))
 
 
@@ -106,10 +110,26 @@ def rewrite(
 
 
 @inline_kernel
+def extra_toll(rich: Rich, a: int, customer: int, b: int) -> float:
+    if not len(rich.tolls):
+        return 0.0
+    return float(rich.tolls[1, customer, a] + rich.tolls[0, customer, b] - rich.tolls[0, a, b])
+
+
+@inline_kernel
 def insert(data: SearchData, plan: Plan, rich: Rich | None, customer: int, r: int, leg: int) -> None:
     """Put a customer on a leg of a route that is touched."""
     route, legs, place = plan.routes[r], plan.legs[r], data.places[customer]
     a, b = as_int(legs[leg].start), as_int(legs[leg + 1].start)
+    fee = data.assignment[customer, route.depot - data.customers] if data.has_assignment else 0.0
+    if rich is None:
+        route.length += fee
+    if rich is not None:
+        count_at_depot(rich, route, -1.0)
+        route.fees += fee + extra_toll(rich, a, customer, b)
+        route.barred |= rich.places[customer].barred
+        if len(rich.rules.lower):
+            visit(rich.rules, a, customer, b, route.depot, 1.0)
     for i in range(route.size + 1, leg, -1):
         legs[i + 1].start, legs[i + 1].length = legs[i].start, legs[i].length
     arriving, leaving = data.into[customer, a], data.out_of[customer, b]
@@ -121,11 +141,21 @@ def insert(data: SearchData, plan: Plan, rich: Rich | None, customer: int, r: in
     plan.depots[route.depot].delivery += place.delivery
     plan.depots[route.depot].pickup += place.pickup
     plan.route_of[customer] = r
-    if rich is not None:
-        route.handling += rich.assignment[customer, route.depot - data.customers]
-        if len(rich.rules.rows):
-            visit(rich.rules, a, customer, b, route.depot, 1.0)
     _update(data, plan, rich, r, leg + 1)
+
+
+@inline_kernel
+def take_out(plan: Plan, customer: int) -> None:
+    """List a customer as removed. The caller rewrites its route."""
+    state = plan.state[0]
+    plan.removed[state.removed], plan.route_of[customer] = customer, REMOVED
+    state.removed += 1
+
+
+@inline_kernel
+def hand_over(plan: Plan, rich: Rich, customer: int) -> None:
+    plan.route_of[customer] = BY_CARRIER
+    plan.state[0].carriers += rich.places[customer].carrier
 
 
 @inline_kernel
@@ -148,19 +178,28 @@ def empty_slot(plan: Plan) -> int:
 
 
 @inline_kernel
-def _settle_counts(rich: Rich, keep: bool) -> None:
+def _settle_rich(plan: Plan, rich: Rich, keep: bool) -> None:
+    state, rules = plan.state[0], rich.rules
     for v in range(len(rich.vehicles)):
         vehicle = rich.vehicles[v]
         vehicle.used = vehicle.kept_used = vehicle.used if keep else vehicle.kept_used
-    for i in range(len(rich.rules.rows)):
-        row = rich.rules.rows[i]
-        row.activity = row.kept_activity = row.activity if keep else row.kept_activity
+    for i in range(len(rules.lower)):
+        rules.activity[i] = rules.kept_activity[i] = rules.activity[i] if keep else rules.kept_activity[i]
+    for load in range(rich.loads.depots.shape[1]):
+        for k in plan.allowed:
+            settle_load(rich.loads.depots[k, load], keep)
+    state.carriers = state.kept_carriers = state.carriers if keep else state.kept_carriers
+    # The kept routes then claim their own stops back.
+    for i in range(state.removed if rich.carriers and not keep else 0):
+        plan.route_of[plan.removed[i]] = BY_CARRIER
 
 
 @inline_kernel
-def settle(plan: Plan, rich: Rich | None, keep: bool) -> None:
+def settle(data: SearchData, plan: Plan, rich: Rich | None, keep: bool) -> None:
     """Keep the changes since the last call, or undo them."""
     state = plan.state[0]
+    if rich is not None:
+        _settle_rich(plan, rich, keep)
     for t in range(state.touched):
         r = plan.touched[t]
         plan.routes[r].touched = False
@@ -176,14 +215,10 @@ def settle(plan: Plan, rich: Rich | None, keep: bool) -> None:
                 plan.route_of[plan.legs[r, i].start] = r
     for k in plan.allowed:
         depot = plan.depots[k]
+        settle_load(depot, keep)
+        depot.routes = depot.kept_routes = depot.routes if keep else depot.kept_routes
         if keep:
-            depot.kept_delivery, depot.kept_pickup = depot.delivery, depot.pickup
-        else:
-            depot.delivery, depot.pickup = depot.kept_delivery, depot.kept_pickup
-        if rich is not None:
-            depot.routes = depot.kept_routes = depot.routes if keep else depot.kept_routes
-    if rich is not None:
-        _settle_counts(rich, keep)
+            depot.kept_overload = depot_overload(data, plan, rich, k, k)
     state.used = state.kept_used = state.used if keep else state.kept_used
     state.touched = state.removed = 0
 
@@ -199,4 +234,8 @@ def write_giant_tour(plan: Plan, tour: Ints) -> int:
             for i in range(1, route.size + 1):
                 tour[length + i] = plan.legs[r, i].start
             length += route.size + 1
+    for customer in range(len(plan.route_of) if length - plan.state[0].used < len(plan.route_of) else 0):
+        if plan.route_of[customer] == BY_CARRIER:
+            tour[length], tour[length + 1] = CARRIER, customer
+            length += 2
     return length

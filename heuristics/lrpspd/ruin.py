@@ -2,15 +2,16 @@
 
 from hubroute.core.kernels import as_int, inline_kernel
 from hubroute.heuristics.lrpspd.data import SearchData
-from hubroute.heuristics.lrpspd.plan import Plan
+from hubroute.heuristics.lrpspd.plan import BY_CARRIER, Plan
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.routes import position_of, write_route
+from hubroute.heuristics.lrpspd.routes import position_of, take_out, write_route
 from hubroute.heuristics.sampling import Random, below, uniform
 
 _LONGEST_STRING = 10.0
 _SPLIT_CHANCE = 0.5
 _SPLIT_GROWS = 0.8
 _JUMP_CHANCE = 0.03
+_RECALL_CHANCE = 0.8
 
 
 @inline_kernel
@@ -18,7 +19,7 @@ def _remove_string(
     data: SearchData, plan: Plan, rich: Rich | None, customer: int, longest: float, random: Random
 ) -> None:
     """Remove consecutive stops around a customer, sometimes sparing a run of them in the middle."""
-    r, state = plan.route_of[customer], plan.state[0]
+    r = plan.route_of[customer]
     size = plan.routes[r].size
     count, spared = min(size, int(1 + uniform(random) * min(size, longest))), 0
     if 1 < count < size and uniform(random) < _SPLIT_CHANCE:
@@ -32,8 +33,7 @@ def _remove_string(
     for i in range(1, size + 1):
         stop = plan.legs[r, i].start
         if first <= i < first + span and not gap <= i < gap + spared:
-            plan.removed[state.removed], plan.route_of[stop] = stop, -1
-            state.removed += 1
+            take_out(plan, as_int(stop))
         else:
             plan.stops[left] = stop
             left += 1
@@ -63,3 +63,15 @@ def remove_strings(
             return
         if uniform(random) < _JUMP_CHANCE:
             centre = below(random, data.customers)
+
+
+@inline_kernel
+def recall(data: SearchData, plan: Plan, rich: Rich, centre: int, count: int, random: Random) -> None:
+    """Take up to ``count`` customers near ``centre`` back from their carriers."""
+    for rank in range(data.near.shape[1]):
+        customer = as_int(data.near[centre, rank])
+        if plan.route_of[customer] == BY_CARRIER and uniform(random) < _RECALL_CHANCE:
+            take_out(plan, customer)
+            plan.state[0].carriers -= rich.places[customer].carrier
+            if (count := count - 1) <= 0:
+                return

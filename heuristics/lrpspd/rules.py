@@ -1,127 +1,83 @@
-"""The rows of the side rules in the kernels' numbering, each with its activity and its own penalty.
+"""The decisions of a route, made and undone in the rows of ``heuristics/rules.py``."""
 
-They are packed into three arrays, since every array of ``rich`` adds to the time that compiling takes.
-"""
-
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hubroute.core.arrays import Ints
+from hubroute.core.arrays import Floats
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.heuristics.lrpspd.data import Records, node_positions
-from hubroute.heuristics.rules import rule_rows
-from hubroute.instances.lrpspd import Instance
+from hubroute.heuristics.lrpspd.data import Records
+from hubroute.heuristics.lrpspd.model import RoutingModel
+from hubroute.heuristics.rules import Terms, add_weighted_decision
 
 OPEN, ASSIGN, DRIVE = range(3)
 
-ROW = np.dtype([(field, "f8") for field in ("lower", "upper", "activity", "kept_activity", "penalty")])
-TERM = np.dtype([("second", "i8"), ("row", "i8"), ("coefficient", "f8")])
-
-# Any breach counts as at least this share of the row's largest term, or a tiny one would be nearly free.
-_LEAST_BREACH = 0.05
-
 
 class Rules(NamedTuple):
-    #: A family's terms with first place i run from ``starts[family, i]`` to ``starts[family, i + 1]``, in
-    #: the order of their second place. A depot that opens is both its own first and second place.
-    starts: Ints
-    terms: Records
-    rows: Records
+    lower: Floats
+    upper: Floats
+    price: Floats
+    #: All families in one table, since each array adds to the time that compiling takes. A decision's first
+    #: index is three times its first place, plus its family.
+    terms: Terms
+    #: Each worker has its own copy of these three.
+    activity: Floats
+    kept_activity: Floats
+    weights: Floats
+    names_legs: bool
 
 
-def needs_tracking(instance: Instance) -> bool:
-    """Whether a row can break while routes change on an allowed set of depots, some of which may empty."""
-    return any(
-        not row.on_sites_only or row.lower > 0 or min(row.open.values(), default=0.0) < 0
-        for row in instance.side_rules.rows
-    )
-
-
-def rules_of(instance: Instance) -> Rules:
-    """The activities start with the depots that are forced open."""
-    shared, nodes = rule_rows(instance), node_positions(instance)
-    place = np.full(instance.size, -1)
-    place[nodes] = np.arange(len(nodes))
-    rows = np.zeros(len(shared.lower), dtype=ROW)
-    rows["lower"], rows["upper"] = shared.lower, shared.upper
-    starts, parts = [], list[Records]()
-    for family in (shared.open, shared.assign, shared.drive):
-        first = np.repeat(place, np.diff(family.start))
-        terms = np.zeros(len(first), dtype=TERM)
-        terms["second"], terms["row"] = place[family.second], family.row
-        terms["coefficient"] = family.coefficient
-        counts = (first >= 0) & (terms["second"] >= 0)
-        if family is shared.open:
-            forced = instance.must_open[family.second]
-            np.add.at(rows["activity"], family.row[forced], family.coefficient[forced])
-            counts &= ~forced
-        order = np.flatnonzero(counts)[np.lexsort((terms["second"][counts], first[counts]))]
-        starts.append(sum(map(len, parts)) + np.searchsorted(first[order], np.arange(len(nodes) + 1)))
-        parts.append(terms[order])
-    rows["kept_activity"] = rows["activity"]
-    return Rules(np.array(starts, dtype=np.int64), np.concatenate(parts), rows)
-
-
-@inline_kernel
-def breach(row: Any, activity: float) -> float:
-    excess = max(activity - row.upper, row.lower - activity)
-    return excess + _LEAST_BREACH if excess > 0 else 0.0
+def rules_of(model: RoutingModel) -> Rules:
+    """Number the rows by place. A depot of negative cost gets a soft row, which it meets with a route."""
+    place, rows = np.full(len(model.forced), -1), model.rules
+    place[model.nodes] = np.arange(len(model.nodes))
+    paying = model.depots[(model.depot_cost[model.depots] < 0) & ~model.forced[model.depots]]
+    ones, count = np.ones(len(paying)), len(rows.lower) if rows else 0
+    limits, activity = np.array([ones, np.inf * ones, -model.depot_cost[paying]]), np.zeros(count + len(paying))
+    entries = [np.c_[3 * place[paying] + OPEN, place[paying], count + np.arange(len(paying)), ones]]
+    if rows:
+        limits = np.c_[[rows.lower, rows.upper, rows.price], limits]
+        activity[:count] = 0.0 if model.activity is None else model.activity
+        for family, terms in enumerate((rows.open, rows.assign, rows.drive)):
+            first, second = np.repeat(place, np.diff(terms.start)), place[terms.second]
+            counts = (first >= 0) & (second >= 0)
+            if family == OPEN:
+                forced = counts & model.forced[terms.second]
+                np.add.at(activity, terms.row[forced], terms.coefficient[forced])
+                counts &= ~forced
+            entries.append(np.c_[3 * first + family, second, terms.row, terms.coefficient][counts])
+    table = np.concatenate(entries)
+    *indices, coefficient = np.ascontiguousarray(table[np.lexsort((table[:, 1], table[:, 0]))].T)
+    first, second, row = (each.astype(np.int64) for each in indices)
+    terms = Terms(np.searchsorted(first, np.arange(3 * len(model.nodes) + 1)), second, row, coefficient)
+    lower, upper, price = np.ascontiguousarray(limits)
+    return Rules(lower, upper, price, terms, activity, activity.copy(), price.copy(), bool((first % 3 == DRIVE).any()))
 
 
 @inline_kernel
-def rule_penalty(rules: Rules) -> float:
-    """Return what the broken rows cost now, and so the most that any decision could save."""
-    total = 0.0
-    for i in range(len(rules.rows)):
-        total += rules.rows[i].penalty * breach(rules.rows[i], rules.rows[i].activity)
-    return total
-
-
-@inline_kernel
-def names_legs(rules: Rules) -> bool:
-    return rules.starts[DRIVE, 0] < len(rules.terms)
+def _decide(rules: Rules, family: int, first: int, second: int, sign: float) -> float:
+    """Make (``sign`` 1) or undo (−1) a decision, and return the change in the penalties."""
+    return add_weighted_decision(rules, rules.terms, rules.activity, rules.weights, 3 * first + family, second, sign)
 
 
 @kernel
-def _apply(terms: Records, rows: Records, low: int, end: int, second: int, sign: float) -> float:
-    high, change = end, 0.0
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if terms[middle].second < second else (low, middle)
-    while low < end and terms[low].second == second:
-        row = rows[terms[low].row]
-        before = breach(row, row.activity)
-        row.activity += sign * terms[low].coefficient
-        change += row.penalty * (breach(row, row.activity) - before)
-        low += 1
-    return change
-
-
-@inline_kernel
 def open_depot(rules: Rules, depot: int, sign: float) -> float:
-    """Make (``sign`` 1) or undo (−1) a decision, and return the change in the penalties."""
-    low, end = rules.starts[OPEN, depot], rules.starts[OPEN, depot + 1]
-    return _apply(rules.terms, rules.rows, low, end, depot, sign) if low < end else 0.0
+    return _decide(rules, as_int(OPEN), depot, depot, sign)
 
 
-@inline_kernel
+@kernel
 def assign(rules: Rules, customer: int, depot: int, sign: float) -> float:
-    low, end = rules.starts[ASSIGN, customer], rules.starts[ASSIGN, customer + 1]
-    return _apply(rules.terms, rules.rows, low, end, depot, sign) if low < end else 0.0
-
-
-@inline_kernel
-def _drive(rules: Rules, a: int, b: int, sign: float) -> float:
-    low, end = rules.starts[DRIVE, a], rules.starts[DRIVE, a + 1]
-    return _apply(rules.terms, rules.rows, low, end, b, sign) if low < end else 0.0
+    return _decide(rules, as_int(ASSIGN), customer, depot, sign)
 
 
 @kernel
 def visit(rules: Rules, a: int, customer: int, b: int, depot: int, sign: float) -> float:
     """Put a customer between a and b on a route from ``depot``, or take it out."""
-    change = assign(rules, customer, depot, sign) + _drive(rules, a, b, -sign)
-    return change + _drive(rules, a, customer, sign) + _drive(rules, customer, b, sign)
+    change, drive = _decide(rules, as_int(ASSIGN), customer, depot, sign), as_int(DRIVE)
+    if rules.names_legs:
+        change += _decide(rules, drive, a, b, -sign)
+        change += _decide(rules, drive, a, customer, sign) + _decide(rules, drive, customer, b, sign)
+    return change
 
 
 @kernel
@@ -129,5 +85,5 @@ def count_decisions(rules: Rules, legs: Records, size: int, sign: float) -> None
     """Make or undo the assignments and legs of a whole route."""
     for i in range(size + 1):
         here = as_int(legs[i].start)
-        assign(rules, here, as_int(legs[0].start), sign)
-        _drive(rules, here, as_int(legs[i + 1].start), sign)
+        _decide(rules, as_int(ASSIGN), here, as_int(legs[0].start), sign)
+        _decide(rules, as_int(DRIVE), here, as_int(legs[i + 1].start), sign)

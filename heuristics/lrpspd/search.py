@@ -6,14 +6,18 @@ Nearly all the work is simulated annealing over ruin-and-recreate steps, each ru
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any, cast
 
-from hubroute.core import Run
-from hubroute.heuristics.lrpspd.evolution import Evolution
-from hubroute.heuristics.lrpspd.problem import LocationRouting
+from hubroute.core import Budget, Run, check
+from hubroute.core.arrays import Ints
+from hubroute.heuristics.lrpspd.evolution import Evolution, Recombination
+from hubroute.heuristics.lrpspd.individual import Individual
+from hubroute.heuristics.lrpspd.problem import LocationRouting, location_routing
 from hubroute.heuristics.lrpspd.race import Race
 from hubroute.heuristics.lrpspd.route_pool import Partition, RoutePool
+from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.sites import open_search
-from hubroute.instances.lrpspd import Instance
+from hubroute.instances.lrpspd import Instance, Solution
 
 _RACE_SHARE = 0.2
 _CLIMB_SHARE = 0.15
@@ -31,21 +35,51 @@ def has_depots(instance: Instance) -> bool:
 @contextmanager
 def open_race(instance: Instance, run: Run) -> Iterator[Race]:
     """Start the workers, and in the end offer the run the best solution."""
-    problem = LocationRouting(instance, run.seed)
+    problem = location_routing(instance, run.seed)
     with open_search(problem, run) as sites:
         yield Race(problem, sites)
 
 
+def offer_carriers(instance: Instance, run: Run) -> None:
+    """Offer the solution without any route, if there is one. The annealing always has some depot."""
+    if not instance.must_route.any():
+        solution = Solution(routes=(), by_carrier=tuple(instance.ids[i] for i in instance.customers))
+        if check(instance, solution).feasible:
+            run.offer(solution)
+
+
+def run_stages(race: Race, recombination: Recombination | None = None) -> None:
+    race.begin()
+    race.estimate_sets()
+    race.run(race.search.estimates.ranking(), _RACE_SHARE)
+    race.climb(_CLIMB_SHARE)
+    Evolution(race).run(recombination)
+
+
+class _UncheckedRun(Run):
+    """A run without an instance. It takes no solutions, so the search keeps its own best."""
+
+    def offer(self, solution: Any) -> bool:
+        return False
+
+
+def search_model(
+    problem: LocationRouting, budget: Budget, iterations: int | None, seed: int, start: Ints
+) -> Individual | None:
+    """Search a problem that has no instance, from a giant tour that may lack customers."""
+    with open_search(problem, _UncheckedRun(cast(Any, None), budget, seed=seed, iterations=iterations)) as sites:
+        if len(start) and (completed := problem.completed(start, new_random(seed))).feasible:
+            sites.record(completed)
+        run_stages(Race(problem, sites))
+    return cast(Individual | None, sites.incumbent)
+
+
 def search(instance: Instance, run: Run, partition: Partition | None = None) -> None:
     """Search, and now and then let ``partition`` recombine the routes seen so far."""
-    if not has_depots(instance):
-        return
-    with open_race(instance, run) as race:
-        recombination = None
-        if partition and race.pool.steps_left > _RECOMBINE_FROM_STEPS:
-            recombination = partial(RoutePool(race.problem, race.pool).recombination, partition)
-        race.begin()
-        race.estimate_sets()
-        race.run(race.search.estimates.ranking(), _RACE_SHARE)
-        race.climb(_CLIMB_SHARE)
-        Evolution(race).run(recombination)
+    if has_depots(instance):
+        with open_race(instance, run) as race:
+            recombination = None
+            if partition and race.pool.steps_left > _RECOMBINE_FROM_STEPS:
+                recombination = partial(RoutePool(race.problem).recombination, race.pool, partition)
+            run_stages(race, recombination)
+    offer_carriers(instance, run)

@@ -1,10 +1,11 @@
 """The construction ``greedy``: the paper's, or for an instance beyond the paper, cheapest insertion."""
 
 from itertools import chain, islice
+from typing import cast
 
 from hubroute.core import Run
 from hubroute.heuristics.lrpspd.paper.construction import construct
-from hubroute.heuristics.lrpspd.search import has_depots, open_race
+from hubroute.heuristics.lrpspd.search import has_depots, offer_carriers, open_race
 from hubroute.instances.lrpspd import Instance, Solution
 
 _REPAIR_STEPS, _MOST_REPAIRS = 100, 12
@@ -30,9 +31,10 @@ def _by_insertion(instance: Instance, run: Run) -> Solution | None:
 def greedy(instance: Instance, run: Run) -> Solution | None:
     """Return a first solution, or None if the construction fails, which proves nothing."""
     if not has_depots(instance):
-        return None
+        offer_carriers(instance, own := Run(instance))
+        return cast(Solution | None, own.best)
     return (
         _by_insertion(instance, run)
-        if instance.fleet_fields or instance.has_rules
+        if instance.fleet_fields or instance.has_rules or instance.has_costs
         else construct(instance, run)
     )

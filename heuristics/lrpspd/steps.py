@@ -6,20 +6,27 @@ import numpy as np
 
 from hubroute.core.arrays import Ints
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.heuristics.lrpspd.data import PLACE_BITS, VEHICLE_SHIFT, Records, SearchData
+from hubroute.heuristics.lrpspd.data import CARRIER, PLACE_BITS, VEHICLE_SHIFT, Records, SearchData
 from hubroute.heuristics.lrpspd.fleet import is_spare, within_limits
-from hubroute.heuristics.lrpspd.moves import change_vehicle, join, move_route, refit
+from hubroute.heuristics.lrpspd.moves import change_vehicle, dissolve, join, move_route, refit
 from hubroute.heuristics.lrpspd.penalties import (
     ADAPT_EVERY,
     adapt_penalties,
     change_in_price,
     cost_if_feasible,
 )
-from hubroute.heuristics.lrpspd.plan import Plan
+from hubroute.heuristics.lrpspd.plan import REMOVED, Plan
 from hubroute.heuristics.lrpspd.recreate import list_route, recreate
 from hubroute.heuristics.lrpspd.rich import Rich
-from hubroute.heuristics.lrpspd.routes import empty_slot, rewrite, settle, write_giant_tour
-from hubroute.heuristics.lrpspd.ruin import remove_strings
+from hubroute.heuristics.lrpspd.routes import (
+    empty_slot,
+    hand_over,
+    rewrite,
+    settle,
+    take_out,
+    write_giant_tour,
+)
+from hubroute.heuristics.lrpspd.ruin import recall, remove_strings
 from hubroute.heuristics.sampling import Random, below, tolerated_increase, uniform
 
 #: ``pace`` is how fast the logarithm of a penalty moves in one step, and ``leg`` a mean leg's length. The
@@ -33,18 +40,19 @@ CHAIN = np.dtype(
         (field, "f8")
         for field in ("vehicle_chance", "refit_chance", "upgrade_chance", "route_chance", "cost", "best")
     ]
-    + [(field, "f8") for field in ("feasible_share", "patience", "removed")]
-    + [("length", "i8"), ("steps", "i8")]
+    + [(field, "f8") for field in ("feasible_share", "patience", "removed", "bonus")]
+    + [(field, "f8") for field in ("dissolve_chance", "expedition_chance")]
+    + [("length", "i8"), ("steps", "i8"), ("loaded", "i8")]
 )
 
 _MOVE_CHANCE, _JOIN_CHANCE, _NEW_ROUTE_CHANCE = 0.05, 0.1, 0.02
 
 
 @inline_kernel
-def _spare_type(plan: Plan, rich: Rich, depot: int, wanted: int) -> int:
+def _spare_type(rich: Rich, depot: int, wanted: int) -> int:
     """Return the wanted type if it is spare, or else the largest that is, or −1 if no route may start."""
     found = -1
-    for v in range(len(rich.vehicles) if plan.depots[depot].routes < rich.places[depot].max_routes else 0):
+    for v in range(len(rich.vehicles)):
         if is_spare(rich.vehicles[v], depot):
             if v == wanted:
                 return v
@@ -63,8 +71,11 @@ def _load(data: SearchData, plan: Plan, rich: Rich | None, tour: Ints) -> None:
             continue
         depot, vehicle = tour[end] & PLACE_BITS, tour[end] >> VEHICLE_SHIFT
         if rich is not None:
-            vehicle = _spare_type(plan, rich, depot, vehicle)
-        if 0 < size <= plan.legs.shape[1] - 2 and state.used < len(plan.routes) and vehicle >= 0:
+            vehicle = _spare_type(rich, depot, vehicle)
+            if depot == CARRIER and size:
+                hand_over(plan, rich, tour[end + 1])
+        room = depot != CARRIER and plan.depots[depot].routes < data.places[depot].max_routes
+        if 0 < size <= plan.legs.shape[1] - 2 and state.used < len(plan.routes) and room and vehicle >= 0:
             for i in range(size):
                 plan.stops[i] = tour[end + 1 + i]
             r = empty_slot(plan)
@@ -73,23 +84,26 @@ def _load(data: SearchData, plan: Plan, rich: Rich | None, tour: Ints) -> None:
             list_route(plan, r)
         size = 0
     for customer in range(data.customers):
-        if plan.route_of[customer] < 0:
-            plan.removed[state.removed] = customer
-            state.removed += 1
+        if plan.route_of[customer] == REMOVED:
+            take_out(plan, customer)
 
 
 @inline_kernel
 def _ruin(data: SearchData, plan: Plan, rich: Rich | None, chain: Any, centre: int, random: Random) -> None:
     kind, moved, retyped = uniform(random), True, False
-    if rich is not None and kind > 1 - chain.vehicle_chance:
+    if plan.route_of[centre] < 0:
+        moved = False
+    elif rich is not None and kind > 1 - chain.vehicle_chance:
         change_vehicle(data, plan, rich, centre, random)
         retyped = True
     elif kind < _MOVE_CHANCE:
         move_route(data, plan, rich, centre, random)
     elif kind < _MOVE_CHANCE + _JOIN_CHANCE:
         neighbour = data.near[centre, below(random, min(10, data.near.shape[1]))]
-        if neighbour != centre:
+        if neighbour != centre and plan.route_of[neighbour] >= 0:
             join(data, plan, rich, centre, as_int(neighbour), random)
+    elif rich is not None and rich.carriers and kind < _MOVE_CHANCE + _JOIN_CHANCE + chain.dissolve_chance:
+        dissolve(data, plan, rich, plan.route_of[centre])
     else:
         moved = False
     if rich is not None and len(rich.vehicles) > 1 and moved and not retyped:
@@ -103,21 +117,37 @@ def _ruin(data: SearchData, plan: Plan, rich: Rich | None, chain: Any, centre: i
 
 
 @inline_kernel
+def _recall(data: SearchData, plan: Plan, rich: Rich, chain: Any, centre: int, random: Random) -> bool:
+    """Take customers back from their carriers, and return whether they should get a new route.
+
+    The first customer in an area rarely pays for the detour that later ones share, so some get a bonus.
+    """
+    state, draw = plan.state[0], uniform(random)
+    expedition = draw < chain.expedition_chance
+    recall(data, plan, rich, centre, 1 + int(uniform(random) * chain.removed * (1 + 2 * expedition)), random)
+    state.favoured, state.bonus = state.removed * (draw < 0.25), uniform(random) * chain.bonus
+    if draw > 0.75:
+        state.favoured, state.bonus = 1 + below(random, as_int(3)), 5 * chain.bonus
+    return expedition
+
+
+@inline_kernel
 def _step(data: SearchData, plan: Plan, rich: Rich | None, chain: Any, centre: int, random: Random) -> bool:
     """Change the plan around a customer, and return whether to keep the change."""
     state = plan.state[0]
     _ruin(data, plan, rich, chain, centre, random)
+    new_routes = 0
+    if rich is not None and rich.carriers:
+        new_routes += _recall(data, plan, rich, chain, centre, random)
     allowance = tolerated_increase(random, chain.temperature) - change_in_price(data, plan, rich)
     draw = uniform(random)
-    new_routes = (state.kept_used - state.used if draw < 0.5 else 0) + (draw < _NEW_ROUTE_CHANCE)
+    new_routes += (state.kept_used - state.used if draw < 0.5 else 0) + (draw < _NEW_ROUTE_CHANCE)
     if rich is not None and rich.mixed and not state.upgrades and uniform(random) < chain.route_chance:
         new_routes += 1
     left = recreate(data, plan, rich, allowance, new_routes, random)
-    if rich is not None and left > -np.inf:
-        if rich.mixed:
-            left += refit(data, plan, rich)
-        return left > 0 and within_limits(plan, rich)
-    return left > 0
+    if rich is not None and rich.mixed and left > -np.inf:
+        left += refit(data, plan, rich)
+    return left > 0 and within_limits(data, plan, rich)
 
 
 @kernel
@@ -133,16 +163,17 @@ def advance(
 ) -> bool:
     """Take steps around customers drawn from ``centres``, and write each new best plan into ``best``.
 
-    An empty plan first takes the start that is in ``best``. Return False if its customers find no room.
+    A new plan first takes the start that is in ``best``. Return False if its customers find no room.
     """
     chain, changed = chains[0], True
-    if not plan.state[0].used:
+    if not chain.loaded:
+        chain.loaded = True
         _load(data, plan, rich, best[: chain.length])
         changed, chain.length = recreate(data, plan, rich, np.inf, as_int(0), random) > 0, 0
         if not changed:
             return False
     for step in range(steps + 1):
-        settle(plan, rich, changed)
+        settle(data, plan, rich, changed)
         if changed:
             chain.cost = cost_if_feasible(data, plan, rich)
             if chain.cost < chain.best:

@@ -108,7 +108,7 @@ class SiteSpace:
         scale[scale == 0] = 1.0
         covers = np.zeros((0, size), dtype=bool)
         if self._rules and "assign" in instance.rule_terms:
-            covers = self._rules.may_assign[instance.served]
+            covers = self._rules.may_assign[instance.must_serve]
             covers = covers[~covers[:, sorted(self._may_open)].all(axis=1)]
         conflict = None if self._conflict is None else self._conflict.astype(float)
         return Limits(rows / scale[:, None], upper / scale, covers.astype(float), conflict)
@@ -133,8 +133,8 @@ class SiteSpace:
     def _site_near(self, site: int, rng: Random) -> int:
         """Draw a free site, whose rank by distance is as likely to be 1 to 10 as 10 to 100."""
         if site not in self._nearest:
-            matrix = self._instance.matrix
-            apart = np.minimum(matrix[site, self.free], matrix[self.free, site])
+            distances = self._instance.distances
+            apart = np.minimum(distances(site, self.free), distances(self.free, site))
             order = np.array(self.free)[np.argsort(apart, kind="stable")].tolist()
             self._nearest[site] = [other for other in order if other != site] or [site]
         return (near := self._nearest[site])[int((len(near) + 1) ** rng.random()) - 1]

@@ -272,9 +272,9 @@ class Instance(BaseInstance):
                 sizes[node.location].append(node.id)
         return {location: depots for location, depots in sizes.items() if len(depots) > 1}
 
-    @cached_property
-    def has_rules(self) -> bool:
-        return super().has_rules or bool(self.locations)
+    @property
+    def must_serve(self) -> Bools:
+        return self.must_route
 
     @property
     def implied_rules(self) -> tuple[Rule, ...]:

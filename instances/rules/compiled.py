@@ -134,7 +134,7 @@ class SideRules:
         chosen = sorted(set(sites))
         if not self.may_open[chosen].all() or self.required[chosen].sum() < self.required.sum():
             return False
-        if self._assigns and (self._instance.served & ~self.may_assign[:, chosen].any(axis=1)).any():
+        if self._assigns and (self._instance.must_serve & ~self.may_assign[:, chosen].any(axis=1)).any():
             return False
         members = set(chosen)
         return not any(row.misses(*row.reachable(members)) for row in self.rows)
@@ -204,24 +204,27 @@ class SideRules:
     def _is_certain(self, kind: TermKind, key: Any) -> bool:
         """Whether every solution is known to make this decision."""
         if kind == "assign":
-            return bool(self.may_assign[key]) and np.count_nonzero(self.may_assign[key[0]]) == 1
+            return bool(self.may_assign[key]) and self._has_no_choice(key[0])
         return bool(self.required[key]) if kind == "open" else key in self._driven
 
+    def _has_no_choice(self, node: int) -> bool:
+        return bool(self._instance.must_serve[node] and np.count_nonzero(self.may_assign[node]) == 1)
+
     def _link(self) -> None:
-        served = self._instance.served
+        served, must_serve = self._instance.served, self._instance.must_serve
         if self._assigns:
             self.may_open &= self.may_assign.diagonal() | ~served
             self.may_assign &= self.may_open
             choices = self.may_assign.sum(axis=1)
-            self.required |= self.may_assign[choices == 1].any(axis=0)
-            self.contradictory |= bool((served & (choices == 0)).any())
+            self.required |= self.may_assign[must_serve & (choices == 1)].any(axis=0)
+            self.contradictory |= bool((must_serve & (choices == 0)).any())
         self.contradictory |= bool((self.required & ~self.may_open).any())
         self.contradictory |= not all(self.may_drive[leg] for leg in self._driven)
 
     def _always_met(self, row: Row) -> bool:
         least, most = row.reachable()
         for (node, _), coefficient in row.assign.items():
-            if np.count_nonzero(self.may_assign[node]) == 1:
+            if self._has_no_choice(node):
                 least, most = least + max(coefficient, 0.0), most + min(coefficient, 0.0)
         return not row.misses(least, least) and not row.misses(most, most)
 

@@ -73,7 +73,7 @@ class Rule(Record):
 def linear_rules(instance: BaseInstance) -> Iterator[Rule]:
     """Yield ``rules``, and as rules ``min_sites``, ``max_sites``, ``budget`` and ``served_by``."""
     yield from instance.rules
-    yield from getattr(instance, "implied_rules", ())
+    yield from instance.implied_rules
     sites = np.flatnonzero(instance.rule_sites).tolist()
 
     def over_sites(name: str, weights: list[float], **limit: float) -> Rule:

@@ -159,6 +159,10 @@ class BaseInstance(Record):
             return self.distance
         return from_coordinates(self.nodes, self.distance)
 
+    def distances(self, origins: Any, destinations: Any) -> Floats:
+        """Return ``matrix[origins, destinations]``."""
+        return np.asarray(self.matrix[origins, destinations])
+
     @cached_property
     def symmetric(self) -> bool:
         return bool(np.array_equal(self.matrix, self.matrix.T))
@@ -209,6 +213,16 @@ class BaseInstance(Record):
         return self._mask("served_nodes")
 
     @property
+    def must_serve(self) -> Bools:
+        """Those of them that every solution assigns."""
+        return self.served
+
+    @property
+    def implied_rules(self) -> tuple[Rule, ...]:
+        """Rules that follow from the problem's own fields, and that its own checker judges."""
+        return ()
+
+    @property
     def site_costs(self) -> Floats | None:
         """What each site takes from the ``budget``, or None if sites cost nothing in this problem."""
         return None
@@ -217,7 +231,7 @@ class BaseInstance(Record):
     def has_rules(self) -> bool:
         limits = (self.min_sites, self.max_sites, self.budget, self.max_service_distance)
         contracts = (node.served_by for node in self.nodes)
-        return bool(self.rules) or any(value is not None for value in (*limits, *contracts))
+        return bool(self.rules or self.implied_rules) or any(value is not None for value in (*limits, *contracts))
 
     @cached_property
     def side_rules(self) -> SideRules:

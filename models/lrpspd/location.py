@@ -25,6 +25,7 @@ from hubroute.models.formulation import require_memory
 def location_model(
     instance: Instance,
     haul: Floats,
+    outside: Floats,
     volume: Floats,
     *,
     holds: Floats | None = None,
@@ -32,8 +33,9 @@ def location_model(
 ) -> ConcreteModel:
     """Open depots and share each zone of customers among them.
 
-    A zone has a ``volume``, and serving all of it from ``instance.depots[j]`` costs ``haul[zone, j]``.
-    That depot ``holds[j]``, by default its capacity, and can serve customer i only if ``reach[i, j]``.
+    A zone has a ``volume``, and serving all of it from ``instance.depots[j]`` costs ``haul[zone, j]``, or
+    ``outside[zone]`` by carrier. That depot ``holds[j]``, by default its capacity, and can serve customer i
+    only if ``reach[i, j]``.
     """
     require_memory(12.0 * haul.size, instance)
     column = {k: j for j, k in enumerate(instance.depots.tolist())}
@@ -47,15 +49,18 @@ def location_model(
     m.depots = Set(initialize=list(column))
     m.open = Var(m.depots, domain=Binary, bounds=lambda _, k: (int(instance.must_open[k]), 1))
     m.share = Var(m.zones, m.depots, domain=UnitInterval)
+    m.by_carrier = Var(np.flatnonzero(outside < np.inf).tolist(), domain=UnitInterval)
+    rents = instance.depot_cost + (instance.cost_terms.open if instance.costs else 0.0)
     m.cost = Objective(
-        expr=quicksum(instance.depot_cost[k] * m.open[k] for k in m.depots)
+        expr=quicksum(float(rents[k]) * m.open[k] for k in m.depots)
+        + quicksum(float(outside[z]) * m.by_carrier[z] for z in m.by_carrier)
         + quicksum(costs[z][column[k]] * m.share[z, k] for z, k in m.share)
     )
     m.excluded = ConstraintList()
 
     @m.Constraint(m.zones)
     def served(m: Any, z: int) -> Any:
-        return quicksum(m.share[z, k] for k in m.depots) == 1
+        return quicksum(m.share[z, k] for k in m.depots) + (m.by_carrier[z] if z in m.by_carrier else 0) == 1
 
     @m.Constraint(m.zones, m.depots)
     def only_from_open_depots(m: Any, z: int, k: int) -> Any:
@@ -67,7 +72,7 @@ def location_model(
 
     @m.Constraint()
     def enough_capacity(m: Any) -> Any:  # Implied, but solvers derive cover cuts from it.
-        return quicksum(sizes[column[k]] * m.open[k] for k in m.depots) >= instance.volume / unit
+        return quicksum(sizes[column[k]] * m.open[k] for k in m.depots) >= volume[outside == np.inf].sum() / unit
 
     m.within_reach = ConstraintList()
     for depots in () if reach is None else np.unique(reach[reach.any(axis=1) & ~reach.all(axis=1)], axis=0):

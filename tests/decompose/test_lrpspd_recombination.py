@@ -7,13 +7,15 @@ import hubroute
 from hubroute.core import Budget, Run
 from hubroute.decompose.lrpspd.recombination import Recombiner
 from hubroute.heuristics.lrpspd import search as own_search
+from hubroute.heuristics.lrpspd.route_pool import Tours
 from hubroute.models import read_solution, solve_model
 from hubroute.models.formulation import chosen
 from hubroute.models.lrpspd.location import exclude, location_model
 from hubroute.models.lrpspd.partitioning import Columns, partitioning_model, reduced_costs, tours_of
 
 from support import SOLVERS, assert_proves, case, case_names, seeds
-from support.lrpspd import awkward_fleet, awkward_instance, fleet_routes, optimum, with_random_rules
+from support.lrpspd import awkward_fleet, awkward_instance, awkward_orders, best_solution, fleet_routes, optimum, with_random_rules
+from support.rules import with_random_costs
 
 
 def all_tours(instance):
@@ -27,7 +29,9 @@ def all_tours(instance):
 
 
 def varied_instance(seed, customers):
-    instance = (awkward_fleet if seed % 3 == 1 else awkward_instance)(seed, customers)
+    instance = (awkward_instance, awkward_fleet, awkward_orders)[seed % 3](seed, customers)
+    if seed % 4 == 1 and (solution := best_solution(instance)[1]):
+        return with_random_costs(instance, solution, seed)
     return with_random_rules(instance, seed, 1) if seed % 4 > 1 else instance
 
 
@@ -35,7 +39,7 @@ def varied_instance(seed, customers):
 def test_partitioning_all_routes_gives_the_enumerated_optimum(seed):
     instance = varied_instance(seed, 4)
     if instance.side_rules.contradictory or not (tours := all_tours(instance)):
-        assert optimum(instance) == math.inf
+        assert optimum(instance) == math.inf or not best_solution(instance)[1].routes
         return
     model = partitioning_model(instance, tours)
     outcome = solve_model(model, SOLVERS[seed // 2 % 2])
@@ -71,7 +75,7 @@ def test_recombining_improves_on_routes_of_one_stop_each(solver):
     )
     own = tours_of(instance, start)
     tours = list(dict.fromkeys(own + tours_of(instance, known.solution)))
-    found = Recombiner(instance)(Run(instance, solver=solver), tours, len(own), start)
+    found = Recombiner(instance)(Run(instance, solver=solver), Tours(tours, len(own), {}), start)
     assert hubroute.check(instance, found).objective == pytest.approx(known.objective)
 
 
@@ -85,7 +89,7 @@ def test_a_seed_repeats_with_recombination(monkeypatch):
 
 def test_the_location_model_proposes_each_sufficient_set_once_and_cheapest_first():
     instance, _ = case("lrpspd-1")
-    model, proposed = location_model(instance, np.zeros((1, 3)), np.array([instance.volume])), []
+    model, proposed = location_model(instance, np.zeros((1, 3)), np.full(1, np.inf), np.array([instance.volume])), []
     while solve_model(model).objective is not None:
         proposed.append(chosen(model.open))
         exclude(model, proposed[-1])
@@ -97,7 +101,7 @@ def test_the_matheuristic_comes_near_the_enumerated_optimum(seed):
     instance = varied_instance(seed, 5)
     result = hubroute.solve(instance, "matheuristic", iterations=10_000, workers=1, solver=SOLVERS[seed % 2])
     best = optimum(instance)
-    assert best - 1e-9 <= (math.inf if result.solution is None else result.objective) <= 1.05 * best
+    assert best - 1e-9 <= (math.inf if result.solution is None else result.objective) <= best + 0.05 * abs(best)
 
 
 def test_the_matheuristic_records_its_stages():

@@ -7,19 +7,20 @@ import pytest
 import hubroute
 from hubroute.core import Run
 from hubroute.heuristics.lrpspd.annealing import Annealer, Annealing
-from hubroute.heuristics.lrpspd.data import PLACE_BITS, as_solution
+from hubroute.heuristics.lrpspd.conversion import as_solution
+from hubroute.heuristics.lrpspd.data import PLACE_BITS
 from hubroute.heuristics.lrpspd.population import exchange_routes, region
-from hubroute.heuristics.lrpspd.problem import LocationRouting
+from hubroute.heuristics.lrpspd.problem import location_routing
 from hubroute.heuristics.lrpspd.relocation import recentre, relocate
 from hubroute.heuristics.lrpspd.starts import greedy
 from hubroute.heuristics.sampling import new_random
 from hubroute.instances.lrpspd import Instance, Solution
 
 from support import case, case_fields, case_names, seeds
-from support.lrpspd import awkward_fleet, awkward_instance, optimum, with_random_rules
-from support.rules import random_rules
+from support.lrpspd import awkward_fleet, awkward_instance, awkward_orders, best_solution, optimum, with_random_rules
+from support.rules import random_rules, with_random_costs
 
-RICH_CASES = case_names("fleet") + [n for n in case_names("rules") if case_fields(n)["problem"] == "lrpspd"]
+RICH_CASES = case_names("fleet") + case_names("orders") + [n for n in case_names("rules") + case_names("costs") if case_fields(n)["problem"] == "lrpspd"]
 
 
 def search(instance, iterations, **settings):
@@ -48,6 +49,21 @@ def test_search_finds_the_optimum_of_a_fleet(seed):
 def test_search_finds_the_optimum_under_rules(seed):
     instance = (awkward_fleet if seed % 3 == 0 else awkward_instance)(seed, customers=5)
     instance = with_random_rules(instance, seed, 1 + seed % 3)
+    assert cost(search(instance, 15_000)) == pytest.approx(optimum(instance))
+
+
+@pytest.mark.parametrize("seed", seeds(24))
+def test_search_finds_the_optimum_with_real_orders(seed):
+    instance = awkward_orders(seed, customers=5 - seed % 3)
+    instance = with_random_rules(instance, seed, 1) if seed % 4 == 0 else instance
+    assert cost(search(instance, 15_000)) == pytest.approx(optimum(instance))
+
+
+@pytest.mark.parametrize("seed", seeds(18))
+def test_search_finds_the_optimum_with_cost_terms(seed):
+    instance = (awkward_instance, awkward_fleet, awkward_orders)[seed % 3](seed, customers=4)
+    if solution := best_solution(instance)[1]:
+        instance = with_random_costs(instance, solution, seed)
     assert cost(search(instance, 15_000)) == pytest.approx(optimum(instance))
 
 
@@ -108,26 +124,28 @@ def test_rules_on_what_each_depot_serves_rule_out_only_sets_that_are_too_small(s
     ]
     instance = instance.replace(rules=rules)
     assert cost(search(instance, 15_000)) == pytest.approx(optimum(instance))
-    assert seed % 2 or all(len(sites) > 2 for sites in LocationRouting(instance, 0).space.all_sets())
+    assert seed % 2 or all(len(sites) > 2 for sites in location_routing(instance, 0).space.all_sets())
 
 
 def loose_instance(seed):
     """Twenty customers, with rules that a good solution breaks on every third seed."""
-    instance = (awkward_fleet if seed % 4 else awkward_instance)(seed, customers=20, depots=4)
+    instance = (awkward_instance, awkward_orders, awkward_fleet, awkward_orders)[seed % 4](seed, customers=20, depots=4)
     if seed % 4:
         nodes = [node.model_dump() | {"max_routes": node.max_routes and 5} for node in instance.nodes]
         fleet = [v.model_dump() | {"available": v.available and 4 * v.available} for v in instance.fleet]
         instance = instance.replace(nodes=nodes, vehicles=fleet)
     if seed % 3 == 0 and (solution := search(instance, 2_000).solution):
         instance = instance.replace(rules=random_rules(instance, solution, seed, 3))
+    if seed % 5 < 2 and (solution := search(instance, 2_000).solution):
+        instance = with_random_costs(instance, solution, seed)
     return instance
 
 
-@pytest.mark.parametrize("seed", seeds(16))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_the_annealing_keeps_its_books_as_the_checker_does(seed):
     instance = loose_instance(seed)
-    problem = LocationRouting(instance, seed)
-    sites = problem.space.everything
+    problem = location_routing(instance, seed)
+    sites = problem.space.repair(problem.space.everything, random.Random(0)) or problem.space.everything
     annealing = Annealing(sites, 1, 1500)
     annealer = Annealer(problem.data, problem.rich, problem.places(sites), annealing, new_random(seed))
     assert annealer.loaded
@@ -140,7 +158,7 @@ def test_the_annealing_keeps_its_books_as_the_checker_does(seed):
 
 def test_starts_made_from_individuals_never_repeat_a_customer():
     instance = hubroute.generate("lrpspd", 70, 2, vehicle_types=2)
-    problem = LocationRouting(instance, 0)
+    problem = location_routing(instance, 0)
     data, rng = problem.data, random.Random(0)
     parent, donor = (problem.candidate(search(instance, 300, seed=seed).solution) for seed in (1, 2))
     for centre in range(0, data.customers, 5):
@@ -160,7 +178,7 @@ def test_a_depot_moves_with_its_routes_to_where_they_cost_less():
     ]
     nodes += [{"id": f"c{y}", "role": "customer", "x": 0, "y": y} for y in range(3)]
     instance = Instance(nodes=nodes, distance="euclidean", vehicle={"capacity": 1})
-    problem = LocationRouting(instance, 0)
+    problem = location_routing(instance, 0)
     start = problem.candidate(Solution(routes=[{"depot": "far", "stops": ["c0", "c1", "c2"]}]))
     tour, _ = recentre(problem.data, None, start, np.ones(3, dtype=bool), problem.estimator.reach)
     assert as_solution(instance, tour).depots == ("near",)

@@ -5,7 +5,8 @@ import pytest
 
 import hubroute
 from hubroute.core import InputError
-from hubroute.heuristics.lrpspd.data import as_solution, search_data
+from hubroute.heuristics.lrpspd.conversion import as_solution, routing_model
+from hubroute.heuristics.lrpspd.plain_data import search_data
 from hubroute.heuristics.lrpspd.paper import annealing
 from hubroute.heuristics.lrpspd.paper.tours import short_tour
 
@@ -47,7 +48,7 @@ def test_sa_refuses_by_name_what_its_paper_lacks():
 @pytest.mark.parametrize("seed", range(12))
 def test_a_code_costs_what_its_routes_do(seed):
     instance, rng = awkward_instance(seed), np.random.default_rng(seed)
-    data = search_data(instance, with_depots=True)
+    data = search_data(routing_model(instance), with_depots=True)
     for _ in range(30):
         code = rng.permutation([*range(len(data.places)), annealing.ZERO, annealing.ZERO])
         code = np.roll(code, -int(code.argmax()))

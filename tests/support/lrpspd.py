@@ -10,7 +10,7 @@ from hubroute.instances.lrpspd import Instance, Route, Solution
 
 import support
 from support import awkward_distances
-from support.rules import random_rules
+from support.rules import added_cost, random_rules
 
 
 def case_names():
@@ -90,6 +90,47 @@ def awkward_fleet(seed, customers=6, depots=3):
     return plain.replace(nodes=[changed(n) for n in plain.nodes], vehicle=None, vehicles=vehicles, **timing)
 
 
+def awkward_orders(seed, customers=5, depots=3):
+    """An awkward fleet with a random part of the fields of real orders, drivers and supply."""
+    base, rng = awkward_fleet(seed, customers, depots), np.random.default_rng([seed, 2])
+    named, carriers, barring, wages, hours, sizes, plant = rng.random(7) < 0.55
+
+    def sometimes(chance, low, high, otherwise=None):
+        return int(rng.integers(low, high)) if rng.random() < chance else otherwise
+
+    def loads(amount, kg):
+        given = {"crates": amount, "kg": kg}
+        return {load: each for load, each in given.items() if each is not None} if named else amount
+
+    def changed(node):
+        if node.role == "depot":
+            new = {"capacity": loads(node.capacity, sometimes(0.4, 80 * customers, 200 * customers))}
+            new["unit_cost"] = loads(node.unit_cost, sometimes(0.3, 1, 3, 0) / 50)
+            new["location"] = "mill" if sizes and node.id != "d2" else None
+        else:
+            new = {"delivery": loads(node.delivery, sometimes(1, 0, 300))}
+            new["pickup"] = loads(node.pickup, sometimes(0.4 * (seed % 2), 0, 300))
+            new["carrier_cost"] = sometimes(carriers * (1 if seed % 4 == 2 else 0.6), 0, 200)
+            new["allowed_vehicles"] = [v.id for v in base.fleet if barring and rng.random() < 0.4]
+        return node.model_dump() | new
+
+    vehicles = [
+        vehicle.model_dump()
+        | {"capacity": loads(vehicle.capacity, sometimes(0.8, 300, 700)), "max_stops": sometimes(0.3, 1, 4)}
+        | {"cost_per_time": sometimes(wages, 0, 5, 0) / 4, "time_factor": float(rng.choice([1, 1, 0.5, 1.25]))}
+        | {"earliest": sometimes(0.5 * hours, 0, 60), "latest": sometimes(0.6 * hours, 250, 450)}
+        for vehicle in base.fleet
+    ]
+    fields = {"nodes": [changed(node) for node in base.nodes], "vehicles": vehicles}
+    if plant:
+        fields["nodes"].insert(0, {"id": "plant", "role": "plant"})
+        fields["inbound_rate"] = loads(0.02, 0.001)
+        for name in ("distance", "travel_time") if base.travel_time is not None else ("distance",):
+            fields[name] = np.pad(getattr(base, name), ((1, 0), (1, 0)), constant_values=1)
+            fields[name][0] = [0, *rng.integers(0, 80, base.size)]
+    return base.replace(**fields)
+
+
 def with_random_rules(instance, seed, count=2):
     """Add rules that cut off the optimum. They may leave no solution."""
     solution = best_solution(instance)[1]
@@ -100,14 +141,15 @@ def _subsets(members):
     return (frozenset(s) for size in range(len(members) + 1) for s in combinations(members, size))
 
 
-def _duration(nodes, times, tour):
+def _duration(nodes, times, tour, vehicle):
     """Leave as late as the windows allow. ``inf`` if no departure meets them."""
-    legs = [(nodes[a].service_time + times[a][b], nodes[b]) for a, b in pairwise(tour)]
+    legs = [(nodes[a].service_time + vehicle.time_factor * times[a][b], nodes[b]) for a, b in pairwise(tour)]
+    legs.append((0, vehicle))
     driven = list(accumulate(time for time, _ in legs))
     if driven[-1] == math.inf:
         return math.inf
     slack = (n.latest - sofar for sofar, (_, n) in zip(driven, legs, strict=True) if n.latest is not None)
-    departure = clock = max(nodes[tour[0]].earliest or 0, min(slack, default=1e6))
+    departure = clock = max(nodes[tour[0]].earliest or 0, vehicle.earliest or 0, min(slack, default=1e4))
     for time, node in legs:
         clock = max(clock + time, node.earliest or 0)
         if node.latest is not None and clock > node.latest + 1e-9:
@@ -115,25 +157,43 @@ def _duration(nodes, times, tour):
     return clock - departure
 
 
+def _types_that_carry(instance, stops):
+    """Yield the number and record of each type that may visit the stops, and holds their loads."""
+    peaks = [
+        max(accumulate((pickup[i] - delivery[i] for i in stops), initial=sum(delivery[i] for i in stops)))
+        for delivery, pickup in zip(instance.deliveries, instance.pickups, strict=True)
+    ]
+    for number, (v, room) in enumerate(zip(instance.fleet, instance.vehicle_capacities.tolist(), strict=True)):
+        allowed = all(v.id in (instance.nodes[i].allowed_vehicles or [v.id]) for i in stops)
+        fits = all(peak <= limit + 1e-9 for peak, limit in zip(peaks, room, strict=True))
+        if allowed and fits and len(stops) <= (v.max_stops or math.inf):
+            yield number, v
+
+
 def fleet_routes(instance):
-    """Yield ``(type, depot, stops, cost)`` in positions for every route that a vehicle can drive."""
+    """Yield ``(type, depot, stops, cost)`` in positions for every route that a vehicle can drive.
+
+    The cost includes the cost terms on assignments and legs.
+    """
     d, times, nodes = instance.matrix.tolist(), instance.times.tolist(), instance.nodes
-    largest = max(vehicle.capacity for vehicle in instance.fleet) + 1e-9
+    assign, drive = instance.cost_terms.assign.tolist(), instance.cost_terms.drive.tolist()
     for members in filter(None, _subsets(instance.customers.tolist())):
-        start = sum(nodes[i].delivery for i in members)
-        for stops in permutations(members) if start <= largest else ():
-            peak = max(accumulate((nodes[i].pickup - nodes[i].delivery for i in stops), initial=start))
-            for depot in instance.depots.tolist() if peak <= largest else ():
+        delivered = instance.deliveries[:, list(members)].sum(axis=1)
+        supply = (delivered @ instance.supply_costs).tolist()
+        for stops in permutations(members) if (delivered <= instance.vehicle_capacities + 1e-9).any() else ():
+            types = list(_types_that_carry(instance, stops))
+            for depot, fees in zip(instance.depots.tolist(), supply, strict=True) if types else ():
                 tour = (depot, *stops, depot)
                 length = sum(d[a][b] for a, b in pairwise(tour))
-                duration = _duration(nodes, times, tour) if instance.timed else 0
-                for number, v in enumerate(instance.fleet if length + duration < math.inf else ()):
-                    limits = ((peak, v.capacity), (length, v.max_distance), (duration, v.max_duration))
+                terms = sum(assign[a][depot] + drive[a][b] for a, b in pairwise(tour)) if instance.costs else 0
+                for number, v in types if length < math.inf else ():
+                    duration = _duration(nodes, times, tour, v) if instance.timed else 0
+                    limits = ((length, v.max_distance), (duration, v.max_duration), (duration, 1e18))
                     if v.depot in (None, nodes[depot].id) and all(
                         limit is None or used <= limit + 1e-9 for used, limit in limits
                     ):
-                        handling = nodes[depot].unit_cost * start
-                        yield number, depot, stops, v.fixed_cost + v.cost_per_distance * length + handling
+                        own = v.fixed_cost + v.cost_per_distance * length + v.cost_per_time * duration
+                        yield number, depot, stops, own + fees + terms
 
 
 def feasible_routes(instance):
@@ -174,11 +234,12 @@ def _joined(instance, plans, others, joined):
 
 
 def _solution(instance, routes):
-    ids, fleet = instance.ids, instance.fleet
+    ids, fleet, routed = instance.ids, instance.fleet, {i for *_, stops in routes for i in stops}
     return Solution(
         routes=[
             Route(depot=ids[k], vehicle=fleet[t].id, stops=[ids[i] for i in stops]) for t, k, stops in routes
-        ]
+        ],
+        by_carrier=[ids[i] for i in instance.customers.tolist() if i not in routed],
     )
 
 
@@ -199,27 +260,34 @@ def best_solution(instance):
 
     def sharings(depots, members, plans, rent):
         if not depots:
-            yield from ((cost + rent, routes) for cost, routes in plans.values())
+            rent += instance.carrier_cost[list(members)].sum()
+            yield from ((cost + rent, routes) for cost, routes in plans.values() if rent < math.inf)
             return
-        depot, node = depots[0], nodes[depots[0]]
-        for part in _subsets(members) if depots[1:] else [members]:
-            volume = max(sum(nodes[i].delivery for i in part), sum(nodes[i].pickup for i in part))
-            if node.capacity is None or volume <= node.capacity + 1e-9:
+        depot, carriers = depots[0], "carrier_cost" in instance.fleet_fields
+        for part in _subsets(members) if depots[1:] or carriers else [members]:
+            volumes = np.maximum(*(each[:, list(part)].sum(axis=1) for each in (instance.deliveries, instance.pickups)))
+            if (volumes <= instance.depot_capacities[:, depot] + 1e-9).all():
                 own = routing(depot, part, min(instance.max_routes[depot], len(part)))
-                paid = rent + node.fixed_cost * bool(part or instance.must_open[depot])
+                cost = nodes[depot].fixed_cost + instance.cost_terms.open[depot]
                 if joined := _joined(instance, plans, own, {}):
+                    paid = rent + cost * bool(part or instance.must_open[depot])
                     yield from sharings(depots[1:], members - part, joined, paid)
 
-    everyone = frozenset(instance.customers.tolist())
+    everyone, best = frozenset(instance.customers.tolist()), (math.inf, None)
+    soft = instance.replace(costs=()) if instance.costs else instance
     for cost, routes in sorted(sharings(instance.depots.tolist(), everyone, nothing, 0.0)):
+        if cost >= best[0]:
+            break
         tours = [[instance.ids[i] for i in (depot, *stops, depot)] for _, depot, stops in routes]
         served = {stop: tour[0] for tour in tours for stop in tour[1:-1]}
-        legs = Counter(leg for tour in tours for leg in pairwise(tour))
-        if not instance.broken_rules(Decisions({*served.values(), *instance.open}, served, legs)):
-            return cost, _solution(instance, routes)
-    return math.inf, None
+        made = Decisions({*served.values(), *instance.open}, served, Counter(leg for t in tours for leg in pairwise(t)))
+        sizes = (len(made.open & set(depots)) for depots in instance.locations.values())
+        if max(sizes, default=0) <= 1 and not instance.broken_rules(made):
+            if (total := float(cost + added_cost(soft, made))) < best[0]:
+                best = total, _solution(instance, routes)
+    return best
 
 
 def optimum(instance):
-    """The least cost under all fleet fields and side rules, or ``inf``. It suits up to eight customers."""
+    """The least cost under all fields, side rules and cost terms, or ``inf``. It suits up to eight customers."""
     return best_solution(instance)[0]

@@ -15,8 +15,10 @@ from hubroute.core import InputError, Run
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.kernels import copy_into, inline_kernel, kernel
 from hubroute.core.records import Count, Positive
-from hubroute.heuristics.lrpspd.data import SearchData, as_giant_tour, as_solution, routes_in, search_data
+from hubroute.heuristics.lrpspd.conversion import as_giant_tour, as_solution, routing_model
+from hubroute.heuristics.lrpspd.data import SearchData, routes_in
 from hubroute.heuristics.lrpspd.paper.construction import depot_tours, split
+from hubroute.heuristics.lrpspd.plain_data import search_data
 from hubroute.heuristics.sampling import Random, below, new_random, tolerated_increase
 from hubroute.heuristics.trajectories import drive
 from hubroute.instances.lrpspd import Instance, Solution
@@ -193,7 +195,7 @@ def sa(
             f"final_temperature is {final_temperature:g}; set it below initial_temperature, "
             f"which is {initial_temperature:g}."
         )
-    data = search_data(instance, with_depots=True)
+    data = search_data(routing_model(instance), with_depots=True)
     if run.best is None:
         routes = depot_tours(data, run.part(0.3))
     else:

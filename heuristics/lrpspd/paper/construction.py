@@ -4,8 +4,10 @@ import numpy as np
 
 from hubroute.core import Run, check
 from hubroute.core.arrays import Ints
-from hubroute.heuristics.lrpspd.data import SearchData, as_solution, search_data
+from hubroute.heuristics.lrpspd.conversion import as_solution, routing_model
+from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.paper.tours import short_tour
+from hubroute.heuristics.lrpspd.plain_data import search_data
 from hubroute.instances.lrpspd import Instance, Solution
 
 
@@ -51,7 +53,7 @@ def split(data: SearchData, depot: int, customers: list[int]) -> list[int]:
 
 def construct(instance: Instance, run: Run) -> Solution | None:
     """Return the paper's start, or None if it overfills the last depot or meets a missing road."""
-    data = search_data(instance)
+    data = search_data(routing_model(instance))
     tour = [place for depot, *customers in depot_tours(data, run) for place in split(data, depot, customers)]
     solution = as_solution(instance, np.array(tour))
     return solution if check(instance, solution).feasible else None
