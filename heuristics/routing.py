@@ -51,7 +51,9 @@ class Routes:
 def _by_node(name: str, values: ArrayLike, size: int, least: float = 0.0, most: float = 1e15) -> Floats:
     array = np.array(values, dtype=np.float64)
     if array.shape not in ((), (size,)):
-        raise InputError(f"{name} has the shape {array.shape}; give one number, or one for each of {size} nodes.")
+        raise InputError(
+            f"{name} has the shape {array.shape}; give one number, or one for each of {size} nodes."
+        )
     if (wrong := array[~((array >= least) & (array <= most))]).size:
         raise InputError(f"{name} holds {wrong[0]:g}; give numbers from {least:g} to {most:g}.")
     return np.broadcast_to(array, size)
@@ -86,7 +88,10 @@ def _one_type(capacity: float, fixed_cost: float, depots: int, size: int) -> Fle
 def _start_tour(model: RoutingModel, start: Iterable[tuple[int, Sequence[int]]]) -> Ints:
     """Leave out the routes of other depots, and the stops that are no customers or come twice."""
     n = len(model.customers)
-    customers, depots = ({node: first + k for k, node in enumerate(each.tolist())} for first, each in ((0, model.customers), (n, model.depots)))
+    customers, depots = (
+        {node: first + k for k, node in enumerate(each.tolist())}
+        for first, each in ((0, model.customers), (n, model.depots))
+    )
     tour: list[int] = []
     for depot, stops in start:
         if depot in depots and (own := [customers.pop(stop) for stop in stops if stop in customers]):
@@ -133,10 +138,14 @@ def search_routes(
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not (matrix >= 0).all():
         raise InputError("distance must be a square matrix of numbers from 0 to inf.")
     size, homes = len(matrix), _nodes("depots", depots, len(matrix))
-    stops = np.setdiff1d(np.arange(size), homes) if customers is None else _nodes("customers", customers, size)
+    stops = (
+        np.setdiff1d(np.arange(size), homes) if customers is None else _nodes("customers", customers, size)
+    )
     if len(both := np.intersect1d(stops, homes)):
         raise InputError(f"Node {both[0]} is both a depot and a customer; give each a row of its own.")
-    if assignment_cost is not None and (np.shape(assignment_cost) != matrix.shape or not (np.asarray(assignment_cost) > -np.inf).all()):
+    if assignment_cost is not None and (
+        np.shape(assignment_cost) != matrix.shape or not (np.asarray(assignment_cost) > -np.inf).all()
+    ):
         raise InputError(f"assignment_cost must be a matrix of numbers with the shape {matrix.shape}.")
     if not (len(stops) and len(homes)):
         return Routes((), math.inf if len(stops) else 0.0)
@@ -162,7 +171,11 @@ def search_routes(
     )
     if iterations is None and time_limit is None:
         iterations = _STEPS_PER_CUSTOMER * (10 + len(stops))
-    budget = time_limit if isinstance(time_limit, Budget) else Budget(math.inf if time_limit is None else time_limit)
+    budget = (
+        time_limit
+        if isinstance(time_limit, Budget)
+        else Budget(math.inf if time_limit is None else time_limit)
+    )
     problem = LocationRouting(model, seed)
     seen = RoutePool(problem) if pool else None
     best = search_model(problem, budget, iterations, seed, _start_tour(model, start))

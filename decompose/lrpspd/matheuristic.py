@@ -56,7 +56,16 @@ def _route(race: Race, proposals: list[Sites], walks: int) -> None:
 
 
 def _partition(instance: Instance, run: Run, found: Tours, columns: int) -> None:
-    kept = shortlist(instance, found.tours, found.favoured, run.best, columns, run.budget, same_fleets=False, costs=found.costs)
+    kept = shortlist(
+        instance,
+        found.tours,
+        found.favoured,
+        run.best,
+        columns,
+        run.budget,
+        same_fleets=False,
+        costs=found.costs,
+    )
     if run.done:
         return
     model = partitioning_model(instance, kept, found.costs)

@@ -27,7 +27,14 @@ class Recombiner:
         # With the start's fleets the LP ranks tours best for refining it; without, for changing them.
         refining = self._calls % 3 > 0
         kept = shortlist(
-            instance, found.tours, found.favoured, start, int(self._columns), run.budget, same_fleets=refining, costs=found.costs
+            instance,
+            found.tours,
+            found.favoured,
+            start,
+            int(self._columns),
+            run.budget,
+            same_fleets=refining,
+            costs=found.costs,
         )
         if run.done:
             return start

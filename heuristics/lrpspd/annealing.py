@@ -141,7 +141,9 @@ class Annealer:
         """Remember the routes of the current plan that some vehicle could drive."""
         data, facts = self._data, self._plan.routes[: self._plan.state["slots"][0]]
         facts = facts[facts["size"] > 0]
-        costs = np.where((facts["overload"] > 0) | (facts["length"] >= data.blocked), np.inf, facts["length"])[:, None]
+        costs = np.where(
+            (facts["overload"] > 0) | (facts["length"] >= data.blocked), np.inf, facts["length"]
+        )[:, None]
         if self._rich is not None:
             costs = np.empty((len(facts), len(self._rich.vehicles)))
             price_types(data, self._rich, facts, costs)

@@ -38,12 +38,16 @@ def _peak(amounts: Records, legs: Records, size: int, delivery: float, profile: 
 
 @inline_kernel
 def update_main_load(data: SearchData, route: Any, legs: Records) -> None:
-    route.peak = _peak(data.places, legs, route.size, route.delivery, legs) if data.has_pickups else route.delivery
+    route.peak = (
+        _peak(data.places, legs, route.size, route.delivery, legs) if data.has_pickups else route.delivery
+    )
     route.overload = overload(data, route.peak, data.capacity)
 
 
 @inline_kernel
-def update_further_loads(data: SearchData, rich: Rich, route: Any, legs: Records, first: int, last: int) -> None:
+def update_further_loads(
+    data: SearchData, rich: Rich, route: Any, legs: Records, first: int, last: int
+) -> None:
     """Only the stops from ``first`` to ``last`` are new."""
     loads = rich.loads
     for load in range(len(loads.amounts)):
@@ -88,8 +92,13 @@ def least_overload(data: SearchData, rich: Rich, route: Any, v: int, stop: int) 
 
 
 @inline_kernel
-def overload_on_leg(data: SearchData, rich: Rich, route: Any, legs: Records, v: int, stop: int, leg: int) -> float:
-    loads, total = rich.loads, overload(data, peak_on_leg(legs[leg], data.places[stop]), rich.vehicles[v].capacity)
+def overload_on_leg(
+    data: SearchData, rich: Rich, route: Any, legs: Records, v: int, stop: int, leg: int
+) -> float:
+    loads, total = (
+        rich.loads,
+        overload(data, peak_on_leg(legs[leg], data.places[stop]), rich.vehicles[v].capacity),
+    )
     for load in range(len(loads.amounts)):
         peak = peak_on_leg(loads.legs[route.row, load, leg], loads.amounts[load, stop])
         total += overload(data, peak, loads.capacity[v, load])
@@ -108,7 +117,9 @@ def overload_alone(data: SearchData, rich: Rich, v: int, stop: int) -> float:
 
 @inline_kernel
 def _beyond(data: SearchData, held: Any, stop: Any, capacity: float) -> float:
-    return overload(data, held.delivery + stop.delivery, capacity) + overload(data, held.pickup + stop.pickup, capacity)
+    return overload(data, held.delivery + stop.delivery, capacity) + overload(
+        data, held.pickup + stop.pickup, capacity
+    )
 
 
 @inline_kernel

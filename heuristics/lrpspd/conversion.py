@@ -32,7 +32,10 @@ def routing_model(instance: Instance) -> RoutingModel:
         return matrix
 
     def assignment(customers: Ints, depots: Ints) -> Floats:
-        supply, pairs = instance.supply_costs[:, np.searchsorted(instance.depots, depots)], np.ix_(customers, depots)
+        supply, pairs = (
+            instance.supply_costs[:, np.searchsorted(instance.depots, depots)],
+            np.ix_(customers, depots),
+        )
         costs: Floats = instance.deliveries[:, customers].T @ supply
         if "assign" in terms:
             costs += instance.cost_terms.assign[pairs]
@@ -61,7 +64,9 @@ def routing_model(instance: Instance) -> RoutingModel:
 
 def as_solution(instance: Instance, tour: Ints) -> Solution:
     ids = [instance.ids[node] for node in (*instance.customers.tolist(), *instance.depots.tolist())]
-    listed = sorted(routes_in(tour, len(instance.customers)), key=lambda route: (route[0] & PLACE_BITS, route))
+    listed = sorted(
+        routes_in(tour, len(instance.customers)), key=lambda route: (route[0] & PLACE_BITS, route)
+    )
     routes = (
         Route(
             depot=ids[head & PLACE_BITS],

@@ -28,7 +28,6 @@ VEHICLE_SHIFT = 16
 CARRIER = PLACE_BITS = (1 << VEHICLE_SHIFT) - 1
 
 
-
 class SearchData(NamedTuple):
     #: ``out_of[a, b]`` and ``into[b, a]`` are both the distance from a to b. For a plain problem they are
     #: the leg's whole cost, with the vehicle's rate and the toll.

@@ -77,12 +77,19 @@ class Estimator:
     """
 
     def __init__(
-        self, model: RoutingModel, sites: BaseInstance, data: SearchData, rich: Rich | None, rng: np.random.Generator
+        self,
+        model: RoutingModel,
+        sites: BaseInstance,
+        data: SearchData,
+        rich: Rich | None,
+        rng: np.random.Generator,
     ) -> None:
         n, places, load = data.customers, data.places, model.main_load
         self._data, self._rich, self._rng, self._optional = data, rich, rng, model.optional
         self.trips, self.reach = round_trips(data), reachable(data, rich)
-        amounts = max(model.deliveries[load], model.pickups[load], key=lambda each: each[model.customers].sum())
+        amounts = max(
+            model.deliveries[load], model.pickups[load], key=lambda each: each[model.customers].sum()
+        )
         ruled = most_under_rules(sites, amounts)[model.depots] + 1e-9
         self.holds: list[float] = np.minimum(usable_capacity(data, rich), ruled).tolist()
         #: The most customers that each depot can serve.
@@ -113,7 +120,9 @@ class Estimator:
         data, n, largest = self._data, self._data.customers, rich.vehicles[rich.vehicles["capacity"].argmax()]
         between = data.out_of[np.arange(n), data.near[:, min(2, n - 1)]]
         own = largest["slope"] * np.where(between < data.blocked, between, 0.0)
-        own += largest["wage"] * rich.places["service"][:n] + self._shares * (data.vehicle_cost + largest["surcharge"])
+        own += largest["wage"] * rich.places["service"][:n] + self._shares * (
+            data.vehicle_cost + largest["surcharge"]
+        )
         return np.maximum(rich.places["carrier"][:n] - own, 0.0)
 
     def zones(self, most: int) -> Zones:
@@ -131,7 +140,9 @@ class Estimator:
         if data.has_assignment:
             fees = np.where(data.assignment < data.blocked, data.assignment, 0.0)
             costs += np.where(self.reach, fees, fees.max(axis=1, keepdims=True))
-        costs = np.where(self._optional[:, None] & ~self.reach, outside[:, None], np.minimum(costs, outside[:, None]))
+        costs = np.where(
+            self._optional[:, None] & ~self.reach, outside[:, None], np.minimum(costs, outside[:, None])
+        )
         haul = np.zeros((zone.max() + 1, len(self.costs)))
         np.add.at(haul, zone, costs)
         return Zones(haul, np.bincount(zone, outside), np.bincount(zone, self._amounts).astype(float))

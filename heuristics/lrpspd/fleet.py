@@ -78,7 +78,10 @@ def price_types(data: SearchData, rich: Rich, routes: Records, costs: Floats) ->
         for v in range(len(rich.vehicles)):
             route, vehicle = routes[r], rich.vehicles[v]
             duration, warp = route_times(rich, route, vehicle)
-            cost, over = route_cost(data, route, vehicle, duration), least_overload(data, rich, route, v, route.depot)
+            cost, over = (
+                route_cost(data, route, vehicle, duration),
+                least_overload(data, rich, route, v, route.depot),
+            )
             feasible = not over and not excess(rich, vehicle, route.length, duration, warp)
             costs[r, v] = cost if feasible and cost < data.blocked and vehicle.available else np.inf
 

@@ -73,7 +73,9 @@ class RoutingModel:
     def main_load(self) -> int:
         """The load that sets of depots are judged by: the one that needs most of them, or most vehicles."""
         depots = np.minimum(self.depot_capacities[:, self.depots], self.volumes[:, None]).mean(axis=1)
-        needs = (self.volumes / np.maximum(room, 1e-300) for room in (self.fleet.capacity.max(axis=0), depots))
+        needs = (
+            self.volumes / np.maximum(room, 1e-300) for room in (self.fleet.capacity.max(axis=0), depots)
+        )
         return int(np.lexsort([self.volumes, *(need.round(6) for need in needs)])[-1])
 
     def restricted(self, customers: Ints, depots: Ints) -> Self:

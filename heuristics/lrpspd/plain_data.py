@@ -66,7 +66,9 @@ def _nearest(costs: Floats, assignable: Bools) -> NDArray[np.uint16]:
             apart[depots[rows] @ depots.T == 0] += apart.max()
         np.fill_diagonal(apart[:, rows], -1.0)
         nearest = np.argpartition(apart, count - 1)[:, :count]
-        near[rows] = np.take_along_axis(nearest, np.take_along_axis(apart, nearest, 1).argsort(kind="stable"), 1)
+        near[rows] = np.take_along_axis(
+            nearest, np.take_along_axis(apart, nearest, 1).argsort(kind="stable"), 1
+        )
     return near
 
 
@@ -112,7 +114,11 @@ def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData
     lengths = model.distances(model.nodes, model.nodes)
     np.fill_diagonal(lengths, 0.0)
     roads, rate = lengths < np.inf, float(fleet.rate.max())
-    costs = lengths if rate == 1 and not model.tolls else np.multiply(lengths, rate, where=roads, out=lengths.copy())
+    costs = (
+        lengths
+        if rate == 1 and not model.tolls
+        else np.multiply(lengths, rate, where=roads, out=lengths.copy())
+    )
     if model.tolls:
         tolls, places["cost"][:n] = reduced_tolls(model, roads)
         costs += tolls
@@ -121,7 +127,9 @@ def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData
         assignment = model.assignment(model.customers, model.depots)
         places["cost"][:n] += (least := _least(assignment, 1))
         assignment -= least[:, None]
-    blocked = _blocked(model, costs, lengths, assignment) + 2 * float(np.abs(places["cost"][:n][model.optional]).sum())
+    blocked = _blocked(model, costs, lengths, assignment) + 2 * float(
+        np.abs(places["cost"][:n][model.optional]).sum()
+    )
     blocked += with_depots * 2 * float(places["cost"].sum())
     lengths[~roads] = costs[~roads] = blocked
     assignable, out_of = assignment < np.inf, costs if plain else lengths
@@ -135,7 +143,11 @@ def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData
         _nearest(costs if model.tolls else lengths, assignable),
         places,
         n,
-        float(forgiving(min(fleet.capacity[:, model.main_load].max(), 2 * model.volumes[model.main_load] or 1.0))),
+        float(
+            forgiving(
+                min(fleet.capacity[:, model.main_load].max(), 2 * model.volumes[model.main_load] or 1.0)
+            )
+        ),
         float(fleet.fixed_cost.min()),
         float(places["cost"][:n].sum() + np.minimum(model.depot_cost[model.depots], 0.0).sum()),
         blocked,
@@ -145,5 +157,3 @@ def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData
         bool(assignment.any()),
         bool(roads.all() and not (model.timing and model.timing.travel) and not model.rules),
     )
-
-

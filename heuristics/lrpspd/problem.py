@@ -42,7 +42,7 @@ class LocationRouting(SiteProblem):
     space: DepotSpace
 
     def __init__(self, model: RoutingModel, seed: int, instance: Instance | None = None) -> None:
-        """With the ``instance`` behind the model, its rules on sites hold and the run is offered solutions."""
+        """With the ``instance`` behind the model, its rules on sites hold and the run gets solutions."""
         self.model, self.instance, self.data = model, instance, search_data(model)
         self.rich, self.rng = rich_data(model, self.data), np.random.default_rng(seed)
         sites = instance or sites_of(model)
@@ -111,7 +111,9 @@ class LocationRouting(SiteProblem):
     @property
     def mixed_fleet(self) -> bool:
         """Whether the number of routes says little: vehicles differ in size, or a carrier is one more way."""
-        return bool(self.model.optional.any() or (self.model.fleet.capacity != self.model.fleet.capacity[0]).any())
+        return bool(
+            self.model.optional.any() or (self.model.fleet.capacity != self.model.fleet.capacity[0]).any()
+        )
 
     def vehicles_are_dear(self, best: Individual) -> bool:
         """Whether the annealing would overload the others to save a vehicle, unless told their number."""

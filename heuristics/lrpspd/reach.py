@@ -37,9 +37,7 @@ def usable_capacity(data: SearchData, rich: Rich | None, *, whole: bool = True) 
     if rich is not None:
         sizes = _stationed(data, rich) * rich.vehicles["capacity"][:, None]
         by_fleet = rich.vehicles["available"] @ sizes
-        capacity = np.minimum(
-            capacity, np.minimum(by_fleet, routes * sizes.max(axis=0))
-        )
+        capacity = np.minimum(capacity, np.minimum(by_fleet, routes * sizes.max(axis=0)))
     totals, usable = np.array([places["delivery"].sum(), places["pickup"].sum()]), capacity
     for amounts, total in zip((places["delivery"], places["pickup"]), totals, strict=True):
         unit = np.gcd.reduce(amounts.astype(np.int64)) if whole and np.all(amounts % 1 == 0) else 0
@@ -49,7 +47,7 @@ def usable_capacity(data: SearchData, rich: Rich | None, *, whole: bool = True) 
 
 
 def most_under_rules(instance: BaseInstance, amounts: Floats) -> Floats:
-    """Bound the ``amounts``, given by node, that each node can serve as a depot under rules such as "15 customers".
+    """Bound the ``amounts``, given by node, that each site can serve under rules such as "15 customers".
 
     Each row that limits the assignments to a single depot is a knapsack, which is filled fractionally.
     """
@@ -91,10 +89,14 @@ def reachable(data: SearchData, rich: Rich | None) -> Bools:
     customers, depots = rich.places[:n, None], rich.places[n:]
     load, further = np.maximum(data.places["delivery"], data.places["pickup"])[:n], rich.loads.amounts[:, :n]
     further, drivable = np.maximum(further["delivery"], further["pickup"]).T, np.zeros_like(assignable)
-    for vehicle, room, stationed in zip(rich.vehicles, rich.loads.capacity, _stationed(data, rich), strict=True):
+    for vehicle, room, stationed in zip(
+        rich.vehicles, rich.loads.capacity, _stationed(data, rich), strict=True
+    ):
         there, home = vehicle["time_factor"] * outward, vehicle["time_factor"] * back + customers["service"]
         start = np.maximum(np.maximum(depots["earliest"], vehicle["opens"]) + there, customers["earliest"])
-        in_time = (start <= customers["latest"]) & (start + home <= np.minimum(depots["latest"], vehicle["closes"]))
+        in_time = (start <= customers["latest"]) & (
+            start + home <= np.minimum(depots["latest"], vehicle["closes"])
+        )
         within = (length <= vehicle["max_distance"]) & (there + home <= vehicle["max_duration"])
         fits = (load <= vehicle["capacity"]) & (further <= room).all(axis=1)
         drivable |= stationed & in_time & within & fits[:, None] & (customers["barred"] & vehicle["bit"] == 0)

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Floats
-from hubroute.heuristics.lrpspd.data import (
-    Records,
-)
+from hubroute.heuristics.lrpspd.data import Records
 from hubroute.heuristics.lrpspd.rules import Rules
 
 #: ``surcharge`` is the fixed cost beyond that of the cheapest type, and ``slope`` the least that a unit of
@@ -24,7 +22,8 @@ VEHICLE = np.dtype(
 )
 #: ``ruled`` says whether a row of the side rules names the place.
 SITE = np.dtype(
-    [(field, "f8") for field in ("service", "earliest", "latest", "carrier")] + [("barred", "i8"), ("ruled", "i8")]
+    [(field, "f8") for field in ("service", "earliest", "latest", "carrier")]
+    + [("barred", "i8"), ("ruled", "i8")]
 )
 SEGMENT = np.dtype([(field, "f8") for field in ("duration", "warp", "earliest", "latest")])
 # Numba warns of a record whose fields begin another one, so this order is not that of ``PLACE``.
@@ -32,7 +31,6 @@ AMOUNT = np.dtype([(field, "f8") for field in ("pickup", "delivery")])
 DEPOT_LOAD = np.dtype([(f, "f8") for f in ("capacity", "delivery", "pickup", "kept_delivery", "kept_pickup")])
 ROUTE_LOAD = np.dtype([(field, "f8") for field in ("delivery", "pickup", "peak")])
 LEG_LOAD = np.dtype([(field, "f8") for field in ("before", "after")])
-
 
 
 class FurtherLoads(NamedTuple):
@@ -78,5 +76,3 @@ class Rich(NamedTuple):
     own_hours: bool
     #: Whether one more stop can make a route shorter or quicker.
     shortcuts: bool
-
-

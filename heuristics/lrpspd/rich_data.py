@@ -36,7 +36,10 @@ def _vehicles(model: RoutingModel, data: SearchData, speed: float) -> Records:
     vehicles["wage"], vehicles["max_duration"] = fleet.wage / speed, speed * forgiving(fleet.max_duration)
     # Even a vehicle that drives for nothing must keep off missing roads.
     vehicles["max_distance"] = np.minimum(forgiving(fleet.max_distance), data.blocked / 2)
-    vehicles["opens"], vehicles["closes"] = speed * fleet.opens.min(axis=1), _deadline(fleet.closes.max(axis=1), speed)
+    vehicles["opens"], vehicles["closes"] = (
+        speed * fleet.opens.min(axis=1),
+        _deadline(fleet.closes.max(axis=1), speed),
+    )
     factors, vehicles["clock"] = np.unique(fleet.time_factor, return_inverse=True)
     vehicles["clock_factor"][: len(factors)] = factors
     vehicles["depot"] = np.where((homes == 1) & (len(model.depots) > 1), n + fleet.based.argmax(axis=1), -1)
@@ -56,7 +59,12 @@ def _further_loads(model: RoutingModel, data: SearchData, without_bit: Ints) -> 
     """A type ``without_bit`` gets a load that it has no room for, and that the customers who bar it have."""
     fleet, n, unlimited = model.fleet, data.customers, np.full(len(model.depots), np.inf)
     stated = [
-        (model.deliveries[load, model.customers], model.pickups[load, model.customers], room, held[model.depots])
+        (
+            model.deliveries[load, model.customers],
+            model.pickups[load, model.customers],
+            room,
+            held[model.depots],
+        )
         for load, (room, held) in enumerate(zip(fleet.capacity.T, model.depot_capacities, strict=True))
         if load != model.main_load
     ]
@@ -65,17 +73,24 @@ def _further_loads(model: RoutingModel, data: SearchData, without_bit: Ints) -> 
         room = np.where(np.arange(len(fleet.rate)) == v, 0.0, np.inf)
         stated.append((1.0 * ~fleet.allowed[v, model.customers], np.zeros(n), room, unlimited))
     volumes = np.array([max(delivery.sum(), pickup.sum()) for delivery, pickup, *_ in stated])
-    in_vehicles, in_depots = (np.array([forgiving(load[k].min()) for load in stated]) < volumes for k in (2, 3))
+    in_vehicles, in_depots = (
+        np.array([forgiving(load[k].min()) for load in stated]) < volumes for k in (2, 3)
+    )
     order = np.r_[np.flatnonzero(in_depots), np.flatnonzero(in_vehicles & ~in_depots)]
     amounts = np.zeros((len(order), len(data.places)), dtype=AMOUNT)
-    capacity, depots = np.zeros((len(fleet.rate), len(order))), np.zeros((len(data.places), in_depots.sum()), DEPOT_LOAD)
+    capacity, depots = (
+        np.zeros((len(fleet.rate), len(order))),
+        np.zeros((len(data.places), in_depots.sum()), DEPOT_LOAD),
+    )
     for load, (delivery, pickup, room, held) in enumerate(stated[k] for k in order):
         scale = data.mean_amount / np.maximum(delivery, pickup).mean()
         amounts["delivery"][load, :n], amounts["pickup"][load, :n] = scale * delivery, scale * pickup
         capacity[:, load] = scale * forgiving(room)
         if load < depots.shape[1]:
             depots["capacity"][n:, load] = scale * forgiving(held)
-    return FurtherLoads(amounts, capacity, depots, np.zeros((0, 0), ROUTE_LOAD), np.zeros((0, 0, 0), LEG_LOAD))
+    return FurtherLoads(
+        amounts, capacity, depots, np.zeros((0, 0), ROUTE_LOAD), np.zeros((0, 0, 0), LEG_LOAD)
+    )
 
 
 def _times(model: RoutingModel, data: SearchData) -> tuple[Floats, Floats, float]:
@@ -107,7 +122,11 @@ def rich_data(model: RoutingModel, data: SearchData) -> Rich | None:
         return None
     n, fleet, rules = data.customers, model.fleet, rules_of(model)
     out_of, into, speed = _times(model, data)
-    places, vehicles, own_times = _sites(model, data, rules, speed), _vehicles(model, data, speed), out_of is not data.out_of
+    places, vehicles, own_times = (
+        _sites(model, data, rules, speed),
+        _vehicles(model, data, speed),
+        out_of is not data.out_of,
+    )
     vehicles["bit"], places["barred"][:n], without_bit = _barred(fleet.allowed[:, model.customers])
     windows = bool(np.isfinite(places["latest"]).any() or np.isfinite(vehicles["closes"]).any())
     wages = vehicles["wage"] * vehicles["time_factor"]
@@ -117,7 +136,10 @@ def rich_data(model: RoutingModel, data: SearchData) -> Rich | None:
     if model.tolls:
         tolls = reduced_tolls(model, data.out_of < data.blocked)[0]
         tolls = np.array([tolls, tolls.T], order="C")
-    short_legs, homes = data.out_of[np.arange(n), data.near[:, min(3, n - 1)]], set(vehicles["depot"].tolist())
+    short_legs, homes = (
+        data.out_of[np.arange(n), data.near[:, min(3, n - 1)]],
+        set(vehicles["depot"].tolist()),
+    )
     saving = least_detour(out_of, data.blocked)
     return Rich(
         time_out_of=out_of,
@@ -137,6 +159,9 @@ def rich_data(model: RoutingModel, data: SearchData) -> Rich | None:
         timed=model.timing is not None,
         windows=windows,
         own_times=own_times,
-        own_hours=bool((vehicles["opens"].max() > places["earliest"][n:].min()) or (vehicles["closes"].min() < places["latest"][n:].max())),
+        own_hours=bool(
+            (vehicles["opens"].max() > places["earliest"][n:].min())
+            or (vehicles["closes"].min() < places["latest"][n:].max())
+        ),
         shortcuts=own_times or saving < -1e-12 * data.blocked,
     )

@@ -58,10 +58,15 @@ class RoutePool:
     def priced_tours(self, depots: Collection[int] | None = None) -> dict[Tour, float]:
         """Give each route the cheapest type that can drive it, and dearer ones while those may run out."""
         data, rich = self._problem.data, self._problem.rich
-        entries = [each for each in self._routes.values() if depots is None or self._nodes[each[0][0]] in depots]
+        entries = [
+            each for each in self._routes.values() if depots is None or self._nodes[each[0][0]] in depots
+        ]
         if not entries:
             return {}
-        costs, fixed = np.array([costs for _, costs in entries]), data.places["cost"][: data.customers].tolist()
+        costs, fixed = (
+            np.array([costs for _, costs in entries]),
+            data.places["cost"][: data.customers].tolist(),
+        )
         if any(fixed):
             costs += np.array([[sum(fixed[stop] for stop in route[1:])] for route, _ in entries])
         fits = costs < np.inf

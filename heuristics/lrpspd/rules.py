@@ -33,7 +33,10 @@ def rules_of(model: RoutingModel) -> Rules:
     place[model.nodes] = np.arange(len(model.nodes))
     paying = model.depots[(model.depot_cost[model.depots] < 0) & ~model.forced[model.depots]]
     ones, count = np.ones(len(paying)), len(rows.lower) if rows else 0
-    limits, activity = np.array([ones, np.inf * ones, -model.depot_cost[paying]]), np.zeros(count + len(paying))
+    limits, activity = (
+        np.array([ones, np.inf * ones, -model.depot_cost[paying]]),
+        np.zeros(count + len(paying)),
+    )
     entries = [np.c_[3 * place[paying] + OPEN, place[paying], count + np.arange(len(paying)), ones]]
     if rows:
         limits = np.c_[[rows.lower, rows.upper, rows.price], limits]
@@ -51,13 +54,17 @@ def rules_of(model: RoutingModel) -> Rules:
     first, second, row = (each.astype(np.int64) for each in indices)
     terms = Terms(np.searchsorted(first, np.arange(3 * len(model.nodes) + 1)), second, row, coefficient)
     lower, upper, price = np.ascontiguousarray(limits)
-    return Rules(lower, upper, price, terms, activity, activity.copy(), price.copy(), bool((first % 3 == DRIVE).any()))
+    return Rules(
+        lower, upper, price, terms, activity, activity.copy(), price.copy(), bool((first % 3 == DRIVE).any())
+    )
 
 
 @inline_kernel
 def _decide(rules: Rules, family: int, first: int, second: int, sign: float) -> float:
     """Make (``sign`` 1) or undo (−1) a decision, and return the change in the penalties."""
-    return add_weighted_decision(rules, rules.terms, rules.activity, rules.weights, 3 * first + family, second, sign)
+    return add_weighted_decision(
+        rules, rules.terms, rules.activity, rules.weights, 3 * first + family, second, sign
+    )
 
 
 @kernel

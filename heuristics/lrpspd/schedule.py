@@ -30,7 +30,9 @@ def _store(record: Any, segment: TimeSegment) -> None:
 
 @inline_kernel
 def _travel(rich: Rich, legs: Records, leg: int) -> float:
-    return float(rich.time_out_of[legs[leg].start, legs[leg + 1].start] if rich.own_times else legs[leg].length)
+    return float(
+        rich.time_out_of[legs[leg].start, legs[leg + 1].start] if rich.own_times else legs[leg].length
+    )
 
 
 @inline_kernel

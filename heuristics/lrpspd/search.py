@@ -67,7 +67,9 @@ def search_model(
     problem: LocationRouting, budget: Budget, iterations: int | None, seed: int, start: Ints
 ) -> Individual | None:
     """Search a problem that has no instance, from a giant tour that may lack customers."""
-    with open_search(problem, _UncheckedRun(cast(Any, None), budget, seed=seed, iterations=iterations)) as sites:
+    with open_search(
+        problem, _UncheckedRun(cast(Any, None), budget, seed=seed, iterations=iterations)
+    ) as sites:
         if len(start) and (completed := problem.completed(start, new_random(seed))).feasible:
             sites.record(completed)
         run_stages(Race(problem, sites))

@@ -24,7 +24,9 @@ class _Sites:
 
     def __init__(self, model: RoutingModel) -> None:
         self._model, self.size = model, len(model.forced)
-        self.may_open, self.served = (np.isin(np.arange(self.size), each) for each in (model.depots, model.customers))
+        self.may_open, self.served = (
+            np.isin(np.arange(self.size), each) for each in (model.depots, model.customers)
+        )
         self.rule_sites, self.must_open = self.may_open, model.forced & self.may_open
 
     def distances(self, origins: Any, destinations: Any) -> Floats:
@@ -53,7 +55,9 @@ class DepotSpace(SiteSpace):
             for held, need in needs
             if held.min() < need
         ]
-        self.fewest = max(self.fewest, int(np.sum(np.sort(estimator.serves)[::-1].cumsum() < len(routed))) + 1)
+        self.fewest = max(
+            self.fewest, int(np.sum(np.sort(estimator.serves)[::-1].cumsum() < len(routed))) + 1
+        )
         self._must_reach = estimator.reach[~model.optional]
         self._holds = np.zeros(instance.size)
         self._holds[model.depots] = estimator.holds

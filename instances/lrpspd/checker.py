@@ -84,7 +84,7 @@ def _unknown_vehicles(instance: Instance, solution: Solution) -> list[str]:
     ]
 
 
-def _route_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str) -> Iterator[str]:
+def route_faults(instance: Instance, route: Route, vehicle: Vehicle, name: str) -> Iterator[str]:
     depot, *stops = places(instance, route.tour[:-1])
     if depot.role != "depot":
         yield f"{name} starts at {depot.id!r}, which is not a depot."
@@ -195,7 +195,7 @@ def check(instance: Instance, solution: Solution) -> Verdict:
         return unpriced(unknown + broken)
     vehicles = [vehicle for route in routes if (vehicle := instance.vehicle_of(route))]
     for number, (route, vehicle) in enumerate(zip(routes, vehicles, strict=True), 1):
-        broken += _route_faults(instance, route, vehicle, f"Route {number}")
+        broken += route_faults(instance, route, vehicle, f"Route {number}")
     broken += _fleet_faults(instance, vehicles)
     broken += _depot_faults(instance, solution)
     broken += forced_sites_broken(instance, open_depots(instance, solution))

@@ -231,7 +231,9 @@ class BaseInstance(Record):
     def has_rules(self) -> bool:
         limits = (self.min_sites, self.max_sites, self.budget, self.max_service_distance)
         contracts = (node.served_by for node in self.nodes)
-        return bool(self.rules or self.implied_rules) or any(value is not None for value in (*limits, *contracts))
+        return bool(self.rules or self.implied_rules) or any(
+            value is not None for value in (*limits, *contracts)
+        )
 
     @cached_property
     def side_rules(self) -> SideRules:

@@ -6,13 +6,13 @@ import numpy as np
 
 from hubroute.core.arrays import Bools
 from hubroute.instances.lrpspd import Instance
-from hubroute.models.lrpspd.fleet import Fleet
+from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads, forgiving
 
 
 def roads(instance: Instance) -> Bools:
     """Return the arcs that a route could use: no loop, none between depots, none at a closed depot."""
-    present = ~instance.sites | instance.may_open
+    present = instance.served | instance.may_open
     arcs = (
         np.isfinite(instance.matrix) & np.outer(present, present) & ~np.outer(instance.sites, instance.sites)
     )

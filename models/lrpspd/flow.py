@@ -9,9 +9,9 @@ from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Objective, Set, 
 
 from hubroute.core.arrays import Bools, Floats
 from hubroute.instances.lrpspd import Instance
+from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.lrpspd.arcs import roads
-from hubroute.models.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.lrpspd.solutions import FAMILIES, load, overload_guard, read, total
 from hubroute.models.rows import row
@@ -32,7 +32,6 @@ def paper_model(instance: Instance) -> ConcreteModel:
     ``drive`` is x, ``open`` is y, ``assign`` is z, ``to_deliver`` is U and ``picked_up`` is V.
     """
     require_memory(paper_nonzeros(instance), instance)
-    instance.refuse(instance.order_fields, "This model", "--method auto")
     loads = Loads.of(instance)
     as_stated = replace(loads, depot=np.tile(instance.depot_capacity / loads.unit, (2, 1)))
     m = flow_model(instance, as_stated, roads(instance), room=np.ones_like(instance.matrix))
@@ -65,14 +64,17 @@ def flow_model(instance: Instance, loads: Loads, arcs: Bools, room: Floats) -> C
     m.open = Var(m.depots, domain=Binary, bounds=lambda _, k: (int(instance.must_open[k]), 1))  # (23)
     m.to_deliver = Var(m.arcs, domain=NonNegativeReals)  # (24)
     m.picked_up = Var(m.arcs, domain=NonNegativeReals)  # (24)
+    m.by_carrier = Var(np.flatnonzero(instance.carrier_cost < np.inf).tolist(), domain=Binary)
 
-    fleet, handling = Fleet.of(instance), np.outer(instance.delivery, instance.unit_cost)
+    fleet, supply = Fleet.of(instance), np.zeros(arcs.shape)
+    supply[:, instance.depots] = instance.deliveries.T @ instance.supply_costs
     lengths = np.where(arcs, instance.matrix, 0.0)
     arc_cost = (fleet.rate.min() * lengths + fleet.fixed_cost.min() * instance.sites[:, None]).tolist()
     m.cost = Objective(  # (1)
         expr=quicksum(arc_cost[i][j] * m.drive[i, j] for i, j in m.arcs)
         + quicksum(float(instance.depot_cost[k]) * m.open[k] for k in m.depots)
-        + quicksum(float(handling[key]) * m.assign[key] for key in m.assign if handling[key])
+        + quicksum(float(supply[key]) * m.assign[key] for key in m.assign if supply[key])
+        + quicksum(float(instance.carrier_cost[i]) * m.by_carrier[i] for i in m.by_carrier)
     )
     _add_routes(m)
     _add_loads(m, loads, room)
@@ -85,10 +87,15 @@ def volume(m: ConcreteModel, amounts: Floats, depot: int) -> Any:
     return quicksum(float(amounts[i]) * m.assign[i, depot] for i in m.customers if amounts[i])
 
 
+def routed(m: ConcreteModel, customer: int) -> Any:
+    """Return whether a customer is on a route. In the paper, which has no carriers, all are."""
+    return 1 - m.by_carrier[customer] if customer in m.by_carrier else 1
+
+
 def _add_routes(m: ConcreteModel) -> None:
     @m.Constraint(m.customers)
     def visited_once(m: Any, i: int) -> Any:  # (2)
-        return row(total(m.drive, m.out_of[i]) == 1)
+        return row(total(m.drive, m.out_of[i]) == routed(m, i))
 
     @m.Constraint(m.nodes)
     def leaves_again(m: Any, i: int) -> Any:  # (3)
@@ -96,7 +103,7 @@ def _add_routes(m: ConcreteModel) -> None:
 
     @m.Constraint(m.customers)
     def one_depot(m: Any, i: int) -> Any:  # (15)
-        return row(quicksum(m.assign[i, k] for k in m.depots) == 1)
+        return row(quicksum(m.assign[i, k] for k in m.depots) == routed(m, i))
 
     @m.Constraint(m.customers, m.depots)
     def returns_to_own_depot(m: Any, i: int, k: int) -> Any:  # (18)
@@ -112,11 +119,15 @@ def _add_loads(m: ConcreteModel, loads: Loads, room: Floats) -> None:
 
     @m.Constraint(m.customers)
     def delivers(m: Any, i: int) -> Any:  # (4)
-        return row(total(m.to_deliver, m.into[i]) - total(m.to_deliver, m.out_of[i]) == delivery[i])
+        return row(
+            total(m.to_deliver, m.into[i]) - total(m.to_deliver, m.out_of[i]) == delivery[i] * routed(m, i)
+        )
 
     @m.Constraint(m.customers)
     def picks_up(m: Any, i: int) -> Any:  # (5)
-        return row(total(m.picked_up, m.out_of[i]) - total(m.picked_up, m.into[i]) == pickup[i])
+        return row(
+            total(m.picked_up, m.out_of[i]) - total(m.picked_up, m.into[i]) == pickup[i] * routed(m, i)
+        )
 
     @m.Constraint(m.arcs)
     def vehicle_capacity(m: Any, i: int, j: int) -> Any:  # (6)

@@ -56,11 +56,11 @@ def location_model(
         + quicksum(float(outside[z]) * m.by_carrier[z] for z in m.by_carrier)
         + quicksum(costs[z][column[k]] * m.share[z, k] for z, k in m.share)
     )
-    m.excluded = ConstraintList()
+    m.excluded, carriers = ConstraintList(), dict(m.by_carrier.items())
 
     @m.Constraint(m.zones)
     def served(m: Any, z: int) -> Any:
-        return quicksum(m.share[z, k] for k in m.depots) + (m.by_carrier[z] if z in m.by_carrier else 0) == 1
+        return quicksum(m.share[z, k] for k in m.depots) + carriers.get(z, 0) == 1
 
     @m.Constraint(m.zones, m.depots)
     def only_from_open_depots(m: Any, z: int, k: int) -> Any:
@@ -72,7 +72,9 @@ def location_model(
 
     @m.Constraint()
     def enough_capacity(m: Any) -> Any:  # Implied, but solvers derive cover cuts from it.
-        return quicksum(sizes[column[k]] * m.open[k] for k in m.depots) >= volume[outside == np.inf].sum() / unit
+        return (
+            quicksum(sizes[column[k]] * m.open[k] for k in m.depots) >= volume[outside == np.inf].sum() / unit
+        )
 
     m.within_reach = ConstraintList()
     for depots in () if reach is None else np.unique(reach[reach.any(axis=1) & ~reach.all(axis=1)], axis=0):

@@ -67,7 +67,9 @@ class Columns:
     Volumes are in mean customers, so that a solver's tolerances mean the same in any unit.
     """
 
-    def __init__(self, instance: Instance, tours: Sequence[Tour], costs: Mapping[Tour, float] | None = None) -> None:
+    def __init__(
+        self, instance: Instance, tours: Sequence[Tour], costs: Mapping[Tour, float] | None = None
+    ) -> None:
         """The known ``costs`` of tours spare working out their schedules."""
         self.instance, self.tours = instance, tours
         lengths, entries = np.fromiter(map(len, tours), int), np.fromiter(chain.from_iterable(tours), int)
@@ -135,18 +137,25 @@ class Columns:
             line = self._coefficients(rule.assign, self.depot[self._tour_at])
             line += self._coefficients(rule.drive, self._following)
             opened = {k: coefficient / scale for k, coefficient in rule.open.items()}
-            rows.append(SideRow(line / scale, opened, rule.lower / scale, rule.upper / scale, rule.penalty * scale))
+            rows.append(
+                SideRow(line / scale, opened, rule.lower / scale, rule.upper / scale, rule.penalty * scale)
+            )
         return rows
 
 
-def partitioning_model(instance: Instance, tours: Sequence[Tour], costs: Mapping[Tour, float] | None = None) -> ConcreteModel:
+def partitioning_model(
+    instance: Instance, tours: Sequence[Tour], costs: Mapping[Tour, float] | None = None
+) -> ConcreteModel:
     """Choose tours that visit each customer once, or leave it to its carrier, and pay for their depots."""
     require_memory(3.0 * sum(map(len, tours)), instance)
     columns = Columns(instance, tours, costs)
     visits, cost = columns.visits.tocsr(), columns.cost.tolist()
     through = [part.tolist() for part in np.split(visits.indices, visits.indptr[1:-1])]
     volumes = [(carried.tolist(), held) for carried, held in columns.volumes]
-    rents, sides = instance.depot_cost + (instance.cost_terms.open if instance.costs else 0.0), columns.side_rows
+    rents, sides = (
+        instance.depot_cost + (instance.cost_terms.open if instance.costs else 0.0),
+        columns.side_rows,
+    )
 
     m = ConcreteModel("lrpspd routes")
     m.tours = RangeSet(0, len(tours) - 1)
@@ -156,6 +165,7 @@ def partitioning_model(instance: Instance, tours: Sequence[Tour], costs: Mapping
     m.fleet = Var(m.depots, domain=NonNegativeIntegers)
     m.by_carrier = Var(np.flatnonzero(instance.carrier_cost < np.inf).tolist(), bounds=(0, 1))
     m.excess = Var([number for number, side in enumerate(sides) if side.penalty < np.inf], bounds=(0, None))
+    carriers, excesses = dict(m.by_carrier.items()), dict(m.excess.items())
     m.cost = Objective(
         expr=quicksum(cost[r] * m.use[r] for r in m.tours)
         + quicksum(float(rents[k]) * m.open[k] for k in m.depots)
@@ -165,7 +175,7 @@ def partitioning_model(instance: Instance, tours: Sequence[Tour], costs: Mapping
 
     @m.Constraint(instance.customers.tolist())
     def visited_once(m: Any, i: int) -> Any:
-        return row(quicksum(m.use[r] for r in through[i]) + (m.by_carrier[i] if i in m.by_carrier else 0) == 1)
+        return row(quicksum(m.use[r] for r in through[i]) + carriers.get(i, 0) == 1)
 
     @m.Constraint(m.depots, range(len(volumes)))
     def depot_holds(m: Any, k: int, kind: int) -> Any:
@@ -191,7 +201,7 @@ def partitioning_model(instance: Instance, tours: Sequence[Tour], costs: Mapping
             return Constraint.Skip
         total = quicksum(sign * side.tours[r] * m.use[r] for r in np.flatnonzero(side.tours).tolist())
         total += quicksum(sign * c * m.open[k] for k, c in side.open.items() if k in m.depots)
-        return row(total <= float(limit) + (m.excess[number] if number in m.excess else 0))
+        return row(total <= float(limit) + excesses.get(number, 0))
 
     @m.Constraint()
     def enough_vehicles(m: Any) -> Any:

@@ -1,6 +1,6 @@
 """Between a solution and the variables that both flow models have."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -24,7 +24,7 @@ FAMILIES = Families(
 )
 
 
-def total(variable: Var, arcs: list[tuple[int, int]]) -> Any:
+def total(variable: Var, arcs: Iterable[tuple[int, ...]]) -> Any:
     return quicksum(variable[arc] for arc in arcs)
 
 
@@ -32,6 +32,8 @@ def load(m: ConcreteModel, instance: Instance, solution: Solution) -> None:
     delivery, pickup = Loads.of(instance).amounts.tolist()
     for k in np.flatnonzero(instance.must_open).tolist():
         m.open[k].value = 1
+    for customer in solution.by_carrier:
+        m.by_carrier[instance.index[customer]].value = 1
     for route in solution.routes:
         tour = [instance.index[node] for node in route.tour]
         m.open[tour[0]].value = 1
@@ -69,38 +71,45 @@ def routes_of(m: ConcreteModel, instance: Instance) -> Iterator[tuple[Route, int
 
 
 def read(m: ConcreteModel, instance: Instance) -> Solution:
-    return Solution(routes=tuple(route for route, _ in routes_of(m, instance)))
+    routes = tuple(route for route, _ in routes_of(m, instance))
+    return Solution(routes=routes, by_carrier=tuple(instance.ids[i] for i in chosen(m.by_carrier)))
 
 
 def in_few_steps(numbers: Floats) -> bool:
     """Whether the finite numbers are multiples of a step that is well above a solver's tolerances."""
     scaled = (numbers[numbers < np.inf] * 10.0**digits for digits in range(-6, 4))
     return any(
-        steps.max() <= _MOST_STEPS and np.allclose(steps, np.round(steps), rtol=1e-12, atol=0)
+        steps.max(initial=0.0) <= _MOST_STEPS and np.allclose(steps, np.round(steps), rtol=1e-12, atol=0)
         for steps in scaled
     )
 
 
 def overload_guard(instance: Instance) -> Separator | None:
     """Return lazy rows against overloads that a solver would take for rounding, if the data allow any."""
-    holds = [vehicle.capacity for vehicle in instance.fleet]
-    return (
-        None
-        if in_few_steps(np.r_[instance.delivery, instance.pickup, instance.depot_capacity, holds])
-        else overloads
+    by_load = zip(
+        instance.deliveries,
+        instance.pickups,
+        instance.depot_capacities,
+        instance.vehicle_capacities.T,
+        strict=True,
     )
+    return None if all(in_few_steps(np.concatenate(numbers)) for numbers in by_load) else overloads
 
 
 def overloads(m: ConcreteModel, instance: Instance) -> Iterator[Any]:
-    largest = max(vehicle.capacity for vehicle in instance.fleet)
+    deliveries, pickups, largest = (
+        instance.deliveries,
+        instance.pickups,
+        instance.vehicle_capacities.max(axis=0),
+    )
     for _, stops in _tours(m):
-        changes = np.cumsum(instance.pickup[stops] - instance.delivery[stops])
-        if exceeds(instance.delivery[stops].sum() + max(0.0, changes.max()), largest):
+        changes = np.cumsum(pickups[:, stops] - deliveries[:, stops], axis=1)
+        if any(map(exceeds, deliveries[:, stops].sum(axis=1) + changes.max(axis=1, initial=0.0), largest)):
             # The arc into the first stop keeps the row from being empty.
             yield total(m.drive, [*m.into[stops[0]], *pairwise(stops)]) <= len(stops) - 1
     assigned = chosen(m.assign)
     for k in m.depots:
         served = [i for i, depot in assigned if depot == k]
-        heavier = max(instance.delivery[served].sum(), instance.pickup[served].sum())
-        if exceeds(heavier, instance.depot_capacity[k]):
+        heavier = np.maximum(deliveries[:, served].sum(axis=1), pickups[:, served].sum(axis=1))
+        if any(map(exceeds, heavier, instance.depot_capacities[:, k])):
             yield quicksum(m.assign[i, k] for i in served) <= len(served) - 1

@@ -14,6 +14,7 @@ from hubroute.models.capacity_cuts import capacity_sets, vehicles_needed
 from hubroute.models.formulation import Hooks, attach, require_memory
 from hubroute.models.lrpspd.arcs import usable_arcs
 from hubroute.models.lrpspd.flow import flow_model, volume
+from hubroute.models.lrpspd.further_loads import add_further_loads, load_further_loads
 from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.lrpspd.schedules import add_schedules, limit_guard, load_schedule
 from hubroute.models.lrpspd.separation import split_edges
@@ -28,7 +29,10 @@ _SCIP_OPTIONS = {"separating/aggregation/freq": -1, "propagating/probing/maxprer
 def tight_nonzeros(instance: Instance) -> float:
     customers = len(instance.customers)
     types = len(instance.fleet)
-    limits = len({"latest", "max_duration", "max_distance"} & set(instance.fleet_fields))
+    limits = len(
+        {"latest", "max_duration", "max_distance", "cost_per_time", "max_stops"} & set(instance.fleet_fields)
+    )
+    limits += len(instance.loads) - 1
     per_arc = 55.0 + (types > 1) * (9 + 8 * types) + limits * (16 + types)
     return per_arc * customers * (customers + 3 * len(instance.depots))
 
@@ -37,11 +41,10 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> Concret
     """Build our strengthening of ``paper_model``, without the arcs that alone cost more than ``upper_bound``.
 
     It adds ``routes[k]`` for each depot, and their sum ``fleet``. A mixed fleet adds ``drive_by[i, j, t]``,
-    and limits add the flows in ``schedules``. It is exact as it stands; ``solve_model`` also separates
-    capacity, subtour and path cuts.
+    and limits add the flows in ``schedules`` and ``further_loads``. It is exact as it stands;
+    ``solve_model`` also separates capacity, subtour and path cuts.
     """
     require_memory(tight_nonzeros(instance), instance)
-    instance.refuse(instance.order_fields, "This model", "--method auto")
     loads = Loads.of(instance)
     # The load was higher before a net delivery, and will be higher after a net pickup.
     net_delivery = loads.amounts[0] - loads.amounts[1]
@@ -52,13 +55,14 @@ def tight_model(instance: Instance, *, upper_bound: float = math.inf) -> Concret
     if len(instance.fleet) > 1:
         add_types(m, instance, loads, room)
     add_fleet_limits(m, instance)
+    add_further_loads(m, instance)
     add_schedules(m, instance)
     hooks = Hooks(
         instance,
         _load,
         read,
         lazy=limit_guard(m, instance),
-        cuts=_Cuts(loads.shares[:, instance.customers]),
+        cuts=_Cuts(np.minimum(loads.shares[:, instance.customers], 1.0)),
         priorities={"open": 3, "fleet": 2, "routes": 1},
         solver="scip",
         options={"scip": _SCIP_OPTIONS},
@@ -119,6 +123,7 @@ def _add_rounding(m: ConcreteModel, instance: Instance, loads: Loads) -> None:
 
 def _load(m: ConcreteModel, instance: Instance, solution: Solution) -> None:
     load(m, instance, solution)
+    load_further_loads(m, instance, solution.routes)
     m.fleet.value = len(solution.routes)
     for route in solution.routes:
         depot = instance.index[route.depot]
@@ -152,10 +157,13 @@ class _Cuts:
 
 
 def _capacity_cut(m: ConcreteModel, inside: set[int], needed: float) -> Iterator[Any]:
-    """Yield the sparser of the cut's two forms."""
+    """Yield the sparser of the cut's two forms. Each customer with a carrier saves at most one vehicle."""
     arcs = [arc for i in sorted(inside) for arc in m.out_of[i]]
     staying, leaving = ([arc for arc in arcs if (arc[1] in inside) == stays] for stays in (True, False))
     if staying and (len(staying) < len(leaving) or not leaving):
         yield total(m.drive, staying) <= len(inside) - needed
     elif leaving:
-        yield total(m.drive, leaving) >= needed
+        yield (
+            total(m.drive, leaving) + quicksum(m.by_carrier[i] for i in sorted(inside) if i in m.by_carrier)
+            >= needed
+        )

@@ -6,7 +6,7 @@ from pyomo.core import Binary, ConcreteModel, RangeSet, Set, Var, quicksum
 
 from hubroute.core.arrays import Floats
 from hubroute.instances.lrpspd import Instance
-from hubroute.models.lrpspd.fleet import Fleet
+from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.models.lrpspd.loads import ROUNDING_SLACK, Loads
 from hubroute.models.rows import row
 
@@ -19,7 +19,7 @@ def driven_by(m: ConcreteModel, i: int, j: int, vehicle: int) -> Any:
 
 
 def allowance(m: ConcreteModel, i: int, j: int, limits: Floats) -> Any:
-    """Return the limit of the type that drives an arc, or 0 if none does."""
+    """Return the entry of ``limits`` for the type that drives an arc, or 0 if none does."""
     return quicksum(limit * driven_by(m, i, j, vehicle) for vehicle, limit in enumerate(limits.tolist()))
 
 
@@ -31,7 +31,12 @@ def add_types(m: ConcreteModel, instance: Instance, loads: Loads, room: Floats) 
     def suits(i: int, j: int, vehicle: int) -> bool:
         load = max(delivery[i] + delivery[j], pickup[i] + pickup[j], pickup[i] + delivery[j])
         at_home = all(fleet.based[vehicle, home[k]] for k in (i, j) if k in home)
-        return at_home and load <= loads.sizes[vehicle] + ROUNDING_SLACK
+        return (
+            at_home
+            and fleet.allowed[vehicle, i]
+            and fleet.allowed[vehicle, j]
+            and load <= loads.sizes[vehicle] + ROUNDING_SLACK
+        )
 
     m.types = RangeSet(0, len(instance.fleet) - 1)
     m.typed_arcs = Set(initialize=[(i, j, t) for i, j in m.arcs for t in m.types if suits(i, j, t)], dimen=3)

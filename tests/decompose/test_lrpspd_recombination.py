@@ -14,7 +14,15 @@ from hubroute.models.lrpspd.location import exclude, location_model
 from hubroute.models.lrpspd.partitioning import Columns, partitioning_model, reduced_costs, tours_of
 
 from support import SOLVERS, assert_proves, case, case_names, seeds
-from support.lrpspd import awkward_fleet, awkward_instance, awkward_orders, best_solution, fleet_routes, optimum, with_random_rules
+from support.lrpspd import (
+    awkward_fleet,
+    awkward_instance,
+    awkward_orders,
+    best_solution,
+    fleet_routes,
+    optimum,
+    with_random_rules,
+)
 from support.rules import with_random_costs
 
 
@@ -89,7 +97,10 @@ def test_a_seed_repeats_with_recombination(monkeypatch):
 
 def test_the_location_model_proposes_each_sufficient_set_once_and_cheapest_first():
     instance, _ = case("lrpspd-1")
-    model, proposed = location_model(instance, np.zeros((1, 3)), np.full(1, np.inf), np.array([instance.volume])), []
+    model, proposed = (
+        location_model(instance, np.zeros((1, 3)), np.full(1, np.inf), np.array([instance.volume])),
+        [],
+    )
     while solve_model(model).objective is not None:
         proposed.append(chosen(model.open))
         exclude(model, proposed[-1])
@@ -101,7 +112,9 @@ def test_the_matheuristic_comes_near_the_enumerated_optimum(seed):
     instance = varied_instance(seed, 5)
     result = hubroute.solve(instance, "matheuristic", iterations=10_000, workers=1, solver=SOLVERS[seed % 2])
     best = optimum(instance)
-    assert best - 1e-9 <= (math.inf if result.solution is None else result.objective) <= best + 0.05 * abs(best)
+    assert (
+        best - 1e-9 <= (math.inf if result.solution is None else result.objective) <= best + 0.05 * abs(best)
+    )
 
 
 def test_the_matheuristic_records_its_stages():

@@ -17,10 +17,21 @@ from hubroute.heuristics.sampling import new_random
 from hubroute.instances.lrpspd import Instance, Solution
 
 from support import case, case_fields, case_names, seeds
-from support.lrpspd import awkward_fleet, awkward_instance, awkward_orders, best_solution, optimum, with_random_rules
+from support.lrpspd import (
+    awkward_fleet,
+    awkward_instance,
+    awkward_orders,
+    best_solution,
+    optimum,
+    with_random_rules,
+)
 from support.rules import random_rules, with_random_costs
 
-RICH_CASES = case_names("fleet") + case_names("orders") + [n for n in case_names("rules") + case_names("costs") if case_fields(n)["problem"] == "lrpspd"]
+RICH_CASES = (
+    case_names("fleet")
+    + case_names("orders")
+    + [n for n in case_names("rules") + case_names("costs") if case_fields(n)["problem"] == "lrpspd"]
+)
 
 
 def search(instance, iterations, **settings):
@@ -129,7 +140,9 @@ def test_rules_on_what_each_depot_serves_rule_out_only_sets_that_are_too_small(s
 
 def loose_instance(seed):
     """Twenty customers, with rules that a good solution breaks on every third seed."""
-    instance = (awkward_instance, awkward_orders, awkward_fleet, awkward_orders)[seed % 4](seed, customers=20, depots=4)
+    instance = (awkward_instance, awkward_orders, awkward_fleet, awkward_orders)[seed % 4](
+        seed, customers=20, depots=4
+    )
     if seed % 4:
         nodes = [node.model_dump() | {"max_routes": node.max_routes and 5} for node in instance.nodes]
         fleet = [v.model_dump() | {"available": v.available and 4 * v.available} for v in instance.fleet]

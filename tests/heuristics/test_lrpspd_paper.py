@@ -6,9 +6,9 @@ import pytest
 import hubroute
 from hubroute.core import InputError
 from hubroute.heuristics.lrpspd.conversion import as_solution, routing_model
-from hubroute.heuristics.lrpspd.plain_data import search_data
 from hubroute.heuristics.lrpspd.paper import annealing
 from hubroute.heuristics.lrpspd.paper.tours import short_tour
+from hubroute.heuristics.lrpspd.plain_data import search_data
 
 from support import case, case_names
 from support.lrpspd import awkward_instance

@@ -55,7 +55,11 @@ def test_a_start_is_kept_and_the_pool_is_priced():
 
 @pytest.mark.parametrize(
     ("wrong", "said"),
-    [({"demand": [1, 2]}, "demand has the shape"), ({"depots": [3]}, "depots must"), ({"customers": [0]}, "both")],
+    [
+        ({"demand": [1, 2]}, "demand has the shape"),
+        ({"depots": [3]}, "depots must"),
+        ({"customers": [0]}, "both"),
+    ],
 )
 def test_bad_arrays_are_named(wrong, said):
     with pytest.raises(hubroute.InputError, match=said):

@@ -13,7 +13,16 @@ from hubroute.models.lrpspd.loads import Loads
 from hubroute.models.lrpspd.separation import split_edges
 
 from support import SOLVERS, assert_model_proves, assert_proves, case, seeds
-from support.lrpspd import awkward_fleet, awkward_instance, case_names, optimum, with_random_rules
+from support.lrpspd import (
+    awkward_fleet,
+    awkward_instance,
+    awkward_orders,
+    best_solution,
+    case_names,
+    optimum,
+    with_random_rules,
+)
+from support.rules import with_random_costs
 
 # The flow model takes seconds over these, so only a thorough run has them.
 SLOW = [] if len(seeds(1)) > 1 else ["fleet-1", "fleet-2", "fleet-3", "fleet-4"]
@@ -80,6 +89,19 @@ def test_model_agrees_with_enumeration_and_takes_its_answer_as_a_start(seed, bui
     load_solution(model, solution)
     assert set(read_solution(model).routes) == set(solution.routes)
     assert solve_model(model, solver, warm_start=True, gap=1.0).warm_start
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_the_tight_model_knows_real_orders_with_rules_and_costs(seed):
+    instance, solver = awkward_orders(seed, customers=4), SOLVERS[seed // 2 % 2]
+    if seed % 3 == 1 and (solution := best_solution(instance)[1]):
+        instance = with_random_costs(instance, solution, seed)
+    instance = with_random_rules(instance, seed, 1) if seed % 3 == 2 else instance
+    best, solution = best_solution(instance)
+    assert_model_proves(model := tight_model(instance), instance, solver, best)
+    if solution:
+        load_solution(model, solution)
+        assert solve_model(model, solver, warm_start=True, gap=1.0).warm_start
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

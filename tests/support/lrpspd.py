@@ -117,7 +117,10 @@ def awkward_orders(seed, customers=5, depots=3):
     vehicles = [
         vehicle.model_dump()
         | {"capacity": loads(vehicle.capacity, sometimes(0.8, 300, 700)), "max_stops": sometimes(0.3, 1, 4)}
-        | {"cost_per_time": sometimes(wages, 0, 5, 0) / 4, "time_factor": float(rng.choice([1, 1, 0.5, 1.25]))}
+        | {
+            "cost_per_time": sometimes(wages, 0, 5, 0) / 4,
+            "time_factor": float(rng.choice([1, 1, 0.5, 1.25])),
+        }
         | {"earliest": sometimes(0.5 * hours, 0, 60), "latest": sometimes(0.6 * hours, 250, 450)}
         for vehicle in base.fleet
     ]
@@ -163,7 +166,9 @@ def _types_that_carry(instance, stops):
         max(accumulate((pickup[i] - delivery[i] for i in stops), initial=sum(delivery[i] for i in stops)))
         for delivery, pickup in zip(instance.deliveries, instance.pickups, strict=True)
     ]
-    for number, (v, room) in enumerate(zip(instance.fleet, instance.vehicle_capacities.tolist(), strict=True)):
+    for number, (v, room) in enumerate(
+        zip(instance.fleet, instance.vehicle_capacities.tolist(), strict=True)
+    ):
         allowed = all(v.id in (instance.nodes[i].allowed_vehicles or [v.id]) for i in stops)
         fits = all(peak <= limit + 1e-9 for peak, limit in zip(peaks, room, strict=True))
         if allowed and fits and len(stops) <= (v.max_stops or math.inf):
@@ -185,7 +190,9 @@ def fleet_routes(instance):
             for depot, fees in zip(instance.depots.tolist(), supply, strict=True) if types else ():
                 tour = (depot, *stops, depot)
                 length = sum(d[a][b] for a, b in pairwise(tour))
-                terms = sum(assign[a][depot] + drive[a][b] for a, b in pairwise(tour)) if instance.costs else 0
+                terms = (
+                    sum(assign[a][depot] + drive[a][b] for a, b in pairwise(tour)) if instance.costs else 0
+                )
                 for number, v in types if length < math.inf else ():
                     duration = _duration(nodes, times, tour, v) if instance.timed else 0
                     limits = ((length, v.max_distance), (duration, v.max_duration), (duration, 1e18))
@@ -265,7 +272,9 @@ def best_solution(instance):
             return
         depot, carriers = depots[0], "carrier_cost" in instance.fleet_fields
         for part in _subsets(members) if depots[1:] or carriers else [members]:
-            volumes = np.maximum(*(each[:, list(part)].sum(axis=1) for each in (instance.deliveries, instance.pickups)))
+            volumes = np.maximum(
+                *(each[:, list(part)].sum(axis=1) for each in (instance.deliveries, instance.pickups))
+            )
             if (volumes <= instance.depot_capacities[:, depot] + 1e-9).all():
                 own = routing(depot, part, min(instance.max_routes[depot], len(part)))
                 cost = nodes[depot].fixed_cost + instance.cost_terms.open[depot]
@@ -280,14 +289,16 @@ def best_solution(instance):
             break
         tours = [[instance.ids[i] for i in (depot, *stops, depot)] for _, depot, stops in routes]
         served = {stop: tour[0] for tour in tours for stop in tour[1:-1]}
-        made = Decisions({*served.values(), *instance.open}, served, Counter(leg for t in tours for leg in pairwise(t)))
+        made = Decisions(
+            {*served.values(), *instance.open}, served, Counter(leg for t in tours for leg in pairwise(t))
+        )
         sizes = (len(made.open & set(depots)) for depots in instance.locations.values())
-        if max(sizes, default=0) <= 1 and not instance.broken_rules(made):
-            if (total := float(cost + added_cost(soft, made))) < best[0]:
-                best = total, _solution(instance, routes)
+        total = float(cost + added_cost(soft, made))
+        if total < best[0] and max(sizes, default=0) <= 1 and not instance.broken_rules(made):
+            best = total, _solution(instance, routes)
     return best
 
 
 def optimum(instance):
-    """The least cost under all fields, side rules and cost terms, or ``inf``. It suits up to eight customers."""
+    """The least cost under all fields, rules and costs, or ``inf``. It suits up to eight customers."""
     return best_solution(instance)[0]
