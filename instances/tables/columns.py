@@ -12,6 +12,7 @@ from pydantic import AliasChoices, BaseModel
 from pydantic.fields import FieldInfo
 
 from hubroute.core.arrays import Floats
+from hubroute.instances.tables.cells.quantities import powers
 
 Kind = Literal["number", "text", "flag", "list", "mapping"]
 
@@ -48,9 +49,9 @@ def alternatives(annotation: Any) -> Iterator[Any]:
 def _column(name: str, field: FieldInfo, table: str) -> Column:
     allowed = {typing.get_origin(member) or member: member for member in alternatives(field.annotation)}
     kinds: dict[Kind, set[Any]] = {
-        "number": {int, float},
         "mapping": {dict, Mapping},
         "list": {tuple, list, frozenset},
+        "number": {int, float},
         "flag": {bool},
     }
     kind: Kind = next((kind for kind, members in kinds.items() if members & allowed.keys()), "text")
@@ -59,7 +60,8 @@ def _column(name: str, field: FieldInfo, table: str) -> Column:
     given = field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else ()
     aliases = tuple(alias for alias in given if isinstance(alias, str))
     empty_is_none = type(None) in typing.get_args(field.annotation) and field.default is not None
-    by_load = kind == "number" and bool(kinds["mapping"] & allowed.keys())
+    by_load = kind == "mapping" and float in allowed and "load" in powers(name)
+    kind = "number" if by_load else kind
     return Column(name, kind, field.is_required(), choices, aliases, table, empty_is_none, by_load)
 
 

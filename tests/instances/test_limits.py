@@ -10,7 +10,7 @@ import pytest
 
 import hubroute
 from hubroute.core import limits
-from hubroute.instances.tables import assembly
+from hubroute.instances.tables import reader
 
 from support.sheets import FLOWS, NODES, as_xlsx, labelled, load, refusal, write
 
@@ -80,7 +80,7 @@ def test_the_limit_on_nodes(tmp_path):
 def test_the_limit_on_flows(tmp_path, monkeypatch):
     with pytest.raises(hubroute.InputError, match="limit of 1,000,000"):
         load(tmp_path).replace(flows=[{"from": "NA", "to": "007", "volume": 1}] * (limits.MAX_FLOWS + 1))
-    monkeypatch.setattr(assembly, "MAX_FLOWS", 3)
+    monkeypatch.setattr(reader, "MAX_FLOWS", 3)
     assert len(load(tmp_path).flows) == 3
     assert "row 5: the table has more than the limit" in refusal(tmp_path, flows=[*FLOWS, FLOWS[1]])
     assert "12 flows, over the limit" in refusal(tmp_path, flows=labelled())

@@ -33,7 +33,7 @@ def _lines(content: bytes, encoding: str, name: str) -> Iterator[str]:
 def _detect_delimiter(lines: list[str]) -> str:
     from clevercsv import Detector
 
-    sample = "".join(line[:500].rstrip("\r\n") + "\n" for line in lines)
+    sample = "".join(line[:500].rstrip("\r\n").replace("\0", "") + "\n" for line in lines)
     if declared := _DECLARATION.match(sample):
         return declared[1]
     # Spaces part only the cells of a bare matrix; elsewhere they are inside names and numbers.

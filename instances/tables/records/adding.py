@@ -104,7 +104,7 @@ def _merged(entries: Sequence[Entry], skip: Sequence[str] = ()) -> Fields:
             if (
                 blame
                 and field in _ADDED
-                and not all(isinstance(one, int | float) and one >= 0 for one in amounts)
+                and not all(isinstance(one, int | float) and 0 <= one < math.inf for one in amounts)
             ):
                 raise blame(field, f"{value!r:.40} is not allowed: give a number from 0.")
             if field not in merged:

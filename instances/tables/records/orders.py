@@ -115,7 +115,9 @@ def read_orders(grid: Grid, columns: Mapping[str, Column], nodes: Directory) -> 
         raise grid.error("no column gives a quantity. Add one headed delivery or pickup.", read.header.row)
     for k, row in enumerate(read.rows):
         try:
-            row["id"] = nodes.node(row.pop("customer", ""))
+            if "customer" not in row:
+                raise ValueError("the cell is empty; give it a value.")
+            row["id"] = nodes.node(row.pop("customer"))
             if row["id"] not in nodes.customers.exact:
                 raise ValueError(f"{row['id']!r:.60} is no customer. Give one, or leave the row out.")
         except ValueError as error:
