@@ -37,7 +37,7 @@ from hubroute.request import (
 )
 
 _START_SHARE = 0.5
-_LEAST_SECONDS = 1.5
+_LEAST_SECONDS, _NOTABLE_SECONDS = 1.5, 10.0
 #: The share of the time that an unfinished solve leaves for the price of its rules, by the setting ``price``.
 _PRICE_SHARES = {None: 0.1, True: 0.4, False: 0.0}
 _LEAST_PRICE_SECONDS = 2.0
@@ -207,7 +207,7 @@ def solve(
     preparation = watch.counted
     budget = Budget(_time_left(settings.time_limit, preparation))
     run, priced = Run(instance, budget, **settings.model_dump(exclude={"time_limit"})), None
-    if preparation > max(_LEAST_SECONDS, settings.time_limit / 2):
+    if preparation > max(_NOTABLE_SECONDS, settings.time_limit / 2):
         run.notice(
             f"Reading the data took {preparation:.1f} s of the time limit of {settings.time_limit:g} s."
         )

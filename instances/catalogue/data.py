@@ -9,7 +9,6 @@ import tomllib
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from importlib import resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,7 +32,6 @@ class Source:
     member: str | None = None
 
 
-@cache
 def sources() -> list[Source]:
     text = (
         resources.files("hubroute.instances.catalogue").joinpath("sources.toml").read_text(encoding="utf-8")

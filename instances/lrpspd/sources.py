@@ -88,11 +88,15 @@ def _routing_family(label: str, description: str, folder: str) -> Family:
     return Family(label, description, f"({'|'.join(map(re.escape, names))})", _routing, lambda: names)
 
 
-def _files_family(label: str, description: str, folder: str, read: Callable[[Path], Instance]) -> Family:
-    """Each file of the folder that ``fetch`` knows is an instance, named by its stem."""
-    files = {Path(s.file).stem: s.file for s in sources() if s.file.startswith(f"{folder}/")}
-    pattern = f"({'|'.join(map(re.escape, files))})"
-    return Family(label, description, pattern, lambda name: read(data_file(files[name])), lambda: list(files))
+def _files_family(
+    label: str, description: str, pattern: str, file: str, read: Callable[[Path], Instance]
+) -> Family:
+    """A name stands for ``file`` with the name in its braces. Those that ``fetch`` knows are listed."""
+
+    def names() -> list[str]:
+        return [stem for source in sources() if source.file == file.format(stem := Path(source.file).stem)]
+
+    return Family(label, description, f"({pattern})", lambda name: read(data_file(file.format(name))), names)
 
 
 FAMILIES = (
@@ -119,6 +123,18 @@ FAMILIES = (
     _routing_family("X101-FSMFD", "22 of Pessoa's with mixed fleets, 100 to 199 customers", "pessoa/"),
     _routing_family("sites-PR01", "7 in which each customer allows only some vehicles", "sites/"),
     _routing_family("prizes-C1_10_1", "6 of 1,000 customers, who may go by carrier", "prizes/"),
-    _files_family("clrp-small-01", "10 of the SMIO challenge's, 200 to 1,000 customers", "smio", read_smio),
-    _files_family("2500-3-lsm", "7 of Carrasco Heine's, 2,500 to 10,000 customers", "carrasco", read_prodhon),
+    _files_family(
+        "clrp-small-01",
+        "10 of the SMIO challenge's, 200 to 1,000 customers",
+        r"clrp-[a-z]+-\d\d",
+        "smio/{}.txt",
+        read_smio,
+    ),
+    _files_family(
+        "2500-3-lsm",
+        "7 of Carrasco Heine's, 2,500 to 10,000 customers",
+        r"\d+-\d-[sml]{3}",
+        "carrasco/{}.dat",
+        read_prodhon,
+    ),
 )

@@ -35,7 +35,7 @@ def _reader(path: Path) -> Callable[[Path], Instance] | None:
     if not _SUFFIXES.fullmatch(suffix):
         return None
     content = read_bytes(path)[:1_000_000]
-    start = content.decode(marked_encoding(content) or "utf-8", "replace").lstrip()
+    start = content.decode(marked_encoding(content) or "utf-8", "replace").replace("\r", "\n").lstrip()
     if start.startswith("{"):
         return read_schneider if {"depots", "customers"} <= read_document(path).keys() else None
     if suffix == ".json":
