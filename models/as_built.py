@@ -18,9 +18,11 @@ def _same(first: Any, second: Any) -> bool:
 
 class AsBuilt:
     def __init__(self, model: ConcreteModel) -> None:
-        self._stated = list(model.component_data_objects((Constraint, Objective), active=True, sort=False))
+        self._stated = list(model.component_data_objects(Constraint, active=True, sort=False))
         self._expressions = [entry.expr for entry in self._stated]
-        self._senses = [entry.sense for entry in model.component_data_objects(Objective, active=True)]
+        objective = next(model.component_data_objects(Objective, active=True), None)
+        #: With its expression, or None twice.
+        self.objective: tuple[Any, Any] = objective, None if objective is None else objective.expr
         self._variables = list(model.component_data_objects(Var))
         self._states = list(map(_state, self._variables))
         self._lists = [one for one in model.component_objects(Constraint) if isinstance(one, ConstraintList)]
@@ -36,14 +38,11 @@ class AsBuilt:
             self._expressions += [entry.expr for entry in new]
 
     def altered(self, model: ConcreteModel) -> Iterator[Any]:
-        """Yield the formulation's constraints and objective that are changed or gone, and new objectives."""
-        active = {id(entry) for entry in model.component_data_objects((Constraint, Objective), active=True)}
+        """Yield the formulation's constraints that are changed or gone."""
+        active = {id(entry) for entry in model.component_data_objects(Constraint, active=True)}
         for entry, expression in zip(self._stated, self._expressions, strict=True):
             if id(entry) not in active or entry.expr is not expression:
                 yield entry
-        objectives = list(model.component_data_objects(Objective, active=True))
-        if [objective.sense for objective in objectives] != self._senses:
-            yield from objectives[-1:]
 
     def added(self, model: ConcreteModel) -> list[Any]:
         own = set(map(id, self._stated))

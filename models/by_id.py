@@ -111,6 +111,7 @@ class DecisionsById:
         #: Everything that has been handed out.
         self.used: dict[Decision, Any] = {}
 
+    formulated = property(lambda self: self._families is not None)
     _model = property(lambda self: self._anchor.parent_block())
     open = property(lambda self: Family(self, "open"), doc="1 if the site is open.")
     assign = property(lambda self: Family(self, "assign"), doc="1 if the node is served from the site.")

@@ -22,7 +22,7 @@ _INSTEAD = "Write it on model.decisions, or solve this model with solve_model."
 def decision_model(instance: BaseInstance) -> pyo.ConcreteModel:
     """Return a model with nothing but ``decisions.open``, ``.assign`` and ``.drive``, at any size at once.
 
-    Add linear constraints on them, and pass it to ``hubroute.solve`` as ``rules``.
+    Add linear constraints and objectives on them, and pass it to ``hubroute.solve`` as ``rules``.
     """
     if not isinstance(instance, BaseInstance):
         raise InputError(f"{instance!r:.60} is no instance. Pass what hubroute.load returns.")
@@ -40,12 +40,13 @@ def decisions_of(model: Any) -> DecisionsById:
     return decisions
 
 
-class _Translator:
+class Translator:
     """Puts a stand-in for each decision, since the model's own term may be fixed, a number or a long sum."""
 
-    def __init__(self, decisions: DecisionsById) -> None:
-        self._decisions, self._searched = decisions, False
-        self._stand_ins = pyo.Var(pyo.Any, dense=False)
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self._decisions = decisions = decisions_of(model)
+        self._formulated, self._searched = decisions.formulated, False
+        self._stand_ins = pyo.Var(pyo.Any, dense=False) if self._formulated else model.decided
         self._stand_ins.construct()
         self._known = {id(term): self._stand_ins[decision] for decision, term in decisions.used.items()}
 
@@ -58,25 +59,34 @@ class _Translator:
                 if getattr(found := decisions.expression(decision), "ctype", None) is pyo.Var:
                     self._known.setdefault(id(found), self._stand_ins[decision])
 
-    def terms(self, name: str, body: Any, formulated: bool) -> tuple[list[dict[str, Any]], float]:
-        replaced = replace_expressions(body, self._known)
-        for variable in identify_variables(replaced):
+    def terms(self, name: str, body: Any, goal: str) -> tuple[dict[Decision, float], float]:
+        """Return the coefficient of each decision, and the constant."""
+        replaced = replace_expressions(body, self._known) if self._formulated else body
+        # A fixed variable is a decision like any other.
+        fixed = [variable for variable in identify_variables(replaced) if variable.fixed]
+        for variable in fixed:
+            variable.fixed = False
+        try:
+            linear = generate_standard_repn(replaced, quadratic=False)
+        finally:
+            for variable in fixed:
+                variable.fixed = True
+        if linear.nonlinear_expr is not None:
+            raise InputError(f"{name} is not linear. Write a sum of decisions, each times a number.")
+        pairs = [(v, float(c)) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c]
+        for variable, _ in pairs:
             if variable.parent_component() is self._stand_ins:
                 continue
-            if self._searched or not formulated:
+            if self._searched or not self._formulated:
                 raise InputError(
-                    f"{name} cannot become a rule: {variable.name} is no decision of this model. {_INSTEAD}"
+                    f"{name} cannot become {goal}: {variable.name} is no decision of this model. {_INSTEAD}"
                 )
             self._search()
-            return self.terms(name, body, formulated)
-        linear = generate_standard_repn(replaced, quadratic=False)
-        if linear.nonlinear_expr is not None:
-            raise InputError(f"{name} is not linear. A rule is a sum of decisions, each times a number.")
-        pairs = zip(linear.linear_vars, linear.linear_coefs, strict=True)
-        return [term_fields(v.index()) | {"times": float(c)} for v, c in pairs if c], float(linear.constant)
+            return self.terms(name, body, goal)
+        return {variable.index(): times for variable, times in pairs}, float(linear.constant)
 
 
-def _name(constraint: Any) -> str:
+def plain_name(constraint: Any) -> str:
     """Pyomo's own name puts quotes round an id that looks like a number."""
     family, index = constraint.parent_component().name, constraint.index()
     if index is None:
@@ -88,7 +98,7 @@ def _limited(model: pyo.ConcreteModel, formulated: bool) -> Iterator[tuple[str, 
     """Yield a name, a lower limit, an expression and an upper limit for all that the user has added."""
     for constraint in model.as_built.added(model):
         low, body, high = constraint.to_bounded_expression(True)
-        yield _name(constraint), low, body, high
+        yield plain_name(constraint), low, body, high
     if formulated:
         variables = list(model.as_built.restricted())
     else:
@@ -103,14 +113,15 @@ def _limited(model: pyo.ConcreteModel, formulated: bool) -> Iterator[tuple[str, 
 
 def added_rules(model: pyo.ConcreteModel) -> list[Rule]:
     """Return a rule for each thing that the user has added to the model. What cannot be one is refused."""
-    translator, formulated, rules = _Translator(decisions_of(model)), hasattr(model, "hooks"), []
+    translator, formulated, rules = Translator(model), decisions_of(model).formulated, []
     for entry in (*restrictions(model), *model.as_built.altered(model)):
         raise InputError(
             f"The {entry.ctype.__name__} {entry.name} was added or changed, and cannot become a rule. "
             "Rules are added linear constraints; for anything else, use solve_model on a formulation."
         )
     for name, low, body, high in _limited(model, formulated):
-        terms, constant = translator.terms(f"The constraint {name}", body, formulated)
+        found, constant = translator.terms(f"The constraint {name}", body, "a rule")
+        terms = [term_fields(decision) | {"times": times} for decision, times in found.items()]
         sides = {"at_least": low, "at_most": high}
         limits = {
             side: limit - constant

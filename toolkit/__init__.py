@@ -42,6 +42,7 @@ _HOMES = {
     "compare": "comparing",
     "Sweep": "sweeping",
     "sweep": "sweeping",
+    "trade_off": "sweeping",
     "solve": "solving",
     "search_model": "decompose.neighbourhoods.methods",
 }
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
     from hubroute.solving import solve as solve
     from hubroute.sweeping import Sweep as Sweep
     from hubroute.sweeping import sweep as sweep
+    from hubroute.sweeping import trade_off as trade_off
 
 
 def __getattr__(name: str) -> Any:

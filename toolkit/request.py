@@ -96,12 +96,18 @@ def given_start(run: Run, start: Start) -> BaseSolution | None:
 
 
 def rule_changes(instance: BaseInstance, rules: Any) -> dict[str, Any]:
-    """Return the change that adds a Pyomo model's constraints, or rules as a file has them."""
+    """Return the changes that add a Pyomo model's constraints and objectives, or rules as a file has them."""
     if rules is None:
         return {}
+    added = {"rules": rules}
     if not isinstance(rules, list | tuple):
+        from hubroute.models.user_costs import added_costs
         from hubroute.models.user_rules import added_rules
 
-        rules = added_rules(rules)
-    every = with_changes(instance, {"rules": [*instance.rules, *rules]}).rules
-    return {"rules": [rule.model_dump(mode="json", exclude_defaults=True) for rule in every]} if rules else {}
+        added = {"rules": added_rules(rules), "costs": added_costs(rules)}
+    every = {field: [*getattr(instance, field), *rows] for field, rows in added.items() if rows}
+    changed = with_changes(instance, every)
+    return {
+        field: [row.model_dump(mode="json", exclude_defaults=True) for row in getattr(changed, field)]
+        for field in every
+    }

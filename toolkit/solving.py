@@ -163,7 +163,7 @@ def solve(
         overrides: New values for the method's parameters or the instance's fields, as ``--set`` gives them.
         open: Ids of sites to force in.
         close: Ids of sites to force out.
-        rules: Further side rules: a model with constraints on its ``decisions``, or a list as in a file.
+        rules: A model with constraints and objectives on its ``decisions``, or further rules as in a file.
         price: Whether to solve without the side rules too. By default the exact methods do, briefly.
         alternatives: Find this many networks on different sets of sites, for the table ``alternatives``.
         gap: Stop at this relative gap. The status is ``optimal`` only with a proof.

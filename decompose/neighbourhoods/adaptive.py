@@ -99,7 +99,7 @@ class AdaptiveSearch:
         used = 0.25 if self._repeatable else allowed.elapsed / max(allowed.seconds, 1e-9)
         resize = _GROWTH ** (3 if used < 0.1 else 1 if used < 0.5 else 0) if finished else _SHRINKING
         self._learn(arm, gain, watch.elapsed, resize)
-        if not improved and subproblem.integer.sum() > compiled.matrix.integer.sum() / 2:
+        if not improved and len(subproblem.columns) > compiled.width / 2:
             # The model is so small that the solver may as well take all of it.
             self.failures += _PATIENCE // 2
         return improved

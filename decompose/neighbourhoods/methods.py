@@ -23,6 +23,7 @@ from hubroute.instances import BaseInstance
 from hubroute.models import Outcome, load_solution
 from hubroute.models.formulation import formulation, hooked_blocks
 from hubroute.models.solvers.execution import carry_out, fitting_gap, prepare_start
+from hubroute.models.solvers.highs import LARGE_LP_NONZEROS
 from hubroute.models.solvers.interface import Separate, new_job, outcome_of, report_to
 from hubroute.models.solvers.job import SOLVER_GAP, Job
 from hubroute.models.solvers.matrix import StoppedError
@@ -31,7 +32,7 @@ Distances = Mapping[tuple[Hashable, Hashable], float] | Floats
 
 # The solver may take this share of its time to get going, and is then judged by the last such stretch.
 _SOLVER_TRIAL_SHARE = 0.4
-_WORTHWHILE_SHARE_OF_GAP = 0.15
+_WORTHWHILE_SHARE_OF_GAP, _WIDE_GAP = 0.15, 0.05
 
 
 def _places(model: ConcreteModel, distances: Distances | None) -> tuple[Floats | None, Mapping[Any, int]]:
@@ -185,7 +186,11 @@ def _search_and_solve(name: str, model: ConcreteModel, run: Run) -> None:
         with part.stage(name) as stage:
             job.gap = min(job.gap, proving_gap(run))
             stage.solver, stage.warm_start = job.solver, True if job.best is not None else None
-            search.hand_to_solver(part.budget, _fruitless(job, part.budget) if alone else lambda: False)
+            # A solver cannot be stopped in its first LP, so a large model with a wide gap gets less.
+            large = len(job.matrix.rows.values) > LARGE_LP_NONZEROS
+            wide = job.objective - job.bound > _WIDE_GAP * abs(job.objective)
+            budget = part.budget.part(_SOLVER_TRIAL_SHARE if alone and large and wide else 1.0)
+            search.hand_to_solver(budget, _fruitless(job, part.budget) if alone else lambda: False)
         if job.failure:
             run.notice(f"{job.failure}, so a model was left unfinished.")
 

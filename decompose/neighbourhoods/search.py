@@ -119,7 +119,7 @@ class ModelSearch:
         """Whether many subproblems have failed, or a few that took as long as all before them."""
         if (search := self._search) is None:
             return False
-        idle = search.idle_work > search.work / 2 and search.failures >= STALL / 4
+        idle = search.idle_work > search.work / 2 and search.failures >= 2 * len(search.arms)
         return idle or search.failures >= STALL
 
     def improve(

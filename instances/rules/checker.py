@@ -139,7 +139,8 @@ def cost_total(cost: Cost, decisions: Decisions) -> float:
     """Return the sum of one cost's terms in a solution."""
     opened = set(decisions.open)
     listed = (term.times * _count(term, opened, decisions) for term in cost.terms)
-    return fsum([*listed, *(paid for matrix in cost.matrices for paid in _matrix_terms(matrix, decisions))])
+    dense = (paid for matrix in cost.matrices for paid in _matrix_terms(matrix, decisions))
+    return cost.times * fsum([*listed, *dense])
 
 
 def cost_parts(instance: BaseInstance, decisions: Decisions) -> list[tuple[str, float]]:

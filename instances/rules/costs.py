@@ -13,7 +13,7 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo, model_v
 from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_MAGNITUDE
-from hubroute.core.records import Id, Record, require_unique_ids
+from hubroute.core.records import Id, Number, Record, require_unique_ids
 from hubroute.core.validation import FieldError, Location
 from hubroute.instances.rules.fields import TERM_KINDS, Term, TermKind, require_decision, require_kind
 
@@ -85,11 +85,12 @@ class TermMatrix(Record):
 
 
 class Cost(Record):
-    """A part of the objective: the sum of its ``terms``, and of the terms in its ``matrices``."""
+    """A part of the objective: ``times`` the sum of its ``terms`` and of those in its ``matrices``."""
 
     name: Id
     terms: tuple[Term, ...] = ()
     matrices: tuple[TermMatrix, ...] = ()
+    times: Number = 1.0
 
     @classmethod
     def from_arrays(
@@ -114,12 +115,6 @@ class Cost(Record):
             ids = [[instance.ids[i] for i in axis] for axis in axes]
             matrices.append({kind: ids[0] if kind == "open" else ids, "times": times})
         return cls(name=name, matrices=matrices)  # type: ignore[arg-type]
-
-    def scaled(self, factor: float) -> Cost:
-        """Return this cost with every term multiplied by ``factor``."""
-        terms = tuple(term.model_copy(update={"times": term.times * factor}) for term in self.terms)
-        matrices = [{one.kind: getattr(one, one.kind), "times": one.times * factor} for one in self.matrices]
-        return Cost(name=self.name, terms=terms, matrices=matrices)  # type: ignore[arg-type]
 
 
 def _require_matrix(instance: BaseInstance, matrix: TermMatrix, location: Location) -> None:
@@ -171,11 +166,11 @@ class CostTerms:
         for cost in instance.costs:
             for term in cost.terms:
                 stated.add(kind := term.kind)
-                getattr(self, kind)[tuple(index[node] for node in term.ids)] += term.times
+                getattr(self, kind)[tuple(index[node] for node in term.ids)] += cost.times * term.times
             for matrix in cost.matrices:
                 stated.add(matrix.kind)
                 axes = (np.array([index[node] for node in ids], dtype=np.int64) for ids in matrix.axes)
-                getattr(self, matrix.kind)[np.ix_(*axes)] += matrix.times
+                getattr(self, matrix.kind)[np.ix_(*axes)] += cost.times * matrix.times
         if "assign" in stated:
             self.open += self.assign.diagonal()
             np.fill_diagonal(self.assign, 0.0)

@@ -41,20 +41,28 @@ def _with_factor(instance: BaseInstance, key: str, factor: Any) -> BaseInstance:
     return instance.replace(**changes)
 
 
-#: Changes that are no field: a factor on every load, and the rounding of the distances.
+def _with_sites(instance: BaseInstance, _: str, count: Any) -> BaseInstance:
+    """Open exactly so many sites: by the problem's own field for their number, or else by side rules."""
+    own = [field for field in ("hubs", "new_hubs") if field in type(instance).model_fields]
+    return instance.replace(**dict.fromkeys(own or ("min_sites", "max_sites"), count))
+
+
+#: Changes that are no field: a factor on every load, the rounding of the distances, and the number of sites.
 _DERIVED: dict[str, Callable[[BaseInstance, str, Any], BaseInstance]] = {
     "demand_factor": _with_factor,
     "demand": _with_factor,
     "rounding": lambda instance, _, name: with_rounding(instance, name),
+    "sites": _with_sites,
 }
 
 
 class _Table(list[Any]):
-    """Rows that are being changed, with the position of each id."""
+    """Rows that are being changed, with the position of each id, or of each name of a rule or cost."""
 
     def __init__(self, rows: Any) -> None:
         super().__init__(rows if isinstance(rows, tuple | list) else ())
-        ids = (row.get("id") if isinstance(row, dict) else getattr(row, "id", None) for row in self)
+        fields = (row if isinstance(row, dict) else getattr(row, "__dict__", {}) for row in self)
+        ids = (row.get("id", row.get("name")) for row in fields)
         self.position = {str(row_id): at for at, row_id in enumerate(ids) if row_id is not None}
 
 
@@ -118,7 +126,8 @@ def with_changes(instance: BaseInstance, changes: Mapping[str, Any]) -> BaseInst
     try:
         changed = instance.replace(**fields) if fields else instance
         for key, value in derived.items():
-            changed = (_in_each_scenario if changed.scenarios else _DERIVED[key])(changed, key, value)
+            each = changed.scenarios and key != "sites"
+            changed = (_in_each_scenario if each else _DERIVED[key])(changed, key, value)
         return changed
     except FieldError as error:
         raise FieldError(error.location, error.reason, f"{instance.name}, as changed") from None

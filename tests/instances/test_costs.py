@@ -44,7 +44,7 @@ def test_a_matrix_survives_a_file_and_counts_in_the_fingerprint(tmp_path):
     instance = plain.replace(costs=[Cost.from_arrays(plain, "CO2", drive=0.3 * plain.matrix)])
     instance.save(tmp_path / "co2.json")
     assert hubroute.load(tmp_path / "co2.json") == instance == pickle.loads(pickle.dumps(instance))
-    doubled = instance.replace(costs=[instance.costs[0].scaled(2)])
+    doubled = instance.replace(costs=[Cost.from_arrays(plain, "CO2", drive=0.6 * plain.matrix)])
     assert len({one.fingerprint() for one in (plain, instance, doubled)}) == 3
 
 

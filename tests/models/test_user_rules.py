@@ -151,7 +151,7 @@ def add(component):
         (add(lambda m, d: pyo.Constraint(expr=d.open["A"] * d.open["B"] <= 0)), "mine is not linear"),
         (add(lambda m, d: pyo.Constraint(expr=m.fleet <= 2)), "fleet is no decision"),
         (add(lambda m, d: pyo.Constraint(expr=0 * d.open["A"] >= 1)), "never hold"),
-        (add(lambda m, d: pyo.Objective(expr=d.open["A"])), "Objective mine"),
+        (add(lambda m, d: pyo.Objective(expr=m.fleet)), "mine cannot become a cost"),
         (add(lambda m, d: pyo.SOSConstraint(var=m.open, sos=1)), "SOSConstraint mine"),
         (lambda m: m.enough_vehicles.deactivate(), "Constraint enough_vehicles"),
         (lambda m: m.enough_vehicles.set_value(m.fleet >= 5), "Constraint enough_vehicles"),

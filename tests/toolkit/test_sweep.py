@@ -151,3 +151,13 @@ def test_a_search_claims_no_order_that_it_has_not_proven():
     assert "do not prove that order" in result.notices[-1]
     for stored in result.statistics["alternatives"]:
         assert hubroute.check(case("lrpspd-1")[0], stored["solution"]).objective == stored["objective"]
+
+
+@pytest.mark.parametrize("name", ["lrpspd-1", "phc-1"])
+def test_a_sweep_fixes_the_number_of_sites_and_forces_some(name, tmp_path):
+    instance = case(name)[0]
+    site = instance.ids[int(np.flatnonzero(instance.sites)[-1])]
+    options = ("--vary", "sites=2..3", "--open", site, "--method", "mip", "--jobs", 1, "--out", tmp_path)
+    assert cli("sweep", CASES / f"{name}.json", *options).code == 0
+    found = hubroute.Sweep.load(tmp_path)
+    assert [(len(sites), site in sites) for sites in found.sites] == [(2, True), (3, True)]

@@ -34,7 +34,8 @@ def check(
     changes = stated["changes"] if isinstance(stated.get("changes"), dict) else {}
     instance = load_for(source, changes | common.parse_overrides(overrides))
     if changes:
-        shown = changes | {"rules": f"{len(rules)} rule(s)"} if (rules := changes.get("rules")) else changes
+        tables = (key for key in ("rules", "costs") if isinstance(changes.get(key), list))
+        shown = changes | {key: f"{len(changes[key])} {key[:-1]}(s)" for key in tables}
         print(f"Notice: applying the changes that the result was solved with: {shown}", file=sys.stderr)
     instance = common.changed(with_changes(instance, changes), overrides, opened, closed)
     verdict = instances.check(instance, read_network(instance, result))

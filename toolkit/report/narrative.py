@@ -109,12 +109,19 @@ def rules_sentence(subject: Subject) -> str | None:
     return f"{counted(len(binding), 'side rule')} {'binds' if len(binding) == 1 else 'bind'}{names}."
 
 
+def _cost_terms(subject: Subject) -> str:
+    names = [cost.name for cost in subject.instance.costs]
+    return f"cost terms for {listed(names)}" if names else "no cost terms"
+
+
 def changes_sentence(subject: Subject) -> str | None:
     """Say how a what-if differs from the instance's own data."""
     parts = []
     for key, value in subject.result.changes.items():
         if key == "rules":
             parts.append(counted(len(subject.instance.rules), "side rule"))
+        elif key == "costs":
+            parts.append(_cost_terms(subject))
         elif key in _COUNTS and isinstance(value, int):
             parts.append(_COUNTS[key] + counted(value, subject.rules.site))
         elif key not in ("open", "closed"):
@@ -141,6 +148,8 @@ def changes_in_words(subject: Subject) -> str:
             parts.append(f"{value:.0%} of the demand")
         elif key == "rules":
             parts.append(counted(len(instance.rules), "side rule"))
+        elif key == "costs":
+            parts.append(_cost_terms(subject))
         elif isinstance(value, int | float | str):
             parts.append(
                 f"{key.removeprefix('nodes.').replace('.', ' ').replace('_', ' ')} {_value_text(value)}"

@@ -1,6 +1,5 @@
 """A sweep as one HTML page: cost and bound, the cost split, the open sites, and each point's map."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -19,6 +18,7 @@ from hubroute.report.style import PALETTE, shortened
 from hubroute.report.subject import Subject, subject_of
 from hubroute.report.web_map import web_map
 from hubroute.sweeping.grid import is_number
+from hubroute.sweeping.plot import lines_of
 from hubroute.sweeping.sweep_result import PAGE, RESULTS, Sweep, value_cell
 
 # A page with more would be slow to open.
@@ -32,40 +32,45 @@ def _text(value: Any) -> str:
 
 def _cost_chart(sweep: Sweep, measure: str, unit: str) -> Markup:
     numeric = all(is_number(point[0]) for point in sweep.points)
-    series = defaultdict(list)
-    for point, result in zip(sweep.points, sweep.results, strict=True):
-        name = f"{_text(sweep.keys[1])}={_text(point[1])}" if point[1:] else ""
-        series[name].append((point[0] if numeric else _text(point[0]), result))
     traces = []
-    for (name, own), colour in zip(series.items(), cycle(PALETTE)):
-        own.sort(key=lambda pair: pair[0] if numeric else 0)
+    for (line, marks), colour in zip(lines_of(sweep).items(), cycle(PALETTE)):
+        name, symbols = _text(line), ["circle" if mark.proven else "circle-open" for mark in marks]
         for field, title, dash in (("objective", "Best network", "solid"), ("bound", "Lower bound", "dot")):
             traces.append(
                 {
                     "name": f"{name}: {title.lower()}" if name else title,
-                    "x": [value for value, _ in own],
-                    "y": [getattr(result, field) for _, result in own],
+                    "x": [mark.value if numeric else _text(mark.value) for mark in marks],
+                    "y": [getattr(mark, field) for mark in marks],
                     "mode": "lines+markers",
-                    "line": {"color": colour if name or field == "objective" else PALETTE[1], "dash": dash},
-                    "marker": {"size": 8 if field == "objective" else 4},
+                    "line": {"color": colour if name or field == "objective" else PALETTE[1], "dash": dash}
+                    | ({"shape": "hv"} if sweep.proofs and field == "objective" else {}),
+                    "marker": {"size": 8, "symbol": symbols} if field == "objective" else {"size": 4},
                     "hovertemplate": "%{y:,.2~f}",
                 }
             )
     values = sorted({point[0] for point in sweep.points}) if numeric else []
-    ticks = {"tickvals": values} if 0 < len(values) <= 15 else {} if numeric else {"type": "category"}
+    ticks = (
+        {"tickvals": values}
+        if 0 < len(values) <= 15 and not sweep.proofs
+        else {}
+        if numeric
+        else {"type": "category"}
+    )
     layout = {
         "height": 340,
         "hovermode": "x unified",
         "xaxis": {"title": {"text": _text(sweep.keys[0])}, **ticks},
         "yaxis": {"title": {"text": shell.chart_text(heading(measure) + unit)}, "tickformat": ",~r"},
     }
-    caption = "The optimum lies between the two lines. A point without a mark has no network."
+    caption = "At each mark, the optimum lies between the two lines. A hollow mark has no proof."
     return shell.section(
         f"{heading(measure)} and bound", shell.chart(traces, layout), shell.paragraph(caption, "caption")
     )
 
 
 def _ticks(sweep: Sweep) -> list[str]:
+    if sweep.proofs:
+        return [f"{value:.8g}" for (value,) in sweep.points]
     return [" / ".join(str(value_cell(value)) for value in point) for point in sweep.points]
 
 
@@ -118,7 +123,24 @@ def _maps(sweep: Sweep, subjects: Sequence[Subject]) -> Iterator[Markup]:
         yield shell.note(f"These are the first {most} maps. `hubroute report` draws any file in {RESULTS}/.")
 
 
+def front_summary(sweep: Sweep) -> str:
+    assert sweep.proofs is not None
+    if not sweep.points:
+        return "No network exists." if sweep.proofs.complete else "No network was found."
+    return (
+        f"Found {counted(len(sweep.points), 'network')} that no other found beats on both the objective and "
+        f"{sweep.keys[0]}. For {sum(sweep.proofs.proven)} it is proven that none exists. "
+        + (
+            "The list is proven complete."
+            if sweep.proofs.complete
+            else "More may lie between or beyond them."
+        )
+    )
+
+
 def summary(sweep: Sweep, first: Subject) -> str:
+    if sweep.proofs:
+        return front_summary(sweep)
     costs = [(result.objective, k) for k, result in enumerate(sweep.results) if result.objective is not None]
     if not costs:
         return "No point has a network."
@@ -137,7 +159,9 @@ def write_page(sweep: Sweep, instances: Sequence[BaseInstance], folder: Path) ->
     results = [result.model_copy(update={"changes": {}}) for result in sweep.results]
     subjects = list(map(subject_of, instances, results))
     first, measure = subjects[0], subjects[0].rules.objective
-    fixed = {key: value for key, value in sweep.results[0].changes.items() if key not in sweep.keys}
+    fixed = {
+        key: value for key, value in sweep.results[0].changes.items() if key not in (*sweep.keys, "costs")
+    }
     notes = [f"At every point: {'; '.join(f'{k} = {value_cell(v)}' for k, v in fixed.items())}."] * bool(
         fixed
     )
@@ -159,5 +183,5 @@ def write_page(sweep: Sweep, instances: Sequence[BaseInstance], folder: Path) ->
         *_maps(sweep, subjects),
         how_it_was_read(first.instance.reading),
     ]
-    subtitle = f"Sweep of {' and '.join(sweep.keys)} · {narrative.subtitle(first)}"
+    subtitle = f"{sweep.title} · {narrative.subtitle(first)}"
     write_text(folder / PAGE, shell.page(first.instance.name, subtitle, *parts))

@@ -1,7 +1,7 @@
 """``sweep``: the points as a campaign, in which each run learns from those before it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,15 @@ from hubroute.bench.runner import OnRun, carried_out
 from hubroute.bench.trial import Trial
 from hubroute.core import InputError, Result, Run
 from hubroute.core.conclusion import conclude
-from hubroute.core.registry import problem_of
 from hubroute.decompose.beginning import presolve
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
-from hubroute.instances.schema.changes import with_changes
+from hubroute.instances.schema.changes import changeable_fields, forced_site_changes, with_changes
 from hubroute.registry import Method
 from hubroute.sweeping.carry_over import carried_bound, direction
 from hubroute.sweeping.grid import Point, axes_of, points_of, solving_order, steps_between
 from hubroute.sweeping.page import write_page
-from hubroute.sweeping.sweep_result import Sweep, require_free, write_files
+from hubroute.sweeping.sweep_result import Sweep, open_sites, require_free, write_files
 
 _NEIGHBOURS = 4
 
@@ -76,13 +75,6 @@ class _Neighbours:
         return result.model_copy(update={field: getattr(shared, field) for field in fields} | more)
 
 
-def _sites(instance: BaseInstance, result: Result) -> tuple[str, ...]:
-    if result.solution is None:
-        return ()
-    opened = problem_of(instance).decisions(instance, result.solution).open
-    return tuple(sorted(opened, key=instance.index.__getitem__))
-
-
 def sweep(
     instance: BaseInstance | str | Path,
     vary: Mapping[str, Any],
@@ -96,6 +88,8 @@ def sweep(
     workers: int = 1,
     solver: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    open: Sequence[str] = (),
+    close: Sequence[str] = (),
     jobs: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
@@ -105,7 +99,7 @@ def sweep(
 
     Args:
         instance: An instance, or what ``load`` takes.
-        vary: The values of one or two keys, as ``overrides`` names them, or of ``demand_factor``.
+        vary: The values of one or two keys, as ``overrides`` names them.
         out: The folder for the table, page and results. Points that it holds are not solved again.
         time_limit: Seconds for each point.
         gap: End a point once its gap is this small.
@@ -113,13 +107,18 @@ def sweep(
     The other arguments are those of ``solve`` and of ``bench.run``.
     """
     axes, overrides = axes_of(vary), dict(overrides or {})
-    if both := sorted(axes.keys() & overrides.keys()):
-        raise InputError(f"{both[0]} is both varied and set. Keep one of the two.")
     if not isinstance(instance, BaseInstance):
         instance = load_for(instance, overrides | {key: values[0] for key, values in axes.items()})
+    if open or close:
+        stated = {key: overrides[key] for key in ("open", "closed") if key in overrides}
+        overrides |= forced_site_changes(instance.model_copy(update=stated), open, close)
+    if both := sorted(axes.keys() & overrides.keys()):
+        raise InputError(f"{both[0]} is both varied and set. Keep one of the two.")
     # Fields change together, since one may be valid only beside another.
     fields = {
-        key: value for key, value in overrides.items() if key.partition(".")[0] in type(instance).model_fields
+        key: value
+        for key, value in overrides.items()
+        if key.partition(".")[0] in changeable_fields(type(instance))
     }
     try:
         with_changes(instance, fields | {key: values[0] for key, values in axes.items()})
@@ -155,7 +154,7 @@ def sweep(
         ordered = sorted(planned, key=lambda job: points.index(neighbours.points[job.key]))
         results = [neighbours.final(job, trials) for job in ordered]
         instances = [job.subject.instance for job in ordered]
-        found = Sweep(tuple(axes), tuple(points), tuple(results), tuple(map(_sites, instances, results)))
+        found = Sweep(tuple(axes), tuple(points), tuple(results), tuple(map(open_sites, instances, results)))
         if out is not None:
             write_files(found, Path(out))
             write_page(found, instances, Path(out))
