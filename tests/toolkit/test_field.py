@@ -71,11 +71,6 @@ TODAY = {
 LAYOUTS = ("lkh-dialect", "vrplib-matrix-forms", "mixed-fleet-layouts", "smio-layout", "hub-file-layouts")
 QUESTIONS = {"merged-value", "mixed-units", "point-thousands", "unknown-header", "due-date-dropped"}
 QUESTIONS |= {"one-row-a-vehicle", "rent-per-year", "depot-fleet-hint", "several-orders"}
-NEW_FIELDS = {
-    "vehicle-hours-dropped": "a vehicle's hours",
-    "allowed-vehicles-dropped": "allowed_vehicles",
-    "max-stops": "max_stops",
-}
 REFUSALS = {
     "labels-as-distances": "a node is missing",
     "zero-matrix": "every value is 0",
@@ -118,9 +113,6 @@ def test_every_folder_is_tested():
 @pytest.mark.parametrize("name", VALUES)
 def test_the_right_value(tmp_path, name):
     instance = after_the_hint(name, tmp_path) if name in QUESTIONS else hubroute.load(source(name))
-    if getattr(instance, "order_fields", ()):
-        assert instance.order_fields == (NEW_FIELDS[name],)
-        return
     result = hubroute.solve(instance, workers=1)
     assert (result.status, round(result.objective, 2)) == ("optimal", VALUES[name])
 
