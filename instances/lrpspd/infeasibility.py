@@ -4,7 +4,7 @@ A customer with a ``carrier_cost`` is never the cause, since it need not be on a
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from hubroute.core.arrays import Floats, Ints
 from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.instances.lrpspd.instance import Instance
-from hubroute.instances.lrpspd.loads import in_words
 from hubroute.instances.lrpspd.reach import forgiving, quickest_ways, shortest_ways
+from hubroute.instances.schema.quantities import Measure, in_words, told_apart
 
 _MOST_PACKING_STEPS = 20_000
 # Further customers are named without their numbers.
@@ -47,7 +47,8 @@ def _too_large(instance: Instance, fleet: Fleet, v: int, owner: str) -> Iterator
         for room, holder, cure in holders:
             for kind, amounts in _kinds(instance, load):
                 for i in np.flatnonzero(amounts > forgiving(room)).tolist():
-                    reason = f"has a {kind} of {in_words(amounts[i], name)}, but {holder} holds {room:.12g}"
+                    amount, limit = told_apart(instance, "load", amounts[i], room, name)
+                    reason = f"has a {kind} of {amount}, but {holder} holds {limit}"
                     yield i, _Obstacle(reason, f"raise {cure}")
 
 
@@ -63,8 +64,8 @@ class _Reach:
             )
         )
 
-    def _tests(self, v: int, owner: str) -> Iterator[tuple[Floats, Floats | float, str, str]]:
-        """Yield what each customer needs, its limit, a wording for the two, and the cure."""
+    def _tests(self, v: int, owner: str) -> Iterator[tuple[Floats, Floats | float, Measure, str, str]]:
+        """Yield what each customer needs, its limit, their measure, a wording for the two, and the cure."""
         instance, fleet, based = self._instance, self._fleet, self._fleet.based[v]
         depots, customers = tuple(instance.depots[based].tolist()), instance.customers
         at_once, factor, owner = (0.0,) * len(depots), fleet.time_factor[v], owner.replace("%", "%%")
@@ -73,34 +74,51 @@ class _Reach:
                 yield (
                     np.isinf(way) * 1.0,
                     0.0,
+                    "plain",
                     f"has no roads {ends} a depot%.0s%.0s",
                     "add roads to distance",
                 )
         if fleet.max_distance[v] < np.inf:
-            wording = f"needs a round trip of at least %.12g, but the max_distance of {owner} is %.12g"
-            yield np.add(*self._shortest(depots)), fleet.max_distance[v], wording, "raise max_distance"
+            wording = f"needs a round trip of at least %s, but the max_distance of {owner} is %s"
+            yield (
+                np.add(*self._shortest(depots)),
+                fleet.max_distance[v],
+                "distance",
+                wording,
+                "raise max_distance",
+            )
         if "latest" in instance.fleet_fields:
             arrival, back = self._quickest(depots, tuple(fleet.opens[v, based].tolist()), factor)
-            wording = "cannot be reached before %.12g, but its window closes at %.12g"
-            yield arrival, instance.latest[customers], wording, "raise the customer's latest"
-            wording = f"keeps {owner} out until %.12g, but it must be back by %.12g"
+            wording = "cannot be reached before %s, but its window closes at %s"
+            yield arrival, instance.latest[customers], "clock", wording, "raise the customer's latest"
+            wording = f"keeps {owner} out until %s, but it must be back by %s"
             back = back + np.maximum(arrival, instance.earliest[customers])
-            yield back, fleet.closes[v, based].max(), wording, "raise the latest of the depot or vehicle"
+            yield (
+                back,
+                fleet.closes[v, based].max(),
+                "clock",
+                wording,
+                "raise the latest of the depot or vehicle",
+            )
         if fleet.max_duration[v] < np.inf:
-            wording = f"needs a shift of at least %.12g, but the max_duration of {owner} is %.12g"
+            wording = f"needs a shift of at least %s, but the max_duration of {owner} is %s"
             yield (
                 np.add(*self._quickest(depots, at_once, factor)),
                 fleet.max_duration[v],
+                "duration",
                 wording,
                 "raise max_duration",
             )
 
     def too_far(self, v: int, owner: str) -> Iterator[tuple[int, _Obstacle]]:
         customers = self._instance.customers
-        for needs, limit, wording, cure in self._tests(v, owner):
+        for needs, limit, measure, wording, cure in self._tests(v, owner):
             limits = np.broadcast_to(limit, needs.shape)
             for k in np.flatnonzero(needs > forgiving(limits)).tolist():
-                yield int(customers[k]), _Obstacle(wording % (needs[k], limits[k]), cure)
+                yield (
+                    int(customers[k]),
+                    _Obstacle(wording % told_apart(self._instance, measure, needs[k], limits[k]), cure),
+                )
 
 
 def _unservable(instance: Instance, fleet: Fleet, types: Ints) -> dict[int, list[_Obstacle]]:
@@ -177,27 +195,28 @@ def _too_much_load(instance: Instance, fleet: Fleet, load: int) -> Iterator[str]
     depots, vehicles = instance.depots, _largest_vehicles(instance, fleet, fleet.capacity[:, load])
     capacities, kinds = instance.depot_capacities[load, depots], _kinds(instance, load)
     names = ", ".join(repr(instance.ids[depot]) for depot in depots[:10]) + ", …" * (len(depots) > 10)
+    words = partial(in_words, instance, "load", load=instance.loads[load])
     for kind, amounts in kinds:
         total = float(amounts.sum())
-        but = f"but the total {kind} is {in_words(total, instance.loads[load])}."
+        but = f"but the total {kind} is {words(total)}."
         if total > forgiving(capacities).sum():
-            yield f"The depots that may open ({names}) hold {capacities.sum():.12g} together, {but}"
+            yield f"The depots that may open ({names}) hold {words(capacities.sum())} together, {but}"
         if total > forgiving(few := np.sort(capacities)[::-1][: instance.max_sites]).sum():
             yield (
                 f"max_sites is {instance.max_sites}, and the {len(few)} largest depot(s) hold "
-                f"{few.sum():.12g}, {but}"
+                f"{words(few.sum())}, {but}"
             )
         if total > forgiving(vehicles).sum():
             yield (
                 f"The fleet is too small: the {len(vehicles)} vehicle(s) that can be used hold "
-                f"{vehicles.sum():.12g} together, {but}"
+                f"{words(vehicles.sum())} together, {but}"
             )
     pairs = np.array([amounts[instance.must_route] for _, amounts in kinds]).T
     for what, bins in ((f"the depots ({names})", capacities), (f"the {len(vehicles)} vehicle(s)", vehicles)):
         if len(bins) < len(pairs) and _cannot_pack(pairs, bins):
             yield (
-                f"The {len(pairs)} customers cannot be packed into {what}. These hold {bins.sum():.12g} "
-                f"together for a volume of {in_words(pairs.sum(axis=0).max(), instance.loads[load])}, "
+                f"The {len(pairs)} customers cannot be packed into {what}. These hold {words(bins.sum())} "
+                f"together for a volume of {words(pairs.sum(axis=0).max())}, "
                 "but no customer may be split."
             )
 

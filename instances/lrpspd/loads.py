@@ -35,7 +35,3 @@ def require_known_loads(stated: Stated, names: Sequence[str], location: Location
     for name in stated.keys() - names:
         fix = suggest(name, names) if names[0] else "Name the loads in the deliveries, or give one number."
         raise FieldError(location, f"no customer has a load named {name!r}. {fix}")
-
-
-def in_words(amount: float, load: str) -> str:
-    return f"{amount:.12g} {load}".rstrip()

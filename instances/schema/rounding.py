@@ -7,6 +7,7 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError, suggest
+from hubroute.core.limits import MAX_NODES
 from hubroute.instances.schema.base import BaseInstance
 from hubroute.instances.schema.distance import from_coordinates
 
@@ -37,6 +38,14 @@ def rounded(distances: Floats, rounding: Rounding) -> Floats:
     return whole(np.round(factor * distances, 9)) / divisor
 
 
+def rounded_instance(instance: T, rounding: Rounding) -> T:
+    if instance.size > MAX_NODES:
+        raise InputError(
+            f"rounded distances need a matrix, and so at most {MAX_NODES:,} nodes. Do not round."
+        )
+    return instance.replace(distance=rounded(instance.matrix, rounding))
+
+
 def _is_rounded_euclidean(instance: BaseInstance) -> bool:
     placed = all(node.x is not None and node.y is not None for node in instance.nodes)
     if not placed or not isinstance(instance.distance, np.ndarray):
@@ -51,6 +60,4 @@ def with_rounding(instance: T, name: Any) -> T:
         raise InputError(f"{name!r:.40} is no rounding. {suggest(str(name), known)}")
     if _is_rounded_euclidean(instance):
         instance = instance.replace(distance="euclidean")
-    return (
-        instance if name == "none" else instance.replace(distance=rounded(instance.matrix, ROUNDINGS[name]))
-    )
+    return instance if name == "none" else rounded_instance(instance, ROUNDINGS[name])

@@ -10,8 +10,8 @@ import numpy as np
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
-from hubroute.core.wording import number
 from hubroute.instances.rules.checks import forced_sites_broken, unknown_nodes
+from hubroute.instances.schema.quantities import told_apart
 from hubroute.instances.uphlap.instance import Instance, Node, Solution
 
 
@@ -152,11 +152,13 @@ def _limits_broken(instance: Instance, traffic: Traffic) -> Iterator[str]:
     times, deadlines = traffic.times(), instance.columns.max_time
     for row in np.flatnonzero(times > deadlines).tolist():
         if exceeds(time := times[row], limit := deadlines[row]):
-            yield f"{flow_name(instance, row)} takes {number(time)}; its max_time is {number(limit)}."
+            taken, allowed = told_apart(instance, "duration", time, limit)
+            yield f"{flow_name(instance, row)} takes {taken}; its max_time is {allowed}."
     volumes = traffic.through()
     for hub in np.flatnonzero(volumes > instance.capacities).tolist():
         if exceeds(volume := volumes[hub], limit := instance.capacities[hub]):
-            yield f"Hub {instance.ids[hub]!r} sorts {volume:,.12g}; its capacity is {limit:,.12g}."
+            sorted_, room = told_apart(instance, "load", volume, limit)
+            yield f"Hub {instance.ids[hub]!r} sorts {sorted_}; its capacity is {room}."
 
 
 def check(instance: Instance, solution: Solution) -> Verdict:

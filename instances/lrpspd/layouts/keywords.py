@@ -8,7 +8,6 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError
-from hubroute.core.limits import MAX_NODES
 
 _KEY = re.compile(r"([A-Za-z]\w*)\s*:?\s*(.*)")
 
@@ -42,7 +41,8 @@ class Entry:
             raise InputError(f"{self.title} has {len(numbers):,} number(s), and needs {count:,}.")
         return numbers
 
-    def count(self, most: int = MAX_NODES) -> int:
+    def count(self, most: int = 100_000) -> int:
+        """Return a whole number. The instance has its own, lower limit on nodes."""
         (value,) = self.numbers(1)
         if not 1 <= value <= most or value % 1:
             raise InputError(f"{self.title} is {self.text:.20}; give a whole number from 1 to {most:,}.")

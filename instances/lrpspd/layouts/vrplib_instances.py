@@ -13,7 +13,7 @@ from hubroute.core.reading import notify
 from hubroute.core.validation import validate
 from hubroute.instances.lrpspd.instance import Instance
 from hubroute.instances.lrpspd.layouts.keywords import Entries
-from hubroute.instances.schema.rounding import ROUNDINGS, rounded, with_rounding
+from hubroute.instances.schema.rounding import ROUNDINGS, rounded_instance, with_rounding
 
 Row = dict[str, Any]
 
@@ -223,7 +223,7 @@ def _instance(name: str, entries: Entries, rounding: str | None) -> Instance:
     elif way := _WEIGHT_TYPES[weights]:
         # LKH multiplies by the SCALE, rounds, and divides again for the costs that it reports.
         scale = entries["scale"].count(10**9) if "scale" in entries else 1
-        return instance.replace(distance=rounded(instance.matrix, (scale, ROUNDINGS[way][1], scale)))
+        return rounded_instance(instance, (scale, ROUNDINGS[way][1], scale))
     return instance
 
 
