@@ -13,7 +13,7 @@ from hubroute.core.reading import TableReading, notices_heard
 from hubroute.core.validation import FieldError, validate
 from hubroute.instances.schema import candidates
 from hubroute.instances.tables.columns import columns_of, is_matrix
-from hubroute.instances.tables.directory import Directory
+from hubroute.instances.tables.directory import Directory, directory_of
 from hubroute.instances.tables.formats import sources
 from hubroute.instances.tables.reader import FieldReader
 from hubroute.instances.tables.records import adding, cost_tables, fleet
@@ -35,11 +35,11 @@ class Assembly(FieldReader):
         with notices_heard() as notices:
             if (nodes := self.read_nodes()) is None:
                 return
-            hosts = candidates.places(nodes.rows) if self.with_candidates else range(len(nodes.rows))
+            hosts = candidates.places(nodes.rows, self.added) if self.added else range(len(nodes.rows))
             own = [row for i, row in enumerate(nodes.rows) if hosts[i] == i]
             for name in [name for name in self.annotations if name in self.fields and name != "nodes"]:
                 if name in self.records:
-                    self.read_rows(name, nodes)
+                    self.read_rows(name, directory_of(own) if self.added and name == "flows" else nodes)
                 elif is_matrix(self.annotations[name]):
                     self.fields[name] = self.read_matrix(name, own)
             if history is not None:

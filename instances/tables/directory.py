@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from hubroute.core.errors import suggest
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.records import as_id, require_unique_ids
-from hubroute.instances.schema.candidates import depot_at
+from hubroute.instances.schema.candidates import Candidates, HubCandidates
 from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.labels import Labels, loose
 
@@ -50,7 +50,8 @@ class Directory:
 
     def site(self, cell: Any) -> str:
         label = text(cell)
-        return self._find(label, (self.sites, label), (self.sites, depot_at(label)), (self.labels, label))
+        names = HubCandidates.at(label), label, Candidates.at(label)
+        return self._find(label, *((self.sites, name) for name in names), (self.labels, label))
 
 
 def directory_of(nodes: Any) -> Directory | None:

@@ -78,9 +78,11 @@ class FieldReader:
         computed = rule in RULES if isinstance(rule, str) else isinstance(rule, dict) and "minkowski" in rule
         #: The coordinates that the distances are computed from, if they are.
         self.axes = coordinate_fields(self.fields["distance"]) if computed else None
-        self.with_candidates = (
-            self.fields.get("candidates") is not None
-            and record_type(self.annotations.get("candidates")) is candidates.Candidates
+        template = record_type(self.annotations.get("candidates"))
+        wanted = self.fields.get("candidates") is not None
+        #: The kind of site that ``candidates`` adds, if it does.
+        self.added = (
+            template if wanted and template and issubclass(template, candidates.SiteTemplate) else None
         )
 
     def read_nodes(self) -> Directory | None:
@@ -103,9 +105,9 @@ class FieldReader:
         if not (nodes := directory_of(rows)):
             return None
         refuse_failed_geocodes(self.fields["nodes"], parts, self.axes)
-        if not self.with_candidates:
+        if not self.added:
             return nodes
-        return directory_of(candidates.with_depots(rows, candidates.Candidates(fixed_cost=0)))
+        return directory_of(candidates.with_sites(rows, {"fixed_cost": 0}, self.added))
 
     def grids(self, name: str, value: Any, kind: str) -> Iterator[Grid]:
         flows, planar = kind == "flows", self.axes == ("x", "y")
@@ -132,7 +134,7 @@ class FieldReader:
 
     def _columns(self, name: str) -> dict[str, Column]:
         columns = dict(columns_of(self.records[name], name))
-        required = dict.fromkeys(self.axes or (), True) | ({"role": False} if self.with_candidates else {})
+        required = dict.fromkeys(self.axes or (), True) | ({"role": False} if self.added else {})
         for field in required.keys() & columns.keys() if name == "nodes" else ():
             columns[field] = replace(columns[field], required=required[field])
         daily = name == "flows" or (name == "nodes" and self.takes_orders)
@@ -166,8 +168,9 @@ class FieldReader:
             self.fields[name] = volumes if whole else self.fields[name]
             return read
         move_pickups(read, columns)
-        for row in read.rows if name == "nodes" and self.with_candidates else ():
-            row.setdefault("role", "customer")
+        if name == "nodes" and self.added:
+            for row in read.rows:
+                row.setdefault("role", self.added.host_role)
         orders.name_sizes(read)
         self.to_ask.append((read, columns, record))
         return read

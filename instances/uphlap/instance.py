@@ -19,8 +19,11 @@ from hubroute.core.records import Amount, BaseSolution, Count, Id, Positive, Rec
 from hubroute.core.validation import FieldError
 from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
+from hubroute.instances.schema.candidates import HubCandidates, with_candidates, with_other_candidates
 from hubroute.instances.schema.distance import Matrix
 from hubroute.instances.schema.flows import keep_real_flows
+
+_MATRICES = "distance", "time", "fixed_arc_cost", "unit_arc_cost"
 
 Share = Annotated[Amount, Field(le=1)]
 
@@ -106,8 +109,22 @@ class Instance(BaseInstance):
     max_hub_touches: Count = 2
     #: 0 lets a flow go straight from depot to depot.
     min_hub_touches: Whole = 1
-    #: None leaves the number free.
-    new_hubs: Whole | None = 1
+    #: None leaves the number free. TOML has no null, so "any" says the same.
+    new_hubs: Annotated[Whole | None, BeforeValidator(lambda count: None if count == "any" else count)] = 1
+    #: Adds a candidate at every depot's place to the ``nodes``.
+    candidates: HubCandidates | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_candidates(cls, fields: Any) -> Any:
+        wanted = isinstance(fields, dict) and fields.get("candidates") is not None
+        return with_candidates(fields, _MATRICES, HubCandidates) if wanted else fields
+
+    def _fields_with(self, changes: dict[str, Any]) -> dict[str, Any]:
+        fields = super()._fields_with(changes)
+        if self.candidates and "candidates" in changes:
+            return with_other_candidates(fields, self.candidates, _MATRICES)
+        return fields
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.errors import InputError
 from hubroute.core.problem import Family
-from hubroute.core.records import Count, Whole
+from hubroute.core.records import Count, Positive, Whole
 from hubroute.core.validation import validate
 from hubroute.instances.catalogue.cities import CITIES
 from hubroute.instances.catalogue.hub_networks import turkish_distances, turkish_flows, turkish_nodes
@@ -96,13 +96,57 @@ def _nodes(
     return nodes
 
 
+def _carrier(rng: np.random.Generator, nodes: int, depot_volume: float) -> dict[str, Any]:
+    """Return a parcel network in a square of side 550 km, with a candidate at every third depot."""
+    depots = nodes - nodes // 4
+    cities = rng.uniform(50, 500, (max(2, depots // 8), 2))
+    places = (cities[rng.integers(len(cities), size=depots)] + rng.normal(0, 45, (depots, 2))).round(1)
+    weights = rng.lognormal(0, 0.6, depots)
+    volume = np.outer(weights, weights) / (1 + _distances(places, places) / 300)
+    volume *= rng.lognormal(0, 0.3, volume.shape) * (1 - np.eye(depots))
+    volume = np.maximum(1, (volume * depot_volume * depots / volume.sum()).round())
+    rows: list[dict[str, Any]] = [
+        {"id": f"D{i + 1}", "x": x, "y": y} for i, (x, y) in enumerate(places.tolist())
+    ]
+    hub = {"role": "candidate", "handling_cost": 0.05, "processing_time": 2.0}
+    hub |= {"capacity": round(volume.sum() * max(0.35, 1.5 / (nodes - depots)))}
+    rows += [
+        rows[i] | hub | {"id": f"H{i + 1}", "fixed_cost": round(volume.sum() * rng.uniform(0.01, 0.016))}
+        for i in np.sort(rng.choice(depots, nodes - depots, replace=False)).tolist()
+    ]
+    flows = [
+        {"from": f"D{i + 1}", "to": f"D{j + 1}", "volume": volume[i, j], "max_time": 13.0}
+        for i, j in permutations(range(depots), 2)
+    ]
+    truck = {"capacity": 1200, "cost_per_distance": 1.2, "speed": _SPEED, "fixed_cost": 90, "whole": True}
+    return {"nodes": rows, "flows": flows, "truck": truck, "min_hub_touches": 0, "new_hubs": None}
+
+
 def generate(
-    nodes: int, seed: int = 0, *, max_hub_touches: Count = 2, new_hubs: Whole = 1, fixed_share: Share = 0.75
+    nodes: int,
+    seed: int = 0,
+    *,
+    max_hub_touches: Count = 2,
+    new_hubs: Whole = 1,
+    fixed_share: Share = 0.75,
+    parcels: Positive | None = None,
 ) -> Instance:
-    """Return a network with the counts of the thesis's Table 2 at 97, 181 and 403 nodes, or scaled to fit."""
+    """Return a network with the counts of the thesis's Table 2 at 97, 181 and 403 nodes, or scaled to fit.
+
+    With ``parcels``, the mean volume that a depot sends, it is a parcel network.
+    """
     if nodes < _NODES[0]:
         raise InputError(f"--nodes is {nodes}; uphlap needs 4 or more: two depots, a hub and a candidate.")
     rng, (depots, existing, count) = np.random.default_rng(seed), _shape(nodes)
+    if parcels is not None:
+        if (new_hubs, fixed_share) != (1, 0.75):
+            raise InputError("A generated parcel network has whole trucks and any number of hubs.")
+        common = {
+            "name": f"parcels-{nodes}-{seed}",
+            "distance": "euclidean",
+            "max_hub_touches": max_hub_touches,
+        }
+        return validate(Instance, common | _carrier(rng, nodes, parcels))
     if new_hubs > nodes - depots - existing:
         raise InputError(
             f"new_hubs is {new_hubs}, but {nodes} nodes have {nodes - depots - existing} candidates."

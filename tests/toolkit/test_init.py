@@ -83,3 +83,32 @@ def test_the_manuals_published_tables_load(monkeypatch):
     rest = {"problem": "hndp", "max_route_time": 1, "vehicles": clean().vehicles}
     blocks = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[-2:]
     assert [noticed(rest | tomllib.loads(block))[0].size for block in blocks] == [81, 4]
+
+
+VOLUMES = ",Leeds,York,Hull\nLeeds,0,700,1500\nYork,300,0,200\nHull,900,100,0\n"
+DEPOTS = "id,x,y\nLeeds,0,0\nYork,30,20\nHull,80,-5\n"
+ROADS = ",Leeds,York,Hull\nLeeds,0,40,95\nYork,40,0,60\nHull,95,60,0\n"
+
+
+@pytest.mark.parametrize(("option", "table"), [("--nodes", DEPOTS), ("--distance", ROADS)])
+def test_a_volume_matrix_becomes_a_parcel_study_with_a_page(tmp_path, option, table):
+    (flows := tmp_path / "volumes.csv").write_text(VOLUMES)
+    (places := tmp_path / "places.csv").write_text(table)
+    assert cli("init", "uphlap", tmp_path / "study", "--flows", flows, option, places).code == 0
+    instance, _ = noticed(tmp_path / "study" / "scenario.toml")
+    assert instance.ids[3:] == ("hub at Leeds", "hub at York", "hub at Hull")
+    assert (instance.whole_trucks, instance.new_hubs, instance.matrix[0, 3]) == (True, None, 0)
+    changes = {"min_hub_touches": 1, "candidates.capacity": 2300}
+    result = hubroute.solve(instance, iterations=20, workers=1, overrides=changes)
+    assert result.status == "optimal"
+    assert [hub["capacity"] for hub in result.tables["hubs"]] == [2300, 2300]
+    (today := tmp_path / "today.csv").write_text("hub\nYork\n")
+    assert '"hubs": 2000.0' in cli("check", tmp_path / "study" / "scenario.toml", today, "--json").out
+
+
+def test_volumes_alone_get_a_list_of_depots_to_fill_in(tmp_path):
+    (flows := tmp_path / "volumes.csv").write_text(VOLUMES)
+    assert "lat and lon" in cli("init", "uphlap", tmp_path, "--flows", flows).out
+    assert (tmp_path / "nodes.csv").read_text() == "id,lat,lon\nLeeds,,\nYork,,\nHull,,\n"
+    assert flows.read_text() == VOLUMES
+    assert "Only `init uphlap" in cli("init", "hlp", tmp_path / "other", "--flows", flows).err

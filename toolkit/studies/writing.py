@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hubroute.core import InputError
-from hubroute.core.documents import write_text
+from hubroute.core.output import atomic_path
 from hubroute.core.registry import PROBLEMS, find_problem
 from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
@@ -74,7 +74,7 @@ def _line(field: str, value: Any) -> str:
     return f"{field} = {json.dumps(value) if plain else toml(_without_none(value))}\n"
 
 
-def _toml(fields: Mapping[str, Any], offers: Mapping[str, Any], words: Mapping[str, str]) -> str:
+def study_text(fields: Mapping[str, Any], offers: Mapping[str, Any], words: Mapping[str, str]) -> str:
     """A TOML section takes in all that follows it, so records are written as dotted keys or on one line."""
     values, entries = {**dict(flattened(fields)), **fields}, []
     for field in (field for field in words if field not in ("about", "tables")):
@@ -139,19 +139,24 @@ def scenario_files(problem: str) -> dict[str, str]:
     if problem == "lrpspd":
         # Every time here has its unit, so one that is added without a unit gets a question.
         fields |= {"speed": f"{fields['speed']:g} km/h", "units": None}
-    files = {SCENARIO: _toml(fields, offers, comments(problem))} | {
+    files = {SCENARIO: study_text(fields, offers, comments(problem))} | {
         f"{name}.csv": table for name, table in tables.items()
     }
     return {name: _ascii(content) for name, content in files.items()} if problem in PROBLEMS else files
 
 
-def write_scenario(problem: str, folder: Path) -> list[Path]:
-    """Write the scenario and its tables into ``folder``, or nothing if any of them is there already."""
-    files = {folder / name: content for name, content in scenario_files(problem).items()}
+def write_new(files: Mapping[Path, str | bytes]) -> list[Path]:
+    """Write all the files, or none if any of them is there already."""
     if taken := [path for path in files if os.path.lexists(path)]:
         raise InputError(
             f"{taken[0]}: it is there already, and init overwrites nothing. Choose another folder."
         )
     for path, content in files.items():
-        write_text(path, content)
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content.encode() if isinstance(content, str) else content)
     return list(files)
+
+
+def write_scenario(problem: str, folder: Path) -> list[Path]:
+    """Write the scenario and its tables into ``folder``."""
+    return write_new({folder / name: content for name, content in scenario_files(problem).items()})

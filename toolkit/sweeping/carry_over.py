@@ -18,7 +18,7 @@ _WEIGHTS = {
     "vehicle.cost_per_distance vehicles.cost_per_distance",
     "hndp": "nodes.hub_cost vehicles.fixed_cost vehicles.cost_per_distance",
     "mmlrp": "nodes.hub_cost route_cost late_penalty linehaul_factor",
-    "uphlap": "nodes.fixed_cost truck.cost_per_distance demand_factor",
+    "uphlap": "nodes.fixed_cost candidates.fixed_cost truck.cost_per_distance truck.fixed_cost demand_factor",
     "hlp": "nodes.hub_cost collection alpha distribution",
 }
 #: Those that cannot lower the optimum as they grow.
@@ -28,6 +28,7 @@ _TIGHTER = {
     "lrpspd": "demand_factor nodes.delivery nodes.pickup nodes.service_time nodes.earliest",
     "hndp": "demand_factor",
     "hlp": "demand_factor",
+    "uphlap": "demand_factor min_hub_touches",
 }
 #: Those that cannot raise it.
 _LOOSER = {
@@ -36,7 +37,7 @@ _LOOSER = {
     "vehicle.max_duration vehicles.max_duration",
     "hndp": "max_route_time vehicles.capacity vehicles.available vehicles.speed",
     "mmlrp": "regular_limit extended_limit linehaul_limit",
-    "uphlap": "max_hub_touches truck.capacity truck.speed",
+    "uphlap": "max_hub_touches truck.capacity truck.speed nodes.capacity candidates.capacity",
     "hlp": "nodes.capacity",
 }
 _SITE_COSTS = ("nodes.fixed_cost", "nodes.hub_cost", "candidates.fixed_cost")
@@ -59,7 +60,9 @@ def direction(instance: BaseInstance, key: str) -> int:
 
 
 def _is_weight(instance: BaseInstance, key: str) -> bool:
-    """Under a budget, a site's cost also decides what is feasible."""
+    """Under a budget, a site's cost also decides what is feasible. So does demand in a parcel network."""
+    if _field(key) == "demand_factor" and getattr(instance, "parcel_fields", ()):
+        return False
     return _among(_WEIGHTS, instance, key) and (instance.budget is None or _field(key) not in _SITE_COSTS)
 
 
