@@ -45,7 +45,7 @@ class HubCandidates(SiteTemplate):
     host_role, role, word = "depot", "candidate", "hub"
 
     capacity: Amount | None = None
-    handling_cost: Amount | dict[str, Amount] | None = None
+    handling_cost: dict[str, Amount] | Amount | None = None
     processing_time: Amount | None = None
 
 

@@ -54,7 +54,8 @@ def _column(name: str, field: FieldInfo, table: str) -> Column:
         "number": {int, float},
         "flag": {bool},
     }
-    kind: Kind = next((kind for kind, members in kinds.items() if members & allowed.keys()), "text")
+    # Of "number or mapping" the first decides: amounts by load are numbers, and costs by product a mapping.
+    kind: Kind = next((kind for member in allowed for kind in kinds if member in kinds[kind]), "text")
     enums = [member for member in allowed if isinstance(member, enum.EnumType)]
     choices = (*typing.get_args(allowed.get(Literal)), *(item.value for one in enums for item in one))  # type: ignore[var-annotated]
     given = field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else ()
