@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.routes import labelling
+from hubroute.decompose.routes.fronts import tabulate_labels
 from hubroute.decompose.routes.labels import (
+    BY_LOAD,
+    BY_MEMORY,
     BY_STOPS,
     DONE,
     ENTRY,
@@ -20,6 +23,8 @@ from hubroute.decompose.routes.labels import (
     LABEL,
     LOAD,
     PAUSED,
+    PLANE,
+    PLANE_CELLS,
     TRACE,
     USAGE,
     WORK,
@@ -39,16 +44,17 @@ class _Storage:
 
     def __init__(self) -> None:
         self._flat: dict[str, NDArray[Any]] = {}
-        self.slots, self._shape = _FIRST_SLOTS, (0, 0, 0, 0)
-        self.labels = self._shaped(1, 2, 0, 0)
+        self.slots, self._shape = _FIRST_SLOTS, (0, 0, 0, 0, False)
+        self.labels = self._shaped(1, 2, 0, 0, False)
 
-    def _shaped(self, vertices: int, slots: int, words: int, loads: int) -> Labels:
+    def _shaped(self, vertices: int, slots: int, words: int, loads: int, planar: bool) -> Labels:
         shapes: dict[str, Any] = {
             "at": (LABEL, vertices, slots),
             "bits": (np.uint64, vertices, slots, words),
             "loads": (LOAD, vertices, slots, loads),
             "usage": (USAGE, vertices, slots),
             "front": (FRONT, vertices, FRONT_CELLS + 1),
+            "plane": (PLANE, vertices * planar, PLANE_CELLS + 1, PLANE_CELLS + 1),
             "traces": (TRACE, vertices, slots),
             "buckets": (np.int64, vertices, slots // 2),
             "sizes": (np.int64, vertices),
@@ -62,16 +68,19 @@ class _Storage:
             arrays[name] = self._flat[name][: math.prod(shape)].reshape(shape)
         return Labels(**arrays)
 
-    def cleared(self, graph: Graph) -> Labels:
-        vertices, words, loads = (
-            len(graph.node),
-            graph.memory.keep.shape[1],
-            graph.resources.more_taken.shape[1],
+    def cleared(self, graph: Graph, dominance: int) -> Labels:
+        vertices, resources = len(graph.node), graph.resources
+        slots, planar = (
+            min(self.slots, _MOST_LABELS // vertices),
+            resources.planar and dominance in (BY_LOAD, BY_MEMORY),
         )
-        if (shape := (vertices, min(self.slots, _MOST_LABELS // vertices), words, loads)) != self._shape:
+        shape = vertices, slots, graph.memory.keep.shape[1], resources.more_taken.shape[1], planar
+        if shape != self._shape:
             self._shape, self.labels = shape, self._shaped(*shape)
         self.labels.sizes[:] = self.labels.tally[:] = 0
-        self.labels.front.view(float)[:] = np.inf
+        self.labels.front.view(float)[:] = self.labels.plane.view(float)[:] = np.inf
+        if dominance == BY_STOPS:
+            self.labels.buckets[:] = -1
         return self.labels
 
 
@@ -89,9 +98,7 @@ class Labeller:
         """Fill one side's labels, guided by the other side's."""
         storage, guide = self._sides[side], self._sides[1 - side].labels
         while True:
-            labels, status = storage.cleared(graph), PAUSED
-            if plan.dominance == BY_STOPS:
-                labels.buckets[:] = -1
+            labels, status = storage.cleared(graph, plan.dominance), PAUSED
             while status == PAUSED:
                 self._require_time()
                 status = labelling.grow(graph, labels, guide, plan, labels.tally[WORK] + _WORK_SLICE)
@@ -104,14 +111,24 @@ class Labeller:
                 raise UnsolvedError
             storage.slots *= 3
 
-    def join(self, graph: Graph, limit: float, *, any_will_do: bool) -> tuple[Floats, Ints]:
+    def join(
+        self,
+        graph: Graph,
+        forward: Labels,
+        backward: Labels,
+        most_key: float,
+        limit: float,
+        *,
+        any_will_do: bool,
+    ) -> tuple[Floats, Ints]:
         """Return for each arc the least cost below ``limit`` of a route joined there, and its two labels."""
-        (forward, backward), arc = (side.labels for side in self._sides), 0
         best, halves = np.full(len(graph.heads), limit), np.empty((len(graph.heads), 2), dtype=np.int64)
-        forward.tally[WORK] = 0
+        forward.tally[WORK] = arc = 0
+        if len(backward.plane):
+            tabulate_labels(graph, backward)
         while arc < len(graph.heads):
             self._require_time()
             until = forward.tally[WORK] + _WORK_SLICE
-            arc = labelling.join(graph, forward, backward, arc, any_will_do, best, halves, until)
+            arc = labelling.join(graph, forward, backward, arc, most_key, any_will_do, best, halves, until)
         self.work += int(forward.tally[WORK])
         return best, halves

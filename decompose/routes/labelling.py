@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.decompose.ng_memory import bit, extended
+from hubroute.decompose.routes.fronts import (
+    behind_front,
+    behind_plane,
+    join_front,
+    join_plane,
+    least_rest,
+    remembers_nothing,
+)
 from hubroute.decompose.routes.labels import (
     BY_COST,
     BY_LOAD,
@@ -27,12 +35,10 @@ from hubroute.decompose.routes.labels import (
 )
 from hubroute.decompose.routes.queue import drop_first, push
 from hubroute.decompose.routes.resources import (
-    behind_front,
     create_root,
     extend_memory,
     extend_resources,
     handicap,
-    join_front,
     joining_cost,
     load_of,
     loads_fit,
@@ -146,8 +152,8 @@ def _extend(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slo
     load, cost, cells = load_of(graph, labels, i, slot), labels.at[i, slot].cost, len(graph.rest) - 1
     room, spare = int(max(0.0, (1 - load) * cells + 1e-4)), plan.limit - cost
     every_set = plan.dominance == BY_STOPS
-    # With one resource, most candidates are turned away before they crowd the queue.
     by_key = plan.dominance == BY_COST or (graph.resources.plain and not every_set)
+    by_plane = len(labels.plane) > 0
     for arc in range(graph.starts[i], graph.starts[i + 1]):
         j = graph.heads[arc]
         if cells > 0 and graph.cost[i, j] + graph.rest[room, j] >= spare:
@@ -158,6 +164,8 @@ def _extend(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slo
         if new.key > plan.keep_to or not surrogates_allow(graph, labels, j, load, spare - graph.cost[i, j]):
             continue
         if by_key and behind_front(labels, j, new.key, cost + graph.cost[i, j]):
+            continue
+        if by_plane and behind_plane(graph, labels, j, cost + graph.cost[i, j]):
             continue
         if not extend_memory(graph, labels, i, slot, j, every_set):
             continue
@@ -172,8 +180,11 @@ def _extend(graph: Graph, labels: Labels, guide: Labels, plan: Plan, i: int, slo
             and _completion(graph, labels, (i, slot, j, new.memory), guide, plan.limit, _as_bool(True))[1] < 0
         ):
             continue
-        if by_key:
-            join_front(graph, labels, j, plan.dominance != BY_MEMORY)
+        if (by_key or by_plane) and (plan.dominance != BY_MEMORY or remembers_nothing(graph, labels, j)):
+            if by_key:
+                join_front(labels, j)
+            else:
+                join_plane(graph, labels, j)
         entry = labels.heap[0]
         entry.key, entry.tie = new.key, labels.traces[j, labels.sizes[j]].length if every_set else new.cost
         entry.vertex, entry.compared, entry.before, entry.parent = j, labels.sizes[j], i, slot
@@ -222,6 +233,7 @@ def join(
     labels: Labels,
     guide: Labels,
     first: int,
+    most_key: float,
     any_will_do: bool,
     best: Floats,
     halves: Ints,
@@ -229,23 +241,31 @@ def join(
 ) -> int:
     """Lower ``best[arc]`` to the cheapest route made of a label at its tail and the guide's at its head.
 
-    ``halves[arc]`` become those two labels. Start at arc ``first``, and return the arc to go on from.
+    ``halves[arc]`` become those two labels. The first has at most ``most_key``.
+    Start at arc ``first``, and return the arc to go on from.
     """
     ng = graph.memory.ng
     for i in range(len(labels.sizes)):
-        for arc in range(max(first, graph.starts[i]), graph.starts[i + 1] if labels.sizes[i] else 0):
+        count = labels.sizes[i]
+        while count and labels.at[i, count - 1].key > most_key:
+            count -= 1
+        for arc in range(max(first, graph.starts[i]), graph.starts[i + 1] if count else 0):
             if labels.tally[WORK] > until_work:
                 return arc
             j = graph.heads[arc]
             if guide.sizes[j] == 0:
                 continue
             rest = graph.cost[i, j] + guide.at[j, guide.sizes[j] - 1].floor
-            for slot in range(labels.sizes[i] - 1, -1, -1):
+            for slot in range(count - 1, -1, -1):
                 label = labels.at[i, slot]
                 if label.floor + rest >= best[arc]:
                     break
                 labels.tally[WORK] += 2
                 if label.cost + rest >= best[arc] or label.memory & bit(ng, graph.node[i], graph.node[j]):
+                    continue
+                if len(guide.plane) and (
+                    label.cost + graph.cost[i, j] + least_rest(graph, labels, i, slot, guide, j) >= best[arc]
+                ):
                     continue
                 way = as_int(i), slot, j, extended(ng, label.memory, graph.node[i], graph.node[j])
                 best[arc], other = _completion(graph, labels, way, guide, best[arc], any_will_do)

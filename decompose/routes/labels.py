@@ -43,6 +43,9 @@ LIMITS = np.dtype([(name, "f8") for name in ("opens", "closes", "duration", "dis
 #: For a range of keys at a vertex: the cheapest queued candidate that remembers nothing else, and the least
 #: cost of any such with a lower key.
 FRONT, FRONT_CELLS = np.dtype([(name, "f8") for name in ("cost", "key", "before")]), 128
+#: The same with two or three resources. For a cell of the first two: among the queued candidates in lower
+#: cells that remember nothing else, the least cost, and that candidate's third resource.
+PLANE, PLANE_CELLS = np.dtype([("cost", "f8"), ("third", "f8")]), 40
 #: What only enumeration needs: the true cost, a signature of the stops, and the next label in its bucket.
 TRACE = np.dtype([("length", "f8"), ("signature", "u8"), ("next", "i8")])
 ENTRY = np.dtype([("key", "f8"), ("tie", "f8"), ("vertex", "i4"), ("compared", "i4"), *_ORIGIN])
@@ -72,8 +75,9 @@ class Resources(NamedTuple):
     #: The share of a label's load that is its peak, where one number must stand for both.
     peak_share: float
     key: Key
-    #: Whether the key is the only resource.
+    #: Whether the key is the only resource, and whether there are two or three that each take one number.
     plain: bool
+    planar: bool
     #: Whether time or distance matters, and whether the duration does. If not, the rest is unused.
     limited: bool
     shifts: bool
@@ -122,6 +126,7 @@ class Labels(NamedTuple):
     loads: NDArray[Any]
     usage: NDArray[Any]
     front: NDArray[Any]
+    plane: NDArray[Any]
     traces: NDArray[Any]
     buckets: Ints
     sizes: Ints

@@ -42,11 +42,20 @@ class Neighbours:
         limits = [min(kind.max_distance, kind.max_duration, kind.latest) for kind in types]
         limited = min(*limits, math.inf if schedule is None else schedule.latest.min()) < math.inf
         short = size <= _LONG_ROUTE * max(shares.sum(axis=2).max(), 1.0)
+        self._mutual = limited
         self._reset(_FIRST_NEIGHBOURS if short and not limited else _FEW_NEIGHBOURS)
 
     def _reset(self, count: int) -> None:
-        pairs = enumerate(zip(self._nearest[:, :count].tolist(), self._light.tolist(), strict=True))
-        self._count, self._members = count, [{*nearest, *light} - {i} for i, (nearest, light) in pairs]
+        self._count, self._members = count, [set(light) for light in self._light.tolist()]
+        for i, nearest in enumerate(self._nearest[:, :count].tolist()):
+            self._members[i].update(nearest)
+            # Under a limit on time or distance, remote customers have the largest duals. They are nobody's
+            # nearest, so their own nearest must remember them.
+            for j in nearest if self._mutual else ():
+                if len(self._members[j]) < MOST_NEIGHBOURS - count:
+                    self._members[j].add(i)
+        for i, own in enumerate(self._members):
+            own.discard(i)
         self._compile()
 
     def _compile(self) -> None:

@@ -140,7 +140,7 @@ class RoutePricer:
         size, depots, types = self.customers, self.depots, len(self.vehicles.types)
         self._arcs, self._arcs_by_type = (
             np.array(arcs, dtype=float, order="C"),
-            dict[int, tuple[Floats, bool]](),
+            dict[int, Floats](),
         )
         self._arcs.reshape(self.vehicles.distances.shape).flat[self._no_roads] = np.inf
         self._visits, self._carried = (
@@ -162,30 +162,31 @@ class RoutePricer:
         """Return a subproblem's costs by arc and by node, and the arcs left to it."""
         if vehicle not in self._arcs_by_type:
             extra = self.vehicles.surcharges(vehicle)
-            arcs = self._arcs if extra is None else self._arcs + extra
-            self._arcs_by_type[vehicle] = arcs, np.array_equal(arcs, arcs.T)
+            self._arcs_by_type[vehicle] = self._arcs if extra is None else self._arcs + extra
         own = np.full(len(self._arcs), self._dispatch[depot, vehicle], dtype=float)
         own[: self.customers] = self._visits[:, depot] + self._carried[:, vehicle]
-        return self._arcs_by_type[vehicle][0], own, self._arcs_left.get((depot, vehicle), ALL_ARCS)
+        return self._arcs_by_type[vehicle], own, self._arcs_left.get((depot, vehicle), ALL_ARCS)
 
     def _graphs(
-        self, key: tuple[int, int], limit: float, near: Bools | None = None, *, cheap: bool = False
+        self, key: tuple[int, int], limit: float, near: Bools | None = None, *, quick: bool = False
     ) -> tuple[Graph, Graph]:
-        """Return both directions for routes below ``limit``, on all, the ``cheap`` or the ``near`` arcs."""
-        (arcs, own, left), subproblem, size = (
-            self._costs(*key),
-            self.vehicles.subproblem(*key),
-            self.customers,
-        )
+        """Return both directions for routes below ``limit``, on all arcs or the ``near`` ones.
+
+        A ``quick`` graph has fewer tables, and unless it has the near arcs, only the cheapest.
+        """
+        arcs, own, left = self._costs(*key)
+        subproblem, size = self.vehicles.subproblem(*key), self.customers
         usable = subproblem.reachable & (own[:size] < math.inf)
         usable &= left[:size].any(axis=1) if len(left) else True
         node = np.append(np.flatnonzero(usable if near is None else usable & near[:, key[0]]), size + key[0])
         cost = np.empty((len(node), len(node)))
         gather_costs(arcs, own, left, node, cost)
-        if cheap := cheap and len(cost) > 2 * _HEURISTIC_ARCS:
+        if quick and near is None and len(cost) > 2 * _HEURISTIC_ARCS:
             cost[~cheapest_arcs(cost, _HEURISTIC_ARCS)] = np.inf
         forward, backward = subproblem.directions
-        symmetric = self._arcs_by_type[key[1]][1] and not cheap and not len(left)
+        symmetric = np.array_equal(cost, cost.T)
+        if quick:
+            subproblem = subproblem._replace(surrogate_weights=())
         if subproblem.surrogate_weights:
             symmetric &= forward.time is backward.time and forward.distance is backward.distance
         memory = Memory(self.neighbours.ng, *self._penalties)
@@ -204,19 +205,23 @@ class RoutePricer:
     def _cheapest(
         self, key: tuple[int, int], level: int, most: int, near: Bools | None, bounds: Floats
     ) -> Routes:
-        labeller, half = self._labeller, self._halfway
+        labeller = self._labeller
         labeller.allow(_MOST_PRICING_WORK)
-        graph, reverse = self._graphs(key, 0.0, near, cheap=level == BY_COST and near is None)
+        graph, reverse = self._graphs(key, 0.0, near, quick=level == BY_COST)
         if len(graph.node) == 1:
             return Routes.stacked([])
+        # Where both directions are alike, the backward labels serve as the forward ones too.
+        alike = graph.cost is reverse.cost and self.vehicles.subproblem(*key).reversible
+        half = 0.5 if alike else self._halfway
         # Both halves count the load of the customer where they meet, but only one counts the time to there.
         kept_to = _NEVER if graph.resources.key.peak + graph.resources.key.collected else 1 - half + 1e-8
-        backward = labeller.grow(1, reverse, Plan(level, 1 - half + 1e-8, kept_to, _NEVER, 0.0))
-        forward = labeller.grow(0, graph, Plan(level, half, half, _NEVER, 0.0))
-        if level == EXACT:
+        forward = backward = labeller.grow(1, reverse, Plan(level, 1 - half + 1e-8, kept_to, _NEVER, 0.0))
+        if not alike:
+            forward = labeller.grow(0, graph, Plan(level, half, half, _NEVER, 0.0))
+        if level == EXACT and not alike:
             step = 0.01 if backward.tally[WORK] > forward.tally[WORK] else -0.01
             self._halfway = min(0.7, max(0.3, half + step))
-        best, halves = labeller.join(graph, 0.0, any_will_do=False)
+        best, halves = labeller.join(graph, forward, backward, half, 0.0, any_will_do=False)
         arcs = np.flatnonzero(best < 0)
         i, j, costs = _tails(graph, arcs), graph.heads[arcs], best[arcs]
         np.minimum.at(bounds, graph.node[np.where(i == len(graph.node) - 1, j, i)], costs)
@@ -277,9 +282,9 @@ class RoutePricer:
         labeller, half, (graph, reverse) = self._labeller, self._halfway, self._graphs(key, gap)
         labeller.allow(effort)
         labeller.grow(1, reverse, Plan(BY_MEMORY, 1 - half + 1e-8, _NEVER, _NEVER, gap))
-        labeller.grow(0, graph, Plan(BY_MEMORY, _NEVER, _NEVER, half, gap))
-        labeller.grow(1, reverse, Plan(BY_MEMORY, _NEVER, _NEVER, -1.0, gap))
-        arcs = np.flatnonzero(labeller.join(graph, gap, any_will_do=True)[0] < gap)
+        forward = labeller.grow(0, graph, Plan(BY_MEMORY, _NEVER, _NEVER, half, gap))
+        backward = labeller.grow(1, reverse, Plan(BY_MEMORY, _NEVER, _NEVER, -1.0, gap))
+        arcs = np.flatnonzero(labeller.join(graph, forward, backward, _NEVER, gap, any_will_do=True)[0] < gap)
         tails, heads, node = _tails(graph, arcs), graph.heads[arcs], np.minimum(graph.node, self.customers)
         within = np.zeros((self.customers + 1,) * 2, dtype=bool)
         within[node[tails], node[heads]] = True
@@ -299,17 +304,17 @@ class RoutePricer:
         graph = graph._replace(marks=marks) if marks.any() else graph
         labels = self._labeller.grow(0, graph, Plan(BY_STOPS, _NEVER, _NEVER, -1.0, gap), most_labels)
         last, slots = np.nonzero(np.arange(labels.sizes.max()) < labels.sizes[:-1, None])
-        closing, leg = (
-            labels.at["cost"][last, slots] + graph.cost[last, -1] < gap,
-            (graph.node[last], graph.node[-1]),
-        )
+        closing = labels.at["cost"][last, slots] + graph.cost[last, -1] < gap
+        last, slots, depot = last[closing], slots[closing], graph.node[-1]
         if (resources := graph.resources).limited:
-            used, time, limit = labels.usage[last, slots], resources.time[leg], resources.limits[leg[1]]
-            closing &= (used["earliest"] + time <= limit["closes"]) & (
+            used, limit = labels.usage[last, slots], resources.limits[depot]
+            time, distance = (legs[graph.node[last], depot] for legs in (resources.time, resources.distance))
+            closing = (used["earliest"] + time <= limit["closes"]) & (
                 used["duration"] + time <= limit["duration"]
             )
-            closing &= used["distance"] + resources.distance[leg] <= limit["distance"]
-        last, slots, leg = last[closing], slots[closing], (leg[0][closing], leg[1])
+            closing &= used["distance"] + distance <= limit["distance"]
+            last, slots = last[closing], slots[closing]
+        leg = graph.node[last], depot
         traces = labels.traces[last, slots]
         order = np.argsort(traces["length"] + graph.length[leg], kind="stable")
         cheapest = order[np.unique((traces["signature"] ^ marks[leg])[order], return_index=True)[1]]

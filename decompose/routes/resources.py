@@ -177,34 +177,3 @@ def surrogates_allow(graph: Graph, labels: Labels, j: int, load: float, spare: f
         if graph.surrogate_rest[number, max(0, line) + graph.surrogates[number].spare, j] >= spare:
             return False
     return True
-
-
-@inline_kernel
-def _cell(labels: Labels, key: float) -> int:
-    return int(min(key, 1.0) * (labels.front.shape[1] - 1))
-
-
-@inline_kernel
-def behind_front(labels: Labels, j: int, key: float, cost: float) -> bool:
-    """Whether a queued candidate is better than one at j with this key, and this cost before penalties."""
-    front = labels.front[j, _cell(labels, key)]
-    return (front.before <= cost) | ((front.cost <= cost) & (front.key <= key))
-
-
-@inline_kernel
-def join_front(graph: Graph, labels: Labels, j: int, any_memory: bool) -> None:
-    """Record the candidate at j, if it has paid no penalty there and remembers no other visit."""
-    slot = labels.sizes[j]
-    new = labels.at[j, slot]
-    if new.memory and not any_memory:
-        return
-    for word in range(0 if any_memory else labels.bits.shape[2]):
-        if labels.bits[j, slot, word] != graph.memory.toggle[graph.node[j], word]:
-            return
-    cell = _cell(labels, new.key)
-    if new.cost < labels.front[j, cell].cost:
-        labels.front[j, cell].cost, labels.front[j, cell].key = new.cost, new.key
-    for later in range(cell + 1, labels.front.shape[1]):
-        if labels.front[j, later].before <= new.cost:
-            break
-        labels.front[j, later].before = new.cost

@@ -51,6 +51,8 @@ class Subproblem(NamedTuple):
 
     #: Forward and backward.
     directions: tuple[Resources, Resources]
+    #: Whether both are the same.
+    reversible: bool
     #: The customers that loads, time and distance do not rule out.
     reachable: Bools
     #: The share of the vehicle that each takes, and the same in ``cells``. With no cells there is no table.
@@ -103,6 +105,23 @@ def _scarce_resource(resources: Resources, nodes: Ints, stops: float) -> tuple[K
     return Key(**{name: weight / choices[name][0]} if weight else {}), weight
 
 
+def _with_key(subproblem: Subproblem, nodes: Ints) -> Subproblem:
+    """Let time or distance into the key, and into the completion bounds, if routes run out of it."""
+    customers = len(subproblem.reachable)
+    stops = 1 / max(subproblem.loads[:customers].mean(), 1e-9)
+    key, weight = _scarce_resource(subproblem.directions[0], nodes, stops)
+    forward, backward = (
+        each._replace(
+            key=key._replace(peak=(1 - weight) * each.key.peak, collected=(1 - weight) * each.key.collected)
+        )
+        for each in subproblem.directions
+    )
+    weights = (
+        tuple({1 - weight, 0.0}) if weight and not key.time and customers >= _TABLE_FROM_CUSTOMERS else ()
+    )
+    return subproblem._replace(directions=(forward, backward), surrogate_weights=weights)
+
+
 class Vehicles:
     """The types of vehicle on one road network. ``amounts`` are by delivery or pickup, load and customer."""
 
@@ -132,7 +151,10 @@ class Vehicles:
         return costs
 
     def _both_ways(self, time_factor: float | None) -> tuple[Floats, Floats]:
-        """Return the times at this factor, or else the distances, and their transpose (itself if equal)."""
+        """Return the times at this factor, or else the distances, and their transpose.
+
+        Both are the same array if no road differs from its reverse. One-way roads then get one.
+        """
         legs = self.distances
         if time_factor is not None:
             assert self.schedule is not None, "Limits and costs in time need a schedule."
@@ -140,7 +162,8 @@ class Vehicles:
             legs = np.where(
                 legs < math.inf, time_factor * self.schedule.travel + (half[:, None] + half), np.inf
             )
-        return legs, legs if np.array_equal(legs, legs.T) else np.ascontiguousarray(legs.T)
+        either = np.minimum(legs, legs.T)
+        return (either, either) if ((legs == either) | np.isinf(legs)).all() else (legs, legs.T.copy())
 
     def _way_back(self, legs: Floats, depot: int) -> Floats:
         """Return the shortest way from each customer to a depot, a little shorter for rounding errors."""
@@ -158,84 +181,87 @@ class Vehicles:
         fits = (shares <= 1 + 1e-12).all(axis=(0, 1))
         # On this grid sums are exact, so equal loads compare equal. Rounding down loses no route.
         shares = np.floor(np.where(fits, shares, 0.0) * 2.0**46) / 2.0**46
+        # A load that is only delivered or only picked up peaks at its sum, in whichever order or direction.
+        one_way = ~shares.any(axis=2).all(axis=0)
+        shares[:, one_way] = shares[:, one_way].sum(axis=0)
         main = int(shares.sum(axis=2).max(axis=0).argmax())
         binds = (shares > shares[:, [main]]).any(axis=(0, 2)) & (shares.max(axis=0).sum(axis=1) > 1)
         shares = np.pad(shares, ((0, 0), (0, 0), (0, len(self.distances) - size)))
-        first, more = (
-            np.ascontiguousarray(part) for part in (shares[:, main], shares[:, binds].swapaxes(1, 2))
-        )
+        first, more = shares[:, main].copy(), shares[:, binds].swapaxes(1, 2).copy()
         share = float(first[0].sum() / first.sum()) if first.any() else 0.5
-        plain = not first.any(axis=1).all() and not binds.any()
+        reversible = bool(one_way[main] and one_way[binds].all())
+        counts = reversible and not binds.any(), reversible and self._is_planar(int(binds.sum()))
         untimed = False, False, 0.0, NO_TABLE, NO_TABLE, np.zeros(0, dtype=LIMITS)
         forward, backward = (
-            Resources(first[a], first[b], more[a], more[b], peak, Key(peak, 1 - peak), plain, *untimed)
+            Resources(first[a], first[b], more[a], more[b], peak, Key(peak, 1 - peak), *counts, *untimed)
             for a, b, peak in ((0, 1, share), (1, 0, 1 - share))
         )
         loads, capacity = share * first[0] + (1 - share) * first[1], self.types[vehicle].capacity
         whole = np.r_[np.broadcast_to(capacity, self.amounts.shape[1]), self.types[vehicle].max_stops][main]
         loads[:size][~fits] = 1.0
-        return Subproblem((forward, backward), fits, loads, *_grid(whole, loads, size), ())
+        return Subproblem((forward, backward), reversible, fits, loads, *_grid(whole, loads, size), ())
 
-    def _windows(self, depot: int, kind: VehicleType) -> Floats:
-        """Return by node when a vehicle may be halfway through its service, from and to."""
+    def _is_planar(self, further_resources: int) -> bool:
+        return further_resources in (1, 2) and self.customers >= _TABLE_FROM_CUSTOMERS
+
+    def _hours(self, depot: int, kind: VehicleType) -> tuple[Floats | None, float]:
+        """Return by node from and until when a vehicle may be halfway through its service, and its shift.
+
+        Where no customer has a window, the hours only limit the shift, and there is None in their place.
+        """
         if self.schedule is None:
-            return np.repeat([[0.0], [math.inf]], len(self.distances), axis=1)
-        windows = np.array([self.schedule.earliest, self.schedule.latest]) + self.schedule.service / 2
-        windows[:, depot] = max(windows[0, depot], kind.earliest), min(windows[1, depot], kind.latest)
-        return windows
+            return None, min(kind.max_duration, kind.latest - kind.earliest)
+        (_, service, earliest, latest), size = self.schedule, self.customers
+        opens, closes = max(earliest[depot], kind.earliest), min(latest[depot], kind.latest)
+        unbounded = min(kind.max_duration, closes) == math.inf
+        if latest[:size].min() == math.inf and (unbounded or earliest[:size].max() <= opens):
+            return None, min(kind.max_duration, closes - opens)
+        windows = np.array([earliest, latest]) + service / 2
+        windows[:, depot] = opens, closes
+        return windows, kind.max_duration if kind.max_duration < closes - opens else math.inf
 
     def _subproblem(self, depot: int, vehicle: int) -> Subproblem:
         size, kind, found = self.customers, self.types[vehicle], self._by_load(vehicle)
         depot += size
-        windows, duration = self._windows(depot, kind), kind.max_duration
-        opens, closes = windows[:, depot]
-        duration = duration if duration < closes - opens else math.inf
-        waits = windows[1, :size].min() < windows[0, :size].max() and kind.cost_per_time > 0
-        clocked = min(duration, closes, windows[1, :size].min()) < math.inf
-        if not clocked and kind.max_distance == math.inf:
+        windows, shift = self._hours(depot, kind)
+        clocked, ranged = windows is not None or shift < math.inf, kind.max_distance < math.inf
+        if not clocked and not ranged:
             return found
         times = self._legs(kind.time_factor) if clocked else (self._nothing,) * 2
-        lengths = self._legs(None) if kind.max_distance < math.inf else (self._nothing,) * 2
-        windows, directions = windows * [[clocked], [1]], []
+        lengths = self._legs(None) if ranged else (self._nothing,) * 2
+        simple = windows is None and found.reversible
+        if windows is None:
+            windows = np.repeat([[-math.inf], [math.inf]], len(self.distances), axis=1)
+        wage = float(kind.cost_per_time * (windows[1, :size].min() < windows[0, :size].max()))
+        further = found.directions[0].more_taken.shape[1] + int(clocked) + int(ranged)
         changes: dict[str, Any] = {
             "plain": False,
+            "planar": simple and self._is_planar(further),
             "limited": True,
-            "shifts": bool(waits or duration < math.inf),
         }
-        changes["wage"] = float(kind.cost_per_time * waits)
-        (back, out), (far, away) = (
-            [self._way_back(legs, depot) for legs in both] for both in (times, lengths)
-        )
+        changes |= {"shifts": bool(wage or shift < math.inf), "wage": wage}
+        back, out, far, away = (self._way_back(legs, depot) for legs in (*times, *lengths))
+        directions = []
         for side, (within, time, distance) in enumerate(((windows, back, far), (-windows[::-1], out, away))):
             # A path must leave enough of each resource for the shortest way back, which need not be direct.
             limits = np.zeros(len(time), dtype=LIMITS)
-            limits["opens"], limits["closes"] = (
-                within[0],
-                np.minimum(within[1], _less(within[1, depot], time)),
-            )
-            limits["duration"], limits["distance"] = _less(duration, time), _less(kind.max_distance, distance)
+            limits["opens"] = within[0]
+            limits["closes"] = np.minimum(within[1], _less(within[1, depot], time))
+            limits["duration"], limits["distance"] = _less(shift, time), _less(kind.max_distance, distance)
             legs = {"time": times[side], "distance": lengths[side], "limits": limits}
             directions.append(found.directions[side]._replace(**changes, **legs))
-        limits = directions[0].limits
-        reachable = (
-            (out + back + away + far < math.inf) & (out <= limits["duration"]) & (away <= limits["distance"])
+        limits, reachable = directions[0].limits, out + back + away + far < math.inf
+        arrival = np.maximum(windows[0, depot] + np.where(reachable, out, 0.0), windows[0])
+        reachable &= (
+            (arrival <= limits["closes"]) & (out <= limits["duration"]) & (away <= limits["distance"])
         )
-        reachable &= np.maximum(windows[0, depot] + out, windows[0]) <= limits["closes"]
         reachable = reachable[:size] & found.reachable
-        stops = 1 / max(found.loads[:size].mean(), 1e-9)
-        key, weight = _scarce_resource(directions[0], np.append(np.flatnonzero(reachable), depot), stops)
-        forward, backward = (
-            each._replace(
-                key=key._replace(
-                    peak=(1 - weight) * each.key.peak, collected=(1 - weight) * each.key.collected
-                )
-            )
-            for each in directions
+        found = found._replace(
+            directions=(directions[0], directions[1]),
+            reversible=simple and times[0] is times[1] and lengths[0] is lengths[1],
+            reachable=reachable,
         )
-        weights = (
-            tuple({1 - weight, 0.0}) if weight and not key.time and size >= _TABLE_FROM_CUSTOMERS else ()
-        )
-        return found._replace(directions=(forward, backward), reachable=reachable, surrogate_weights=weights)
+        return _with_key(found, np.append(np.flatnonzero(reachable), depot))
 
     def waiting_costs(self, routes: Routes) -> Floats:
         """Return the wages that each route pays for waiting."""

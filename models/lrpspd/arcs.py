@@ -25,7 +25,7 @@ def _within_limits(instance: Instance, fleet: Fleet) -> Bools:
     arcs: Bools = instance.matrix <= forgiving(fleet.max_distance.max())
     if instance.timed:
         times = instance.service_time[:, None] + fleet.time_factor.min() * instance.times
-        arcs &= np.isfinite(times) & (times <= forgiving(fleet.max_duration.max()))
+        arcs &= np.isfinite(times) & (times + instance.service_time <= forgiving(fleet.max_duration.max()))
         arcs &= instance.earliest[:, None] + times <= forgiving(instance.latest)
     return arcs
 

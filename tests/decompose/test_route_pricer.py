@@ -34,7 +34,7 @@ class Network:
 
     def __init__(self, seed):
         rng = self.rng = np.random.default_rng(seed)
-        symmetric, windows, pickups, two_loads = rng.random(4) < 0.5
+        symmetric, windows, pickups, two_loads = rng.random(4) < [0.6, 0.4, 0.4, 0.5]
         self.distances = awkward_distances(rng, NODES, symmetric=symmetric, missing=0.15 * (seed % 3 == 0))
         self.delivery = rng.integers(seed % 4 > 0, 12, (1 + two_loads, SIZE))
         self.pickup = rng.integers(0, 12, self.delivery.shape) * pickups
