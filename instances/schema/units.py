@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -54,6 +55,7 @@ _CURRENCIES = {"€": "EUR", "euro": "EUR", "euros": "EUR", "$": "USD", "£": "G
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit.name, *words.split())}
 
 
+@lru_cache(4096)
 def find_unit(word: str, measure: str | None = None) -> Unit | None:
     unit = _UNITS.get(unicodedata.normalize("NFKC", word).casefold().strip(" ."))
     return unit if unit and measure in (None, unit.measure) else None

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from hubroute.instances.tables.cells import compound
@@ -49,9 +50,10 @@ def _words(cell: Any, column: Column, missing: Sequence[str]) -> Any:
     return written if choice is None else choice
 
 
-def day_of(cell: Any) -> str | None:
+@lru_cache(4096)
+def day_of(written: str) -> str | None:
     """Return a scenario's name: the cell, but of a date and time only the date."""
-    return (re.split("[T ,]", text(cell))[0] if read_dates(cell) else text(cell)) or None
+    return (re.split("[T ,]", written)[0] if read_dates(written) else written) or None
 
 
 def measured(cell: Any, field: str, numerals: Numerals) -> Any:
@@ -123,7 +125,7 @@ def converter(
     if name in ("from", "to") and column.required:
         return text
     if name == "scenario":
-        return day_of
+        return lambda cell: day_of(text(cell))
     missing = grid.settings.missing
     return lambda cell: cell if isinstance(cell, list | tuple | set) else _words(cell, column, missing)
 

@@ -31,14 +31,16 @@ def _lines(content: bytes, encoding: str, name: str) -> Iterator[str]:
 
 
 def _detect_delimiter(lines: list[str]) -> str:
-    from clevercsv import Detector
-
     sample = "".join(line[:500].rstrip("\r\n").replace("\0", "") + "\n" for line in lines)
     if declared := _DECLARATION.match(sample):
         return declared[1]
     # Spaces part only the cells of a bare matrix; elsewhere they are inside names and numbers.
     allowed = "\t " if re.fullmatch(r"[-+\d.eEinf\s]*", sample) else "\t;|,"
-    dialect = Detector().detect(sample, delimiters=[mark for mark in allowed if mark in sample])
+    if len(marks := [mark for mark in allowed if mark in sample]) < 2:
+        return "".join(marks) or ","
+    from clevercsv import Detector  # It takes 0.1 s to import.
+
+    dialect = Detector().detect(sample, delimiters=marks)
     return (dialect and dialect.delimiter) or ","
 
 

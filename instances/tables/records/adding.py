@@ -13,6 +13,7 @@ from hubroute.core.validation import FieldError
 from hubroute.instances.tables.cells.compound import ONE_WINDOW, WINDOW
 from hubroute.instances.tables.cells.converters import day_of
 from hubroute.instances.tables.cells.quantities import read_dates, scaled
+from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.records.rows import Records
 
 _ADDED = ("delivery", "pickup", "carrier_cost", "volume")
@@ -73,7 +74,7 @@ def with_stated(days: list[Fields], stated: Any) -> list[Any]:
     own = {day["id"]: day for day in days}
     for k, one in enumerate(stated if isinstance(stated, list | tuple) else ()):
         one = dict(one) if isinstance(one, Mapping | BaseModel) else {}
-        if (name := day_of(one.get("id", ""))) not in own:
+        if (name := day_of(text(one.get("id", "")))) not in own:
             raise FieldError(("scenarios", k, "id"), f"no row has this day. {suggest(str(name), own)}")
         day = own[name]
         absent = [*day.get("absent", ()), *one.get("absent", ())]
