@@ -42,7 +42,7 @@ class Comparison(Differences):
 
 
 def _label(subject: Subject, unchanged: str) -> str:
-    changes = changes_in_words(subject)
+    changes = changes_in_words(subject, subject.result.changes)
     return subject.result.label or (f"the network with {changes}" if changes else unchanged)
 
 

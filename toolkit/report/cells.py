@@ -19,7 +19,7 @@ _MEASURES: dict[Measure | Literal["share", "objective"], str] = {
     "objective": r"(objective|bound)(_without)?|amount|(saving|total)\w*|price|a|b|mean|year",
     "money": r"(\w+_)?cost(_\w+)?|rent|penalty_paid",
     "clock": r"departure|arrival|start|return|earliest|latest",
-    "duration": r"(max_|service_|travel_)?(duration|time)|waiting|(least_)?slack",
+    "duration": r"(max_|service_|travel_)?(duration|time)|waiting|(least_)?slack|(least_)?slack",
     "distance": r"(max_)?distance|length|longest_way_\w+",
     "load": r"(mean_|peak_)?(load(_after)?|volume|capacity|deliver(y|ies|ed)|pickups?|demand|collected|"
     r"distributed|sent|received|transferred)",

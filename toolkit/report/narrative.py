@@ -1,6 +1,7 @@
 """A result in plain sentences, for a reader who has never heard of a bound."""
 
 import json
+from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -133,10 +134,10 @@ def changes_sentence(subject: Subject) -> str | None:
     return f"What-if: {'; '.join(parts)}. Every figure here is for the problem with these changes."
 
 
-def changes_in_words(subject: Subject) -> str:
+def changes_in_words(subject: Subject, changes: Mapping[str, Any]) -> str:
     """Return what sets a what-if apart, to follow "the network with": "at most 5 depots"."""
     instance, site, parts = subject.instance, subject.rules.site, []
-    for key, value in subject.result.changes.items():
+    for key, value in changes.items():
         if key in _COUNTS and isinstance(value, int):
             parts.append(_COUNTS[key] + counted(value, site))
         elif key in ("open", "closed"):

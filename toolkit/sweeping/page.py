@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from hubroute.core.documents import write_text
 from hubroute.core.network import Table
-from hubroute.core.wording import counted, heading
+from hubroute.core.wording import capitalised, counted, heading
 from hubroute.instances import BaseInstance
 from hubroute.report import narrative, shell
 from hubroute.report.cells import objective_unit
@@ -109,14 +109,23 @@ def _sites_table(sweep: Sweep, subjects: Sequence[Subject]) -> Table:
     ]
 
 
+def _in_words(sweep: Sweep, k: int, subject: Subject) -> str:
+    """Name a point as "at most 3 depots", or by its keys if a value is a list or a table."""
+    plain = all(isinstance(value, int | float | str) for value in sweep.points[k])
+    plain &= not {"open", "closed"} & set(sweep.keys)
+    changes = dict(zip(sweep.keys, sweep.points[k], strict=True))
+    return narrative.changes_in_words(subject, changes) if plain else sweep.label(k)
+
+
 def _maps(sweep: Sweep, subjects: Sequence[Subject]) -> Iterator[Markup]:
     solved = [k for k, one in enumerate(subjects) if one.result.solution is not None]
     most = max(2, min(_MOST_MAPS, _MOST_NODES_ON_MAPS // subjects[0].instance.size))
     maps = [
         shell.section(
-            f"{sweep.label(k)}: {subjects[k].amount(subjects[k].result.objective)}", web_map(subjects[k])
+            f"{capitalised(_in_words(sweep, k, one))}: {one.amount(one.result.objective)}", web_map(one)
         )
         for k in solved[:most]
+        for one in [subjects[k]]
     ]
     yield from (shell.columns(*maps[first : first + 2]) for first in range(0, len(maps), 2))
     if len(solved) > most:
@@ -149,7 +158,7 @@ def summary(sweep: Sweep, first: Subject) -> str:
     widest = f" The widest gap is {narrative.gap_text(max(gaps))}." if gaps else ""
     return (
         f"The lowest {first.rules.objective} found is {first.amount(min(costs)[0], period=True)}, "
-        f"at {sweep.label(min(costs)[1])}. "
+        f"with {_in_words(sweep, min(costs)[1], first)}. "
         f"{proven} of {counted(len(sweep.results), 'point')} are settled by a proof.{widest}"
     )
 

@@ -147,7 +147,7 @@ def _types(entries: Entries, size: int) -> list[Row]:
         {field: column[k] for field, column in columns.items()} | {"customers": allowed}
         for k, allowed in enumerate(_allowed_customers(entries, count, size))
     ]
-    types = [
+    types: list[Row] = [
         vehicle | {"available": len(list(run)) if listed else stated} for vehicle, run in groupby(vehicles)
     ]
     if not (by_type := [key for key in _TYPE_FIELDS if key in entries]):
