@@ -12,7 +12,6 @@ from pydantic import AliasChoices, BaseModel
 from pydantic.fields import FieldInfo
 
 from hubroute.core.arrays import Floats
-from hubroute.instances.tables.cells.quantities import powers
 
 Kind = Literal["number", "text", "flag", "list", "mapping"]
 
@@ -61,8 +60,7 @@ def _column(name: str, field: FieldInfo, table: str) -> Column:
     given = field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else ()
     aliases = tuple(alias for alias in given if isinstance(alias, str))
     empty_is_none = type(None) in typing.get_args(field.annotation) and field.default is not None
-    by_load = kind == "mapping" and float in allowed and "load" in powers(name)
-    kind = "number" if by_load else kind
+    by_load = kind == "number" and dict in allowed
     return Column(name, kind, field.is_required(), choices, aliases, table, empty_is_none, by_load)
 
 
