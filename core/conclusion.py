@@ -1,6 +1,9 @@
 """Assemble the result of a run that has ended."""
 
+import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -14,6 +17,19 @@ from hubroute.core.run import Run
 _ALMOST = "The gap is under a millionth of the cost, but that is no proof beside such large fixed costs."
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million rows of a table hold no garbage, yet searching them for it would triple the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def conclude(run: Run, watch: Stopwatch | None = None, preparation: float = 0.0, **record: Any) -> Result:
     """``record`` holds the fields that say how the run was set up, which took ``preparation`` seconds."""
     with run.findings.lock:
@@ -29,8 +45,7 @@ def conclude(run: Run, watch: Stopwatch | None = None, preparation: float = 0.0,
         if not proven and last.gap is not None and last.gap < OPTIMALITY_GAP:
             notices.append(_ALMOST)
     history = tuple(point.model_copy(update={"seconds": preparation + point.seconds}) for point in history)
-    counted, waited = (watch.counted, watch.waited) if watch else (last.seconds, last.seconds)
-    return Result(
+    result = Result(
         problem=instance.problem,
         instance=instance.name,
         fingerprint=instance.fingerprint(),
@@ -44,11 +59,13 @@ def conclude(run: Run, watch: Stopwatch | None = None, preparation: float = 0.0,
         tables=tables,
         notices=tuple(filter(None, notices)),
         seed=run.seed,
-        seconds=waited,
-        compile_seconds=math.floor(100 * max(0.0, waited - counted)) / 100,
+        seconds=last.seconds,
         interrupted=run.budget.cancelled,
         stages=tuple(found.stages),
         history=history,
         statistics=found.statistics,
         **to_jsonable_python(record, fallback=lambda value: getattr(value, "tolist", value.__repr__)()),
     )
+    counted, waited = (watch.counted, watch.waited) if watch else (last.seconds, last.seconds)
+    compiling = math.floor(100 * max(0.0, waited - counted)) / 100
+    return result.model_copy(update={"seconds": waited, "compile_seconds": compiling})

@@ -36,6 +36,8 @@ from hubroute.request import (
     usable_solver,
 )
 
+#: Checking and describing the last solution take this long, and must fit in the limit too.
+_CLOSING_SECONDS_PER_FLOW = 3.5e-6
 _START_SHARE = 0.5
 _LEAST_SECONDS, _NOTABLE_SECONDS = 1.5, 10.0
 #: The share of the time that an unfinished solve leaves for the price of its rules, by the setting ``price``.
@@ -205,7 +207,8 @@ def solve(
     # The result needs these two, and on large data they take long enough to count.
     _ = instance.fingerprint(), instance.reading
     preparation = watch.counted
-    budget = Budget(_time_left(settings.time_limit, preparation))
+    closing = _CLOSING_SECONDS_PER_FLOW * len(getattr(instance, "flows", ()))
+    budget = Budget(_time_left(settings.time_limit, preparation + closing))
     run, priced = Run(instance, budget, **settings.model_dump(exclude={"time_limit"})), None
     if preparation > max(_NOTABLE_SECONDS, settings.time_limit / 2):
         run.notice(

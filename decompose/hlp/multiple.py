@@ -61,14 +61,14 @@ class _Solver:
             usual = min(usual, paid["collection"] + paid["line_haul"] + paid["distribution"])
         unit = max(usual / 1e4, float(np.abs(opening_costs(instance)).max()) / 1e9) or 1.0
         model = benders_master(instance, self._regions**2, unit)
-        self._master = Master(model, run.budget, unit=unit)
-        self._open = self._master.compiled.positions(model.hub, (instance.size,))[self._hubs]
-        self._routing = self._master.compiled.positions(model.routing)
+        self.master = Master(model, run.budget, unit=unit)
+        self._open = self.master.compiled.positions(model.hub, (instance.size,))[self._hubs]
+        self._routing = self.master.compiled.positions(model.routing)
         self.tree = Tree(run, [self._root], ceiling=self._ceiling)
 
     def _separate(self, point: Floats) -> float:
         """Add the cuts that are tight at ``point``. Return how far they lift the LP solution's cost."""
-        master, share = self._master, point[self._live] / min(1.0, max(point[self._live].sum(), 0.5))
+        master, share = self.master, point[self._live] / min(1.0, max(point[self._live].sum(), 0.5))
         support, opens = np.flatnonzero(share), self._open[self._live]
         prices, rebates = np.zeros((self._regions,) * 2), np.zeros((self._regions, self._regions, len(share)))
         for origin, region in enumerate(self._region.tolist()):
@@ -84,6 +84,10 @@ class _Solver:
         )
         return master.unit * float(lift[wanted].sum())
 
+    def close_for_good(self) -> None:
+        """Close in the master the candidates for which its cuts do not hold."""
+        self.master.set_bounds(np.delete(self._open, self._live), 0.0, 0.0)
+
     def _try(self, chosen: Bools) -> bool:
         """Offer the network of these hubs. If it strands a flow, demand another hub, and return True."""
         sites = frozenset(self._hubs[chosen].tolist())
@@ -92,7 +96,7 @@ class _Solver:
         self._priced.add(sites)
         found = self._pricing.price(sites)
         if not found.feasible:
-            self._master.add_rows([linear_row((self._open[~chosen], 1), lower=1, cut=False)])
+            self.master.add_rows([linear_row((self._open[~chosen], 1), lower=1, cut=False)])
         elif found.cost < self._run.objective:
             solution = self._pricing.solution(found)
             if check(self._instance, solution).feasible:
@@ -116,7 +120,7 @@ class _Solver:
 
     def process(self, node: _Node) -> list[_Node]:
         at_root, point, previous, smoothing = node is self._root, None, -np.inf, _SMOOTHING
-        master = self._master
+        master = self.master
         if at_root and self._run.best is not None:
             point = np.isin(self._hubs, [self._instance.index[hub] for hub in self._run.best.hubs]).astype(
                 float
@@ -172,3 +176,10 @@ def prove_multiple(instance: Instance, run: Run) -> None:
         solver.tree.explore(solver.process)
     else:
         run.prove_infeasible("No node may be a hub.")
+
+
+def root_master(instance: Instance, run: Run) -> Master:
+    solver = _Solver(instance, run)
+    solver.tree.explore(solver.process, most_nodes=1)
+    solver.close_for_good()
+    return solver.master

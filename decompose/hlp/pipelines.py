@@ -1,9 +1,10 @@
 """The methods of ``hlp`` that use both a heuristic and a bound."""
 
-from hubroute.core import Run
+from hubroute.core import InputError, Run
 from hubroute.decompose.chain import search_then_bound
-from hubroute.decompose.hlp.multiple import prove_multiple
+from hubroute.decompose.hlp.multiple import prove_multiple, root_master
 from hubroute.decompose.hlp.single import prove_single
+from hubroute.decompose.master import Master
 from hubroute.heuristics.hlp.search import search
 from hubroute.instances.hlp import Instance
 
@@ -15,3 +16,10 @@ def bound(instance: Instance, run: Run) -> None:
 
 def auto(instance: Instance, run: Run) -> None:
     search_then_bound(instance, run, search, bound, first_seconds=0.01 + 1e-5 * instance.size**2)
+
+
+def master(instance: Instance, run: Run) -> Master:
+    """Return the Benders master with the cuts of its root."""
+    if instance.single:
+        raise InputError("Single allocation is bounded without a master. Export --formulation tight.")
+    return root_master(instance, run)

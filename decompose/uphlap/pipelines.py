@@ -1,9 +1,14 @@
 """The methods of ``uphlap`` that use both heuristics and bounds."""
 
+from contextlib import suppress
+
 from hubroute.core import Run
+from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.chain import search_then_bound
+from hubroute.decompose.master import Master, cut_and_price
 from hubroute.decompose.uphlap.branching import close_gaps
 from hubroute.decompose.uphlap.decomposition import Decomposition
+from hubroute.decompose.uphlap.parcels.master import ParcelMaster
 from hubroute.decompose.uphlap.parcels.tree import prove_parcels
 from hubroute.decompose.uphlap.rounds import can_bound, rule_out, sharpen_ranking
 from hubroute.heuristics.uphlap.choices import ChoiceTable
@@ -11,6 +16,11 @@ from hubroute.heuristics.uphlap.search import search as search_hubs
 from hubroute.heuristics.uphlap.search import search_choices
 from hubroute.heuristics.uphlap.starts import greedy
 from hubroute.instances.uphlap import Instance
+from hubroute.instances.uphlap.graph import graphs_of
+from hubroute.instances.uphlap.lanes import ParcelNetwork
+from hubroute.models.formulation import require_memory
+from hubroute.models.solvers.matrix import StoppedError
+from hubroute.models.uphlap.path_model import nonzeros
 
 _TOO_LARGE = "There is too little time to bound the choices of hubs, so the bound is a weak one."
 
@@ -66,3 +76,14 @@ def matheuristic(instance: Instance, run: Run) -> None:
     else:
         run.notice(_TOO_LARGE)
     decomposition.publish(run)
+
+
+def master(instance: Instance, run: Run) -> Master:
+    """Return the path LP on all candidates, with the rows for single flows and the cut-sets that it needs."""
+    require_memory(nonzeros(instance), instance)
+    root = ParcelMaster(
+        ParcelNetwork(graphs_of(instance)), tuple(sorted(instance.forced + instance.optional)), run
+    )
+    with suppress(StoppedError, UnsolvedError):
+        cut_and_price(root.lp, separate=root.separate)
+    return root.lp

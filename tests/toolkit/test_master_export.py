@@ -9,7 +9,7 @@ from support import case
 
 @pytest.mark.parametrize("problem", [name for name in hubroute.PROBLEMS if find_problem(name).master])
 def test_an_exported_master_is_the_lp_that_was_solved(problem, tmp_path):
-    instance, known = case(f"{problem}-2")
+    instance, known = case("hlp-3" if problem == "hlp" else f"{problem}-2")  # Multiple allocation has one.
     master = hubroute.root_master(instance, start=known)
     assert master.compiled.model.decisions.open.keys()
     master.solve()

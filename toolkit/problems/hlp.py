@@ -32,5 +32,6 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.neighbourhoods.methods:matheuristic",
     },
     with_costs=("auto", "search", "matheuristic"),
+    master="hubroute.decompose.hlp.pipelines:master",
     starts={"greedy": "hubroute.heuristics.hlp.search:greedy"},
 )

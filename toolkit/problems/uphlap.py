@@ -23,5 +23,6 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.uphlap.pipelines:matheuristic",
     },
     with_costs=("auto", "search", "matheuristic"),
+    master="hubroute.decompose.uphlap.pipelines:master",
     starts={"greedy": "hubroute.heuristics.uphlap.starts:greedy"},
 )
