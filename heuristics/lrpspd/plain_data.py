@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hubroute.core import ModelTooLargeError
 from hubroute.core.arrays import Bools, Floats
+from hubroute.core.limits import MAX_NODES
 from hubroute.heuristics.lrpspd.data import PLACE, Records, SearchData
 from hubroute.heuristics.lrpspd.model import RoutingModel
 
@@ -110,6 +112,11 @@ def _places(model: RoutingModel) -> Records:
 
 def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData:
     """``with_depots`` puts ``blocked`` above the depots' costs too, for a kernel that chooses them."""
+    if len(model.nodes) > MAX_NODES:
+        raise ModelTooLargeError(
+            f"With more than {MAX_NODES:,} nodes only the methods auto and search apply, and they take no "
+            "soft rule and no rule that adds up assignments or legs."
+        )
     n, fleet, places, plain = len(model.customers), model.fleet, _places(model), is_plain(model)
     lengths = model.distances(model.nodes, model.nodes)
     np.fill_diagonal(lengths, 0.0)

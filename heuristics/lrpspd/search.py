@@ -12,6 +12,7 @@ from hubroute.core import Budget, Run, check
 from hubroute.core.arrays import Ints
 from hubroute.heuristics.lrpspd.evolution import Evolution, Recombination
 from hubroute.heuristics.lrpspd.individual import Individual
+from hubroute.heuristics.lrpspd.large.search import is_large, search_regions
 from hubroute.heuristics.lrpspd.problem import LocationRouting, location_routing
 from hubroute.heuristics.lrpspd.race import Race
 from hubroute.heuristics.lrpspd.route_pool import Partition, RoutePool
@@ -78,7 +79,9 @@ def search_model(
 
 def search(instance: Instance, run: Run, partition: Partition | None = None) -> None:
     """Search, and now and then let ``partition`` recombine the routes seen so far."""
-    if has_depots(instance):
+    if has_depots(instance) and is_large(instance):
+        search_regions(instance, run)
+    elif has_depots(instance):
         with open_race(instance, run) as race:
             recombination = None
             if partition and race.pool.steps_left > _RECOMBINE_FROM_STEPS:

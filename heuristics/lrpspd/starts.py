@@ -4,6 +4,7 @@ from itertools import chain, islice
 from typing import cast
 
 from hubroute.core import Run
+from hubroute.heuristics.lrpspd.large import search as large
 from hubroute.heuristics.lrpspd.paper.construction import construct
 from hubroute.heuristics.lrpspd.search import has_depots, offer_carriers, open_race
 from hubroute.instances.lrpspd import Instance, Solution
@@ -33,6 +34,8 @@ def greedy(instance: Instance, run: Run) -> Solution | None:
     if not has_depots(instance):
         offer_carriers(instance, own := Run(instance))
         return cast(Solution | None, own.best)
+    if large.is_large(instance):
+        return large.construct(instance, run)
     return (
         _by_insertion(instance, run)
         if instance.fleet_fields or instance.has_rules or instance.has_costs

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from hubroute.core.arrays import Floats
-from hubroute.core.limits import MAX_NODES
+from hubroute.core.limits import MAX_NODES_ON_COORDINATES
 from hubroute.core.validation import FieldError
 from hubroute.instances.lrpspd.loads import Stated, amount_of, load_names
 from hubroute.instances.lrpspd.records import Node, Vehicle
@@ -113,7 +113,7 @@ def with_orders_divided(fields: Mapping[str, Any], matrices: Iterable[str]) -> d
         rows = list(group)
         parts = [nodes[i] for i in rows]
         count = _fewest_parts(parts, fleet, loads) if splitting else 1
-        if len(divided) + count > max(MAX_NODES, len(nodes)):
+        if len(divided) + count > max(MAX_NODES_ON_COORDINATES, len(nodes)):
             reason = f"with the {count:,} parts of {parts[0].id!r} there are too many nodes; check its units."
             raise FieldError(("split_orders",), reason)
         equal = all(getattr(part, f) == getattr(parts[0], f) for part in parts for f in _SHARED_OUT)

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hubroute.core.arrays import Bools, Floats, Ints
-from hubroute.core.errors import InputError, suggest
+from hubroute.core.errors import InputError, ModelTooLargeError, suggest
+from hubroute.core.limits import MAX_NODES, MAX_NODES_ON_COORDINATES
 from hubroute.core.reading import notify
 from hubroute.core.records import Positive, require_unique_ids
 from hubroute.core.validation import FieldError, Location
@@ -66,6 +67,7 @@ class Instance(BaseInstance):
     split_orders: bool = False
 
     visits_once: ClassVar[bool] = True
+    most_nodes: ClassVar[int] = MAX_NODES_ON_COORDINATES
 
     @model_validator(mode="before")
     @classmethod
@@ -199,6 +201,11 @@ class Instance(BaseInstance):
         """All distances, read-only, with ``inf`` where there is no direct road."""
         if isinstance(self.distance, np.ndarray):
             return self.distance
+        if self.size > MAX_NODES:
+            raise ModelTooLargeError(
+                f"{self.name} has {self.size:,} nodes, and this needs the distances between all of them, "
+                f"which are kept for at most {MAX_NODES:,}. Use --method auto or search."
+            )
         return from_coordinates(self.nodes, self.distance, self.road_factor)
 
     @cached_property

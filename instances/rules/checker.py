@@ -61,7 +61,7 @@ def _count(term: Term, opened: set[str], decisions: Decisions) -> int:
 
 def _service_distances(instance: BaseInstance, decisions: Decisions) -> dict[str, float]:
     at = instance.index
-    return {node: float(instance.matrix[at[site], at[node]]) for node, site in decisions.assign.items()}
+    return {node: float(instance.distances(at[site], at[node])) for node, site in decisions.assign.items()}
 
 
 def _readings(instance: BaseInstance, decisions: Decisions) -> Iterator[_Reading]:

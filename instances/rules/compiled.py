@@ -125,7 +125,9 @@ class SideRules:
         self.contradictory = False
         self._driven: set[tuple[int, int]] = set()
         if (limit := instance.max_service_distance) is not None:
-            self.may_assign &= limit + 1e-9 * max(1.0, limit) >= instance.matrix.T
+            sites = np.flatnonzero(self.may_open)
+            service = instance.distances(sites, np.arange(size)[:, None])
+            self.may_assign[:, sites] &= limit + 1e-9 * max(1.0, limit) >= service
         if instance.has_rules:
             self._presolve()
 

@@ -65,6 +65,9 @@ class BaseInstance(Record):
     #: Whether a node that is ``served`` is on at most one route, once.
     visits_once: ClassVar[bool] = False
 
+    #: The limit on nodes. A matrix has at most ``MAX_NODES`` rows in any case.
+    most_nodes: ClassVar[int] = MAX_NODES
+
     _read: Reading | None = PrivateAttr(None)
     _files: frozenset[Path] = PrivateAttr(frozenset())
 
@@ -81,7 +84,7 @@ class BaseInstance(Record):
     @field_validator("nodes", "flows", mode="before", check_fields=False)
     @classmethod
     def _within_limits(cls, rows: Any, info: Any) -> Any:
-        limit = MAX_NODES if info.field_name == "nodes" else MAX_FLOWS
+        limit = cls.most_nodes if info.field_name == "nodes" else MAX_FLOWS
         if isinstance(rows, Sequence) and len(rows) > limit:
             raise ValueError(f"{len(rows):,} rows are more than the limit of {limit:,}; merge or drop some.")
         return rows
@@ -313,7 +316,7 @@ class BaseInstance(Record):
     @cached_property
     def reading(self) -> Reading:
         """How the data was read, with its counts and totals. It is no part of the fingerprint."""
-        matrices = {"distance": self.matrix} | self._matrices()
+        matrices = ({"distance": self.matrix} if self.size <= MAX_NODES else {}) | self._matrices()
         return (self._read or Reading()).model_copy(update=figures(self, matrices))
 
     def to_dict(self, *, full_matrix: bool = False) -> dict[str, Any]:

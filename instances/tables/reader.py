@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from hubroute.core.errors import InputError
-from hubroute.core.limits import MAX_FLOWS, MAX_NODES
+from hubroute.core.limits import MAX_FLOWS, MAX_NODES_ON_COORDINATES
 from hubroute.core.records import as_id
 from hubroute.core.validation import FieldError, validate
 from hubroute.instances.rules.fields import Rule
@@ -153,7 +153,7 @@ class FieldReader:
             if "scenario" in columns and "id" in header.at:
                 orders.guess_scenario(grid, header, [header.at["id"]])
             single = "id" in columns and "scenario" not in header.at and grid.settings.repeats != "sum"
-            read = read_records(grid, header, columns, MAX_NODES if single else MAX_FLOWS)
+            read = read_records(grid, header, columns, MAX_NODES_ON_COORDINATES if single else MAX_FLOWS)
             if "id" in columns and "id" not in header.at:
                 grid.notice(f"no column gives ids, so the rows are numbered from {before + 1}.")
                 for number, row in enumerate(read.rows, before + 1):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hubroute.core.limits import MAX_NODES
+from hubroute.core.limits import MAX_NODES_ON_COORDINATES
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.formats import sources
 from hubroute.instances.tables.formats.routers import service_of
@@ -41,7 +41,7 @@ def plain_nodes(nodes: Any, distance: Any) -> Any:
     if (
         not isinstance(nodes, list | tuple)
         or not nodes
-        or len(nodes) > MAX_NODES
+        or len(nodes) > MAX_NODES_ON_COORDINATES
         or sources.is_list_of_files(nodes)
     ):
         return nodes
