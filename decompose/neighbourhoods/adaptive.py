@@ -12,7 +12,7 @@ from hubroute.decompose.neighbourhoods.choosing import Neighbourhood
 from hubroute.decompose.neighbourhoods.subproblems import Compiled, Subproblem, quick_options
 
 _FIRST_SIZE, _GROWTH, _SHRINKING = 12.0, 1.15, 0.75
-_FIRST_SECONDS, _PATIENCE, _LONGER = 0.5, 12, 1.4
+_FIRST_SECONDS, _PATIENCE, _LONGER = 0.5, 12, 1.1
 _NODES_PER_SECOND = 200
 _MEMORY, _LEAST_WEIGHT = 0.8, 0.1
 
@@ -60,6 +60,10 @@ class AdaptiveSearch:
             4.0 * np.count_nonzero(point[compiled.matrix.integer]),
             compiled.matrix.integer.sum() / 20,
         )
+
+    @property
+    def _usual_work(self) -> float:
+        return 1.0 if self._repeatable else self._seconds
 
     def _choose_arm(self, rng: np.random.Generator) -> Arm:
         """Share the work in proportion to the recent gain for each unit of it, and starve none."""
@@ -111,10 +115,10 @@ class AdaptiveSearch:
             arm.calls, arm.improvements = arm.calls + 1, arm.improvements + (gain > 0)
             arm.gain, arm.seconds = arm.gain + gain, arm.seconds + seconds
             for other in self.arms.values():
-                other.recent_gain *= _MEMORY ** (1 / len(self.arms))
+                other.recent_gain *= _MEMORY if other is arm else _MEMORY ** (work / self._usual_work / 4)
             arm.recent_gain, arm.recent_work = arm.recent_gain + gain, _MEMORY * arm.recent_work + work
             arm.work = work if arm.calls == 1 else (arm.work + work) / 2
             self.failures += gain <= 0
             self.work, self.idle_work = self.work + work, self.idle_work + work * (gain <= 0)
-            if gain <= 0 and self.failures % _PATIENCE == 0:
+            if gain <= 0 and self.idle_work > _PATIENCE * self._usual_work:
                 self._seconds *= _LONGER

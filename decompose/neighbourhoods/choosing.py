@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.neighbourhoods.layout import Layout
 from hubroute.decompose.neighbourhoods.subproblems import Bounds, Compiled
+from hubroute.models.solvers.sparse import Rows
 
 Generator = np.random.Generator
 #: ``choose(point, size, rng)`` returns the bounds of a subproblem that holds the point. ``size`` is roughly
@@ -43,6 +44,21 @@ def resting(compiled: Compiled) -> Floats:
     return np.clip(0.0, compiled.matrix.lower, compiled.matrix.upper)
 
 
+def _leaving(pattern: csr_array, rows: Rows) -> csr_array:
+    """Return the chance that a walk leaves a column by each of its rows.
+
+    Each kind of row, by its sense and length, gets the same, or hundreds of linking rows would drown the
+    one equation.
+    """
+    entries = pattern.tocoo()
+    length = np.log2(np.maximum(1, np.diff(pattern.indptr))).astype(np.int64)
+    keys = 128 * entries.col.astype(np.int64) + (2 * length + (rows.lower == rows.upper))[entries.row]
+    _, kind, count = np.unique(keys, return_inverse=True, return_counts=True)
+    chance = 1 / count[kind]
+    chance /= np.bincount(entries.col, chance)[entries.col]
+    return csr_array((chance, (entries.row, entries.col)), pattern.shape)
+
+
 class Neighbourhoods:
     def __init__(self, compiled: Compiled, layout: Layout, values: Floats, appeal: Floats) -> None:
         self._compiled, self._layout, self._values, self._appeal = compiled, layout, values, appeal
@@ -51,6 +67,7 @@ class Neighbourhoods:
         self._integer = matrix.integer & (matrix.lower < matrix.upper)
         self._pattern = csr_array(compiled.by_column != 0, dtype=np.float64)
         self._pattern_t = csr_array(self._pattern.T)
+        self._leaving = _leaving(self._pattern, matrix.rows)
         self._families = [
             np.flatnonzero(self._integer & (layout.family == f))
             for f in np.unique(layout.family[self._integer])
@@ -122,12 +139,12 @@ class Neighbourhoods:
     def _relatedness(self, active: Bools, rng: Generator, seed: int | None = None) -> Floats:
         """Return how often a random walk from one column, through rows to likely columns, meets each."""
         weight = (self._appeal + rng.choice([1, 5]) * active) * rng.uniform(0.3, 1.0, len(active))
-        in_rows, degree = self._pattern @ weight + 1e-12, np.maximum(1, np.diff(self._pattern_t.indptr))
+        in_rows = self._pattern @ weight + 1e-12
         here = np.zeros(len(active))
         here[self._seed(weight, rng) if seed is None else seed] = 1.0
         visits = here.copy()
         for _ in range(rng.integers(*_WALK_STEPS)):
-            here = weight * (self._pattern_t @ (self._pattern @ (here / degree) / in_rows))
+            here = weight * (self._pattern_t @ (self._leaving @ here / in_rows))
             visits += here
         return visits + 1e-12 * weight
 

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from hubroute.core import Budget
-from hubroute.core.arrays import Bools, Floats
+from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.models.solvers import highs
 from hubroute.models.solvers.matrix import TOLERANCE, Matrix
 from hubroute.models.solvers.propagation import Propagator
@@ -28,6 +28,21 @@ _QUICK = {
 }
 
 
+def _cliques(matrix: Matrix) -> tuple[Ints, Bools]:
+    """Put the binary columns in groups of which at most one is 1. Return them, and the rows that say so.
+
+    Any other column is a group by itself.
+    """
+    rows, width = matrix.rows, len(matrix.cost)
+    owners = np.repeat(np.arange(len(rows)), np.diff(rows.starts))
+    binary = matrix.integer & (matrix.lower == 0) & (matrix.upper <= 1)
+    negative = np.bincount(owners, (rows.values < 0) | (matrix.lower[rows.columns] < 0), len(rows))
+    stating = (negative == 0) & (rows.upper == 1) & (rows.lower == 1)
+    group, members = np.arange(width), stating[owners] & binary[rows.columns] & (rows.values == 1)
+    group[rows.columns[members]] = width + owners[members]
+    return group, stating
+
+
 class Compiled:
     """A model's arrays, and the lazy rows that have been found so far. Workers share it."""
 
@@ -36,6 +51,7 @@ class Compiled:
         self.has_lazy_rows = lazy is not None
         self.propagator = Propagator(matrix.rows, matrix.integer)
         self.by_column = matrix.rows.as_sparse(self.width).tocsc()
+        self.clique, self.clique_rows = _cliques(matrix)
         self.lazy_rows = Rows.from_sparse(self.by_column[:0].tocsr(), np.zeros(0), np.zeros(0))
         #: Held while the model's variables are in use.
         self.lock = threading.RLock()
@@ -78,14 +94,24 @@ class Subproblem:
         self.highs.addVars(len(self.columns), self.lower, self.upper)
         self._all = np.arange(len(self.columns), dtype=np.int32)
         self.highs.changeColsCost(len(self._all), self._all, matrix.cost[free])
-        self._add(compiled.by_column, matrix.rows)
+        self._add(compiled.by_column, matrix.rows, compiled.clique_rows)
         self.add_rows(compiled.lazy_rows)
 
-    def _add(self, entries: Any, rows: Rows) -> None:
+    def _exclusive(self, positive: Any) -> Floats:
+        """Return how much of each row's sum cannot be reached, as only one column of a clique can be 1."""
+        entries, cliques = positive.tocoo(), self._compiled.clique[self.columns]
+        keys = entries.row.astype(np.int64) * (int(cliques.max()) + 1) + cliques[entries.col]
+        order = np.lexsort((-entries.data, keys))
+        lesser = order[1:][np.diff(keys[order]) == 0]
+        return np.bincount(entries.row[lesser], entries.data[lesser], positive.shape[0])
+
+    def _add(self, entries: Any, rows: Rows, kept: Bools | bool = False) -> None:
         used, part = entries @ self._fixed, entries[:, self.columns].tocsr()
         lower, upper = rows.lower - used, rows.upper - used
         plus, minus = part.maximum(0), part.minimum(0)
         least, most = plus @ self.lower + minus @ self.upper, plus @ self.upper + minus @ self.lower
+        if len(doubtful := np.flatnonzero((most > upper + TOLERANCE / 2) & ~np.asarray(kept))):
+            most[doubtful] -= self._exclusive(plus[doubtful])
         needed = (least < lower - TOLERANCE / 2) | (most > upper + TOLERANCE / 2)
         highs.add_rows(self.highs, Rows.from_sparse(part[needed], lower[needed], upper[needed]))
 
