@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core import ConcreteModel
 
-from hubroute.core import InputError, Run
+from hubroute.core import InputError, Run, check
 from hubroute.core.limits import OPTIMALITY_GAP
 from hubroute.decompose.building import on_model
 from hubroute.instances import BaseInstance
@@ -69,9 +69,10 @@ def _load_start(run: Run, name: str, model: ConcreteModel) -> bool:
 
 def offer_solved(run: Run, model: ConcreteModel) -> list[Any]:
     """Offer the solution in a model's variables, or return rows against the rules that it just misses."""
-    families = model.hooks.families
-    if not (rows := list(near_misses(model, model.hooks.instance, families) if families else ())):
-        run.offer(read_solution(model))
+    instance, families, solution = model.hooks.instance, model.hooks.families, read_solution(model)
+    doubtful = families and instance.has_rules and not check(instance, solution).feasible
+    if not (rows := list(near_misses(model, instance, families) if doubtful else ())):
+        run.offer(solution)
     return rows
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from functools import cached_property
+from itertools import combinations
 from math import fsum, inf
 from typing import TYPE_CHECKING, Any
 
@@ -50,11 +51,16 @@ class Row:
     def reachable(self, sites: Collection[int] | None = None) -> tuple[float, float]:
         """Return the least and the most that the sum can be, or can be if exactly ``sites`` are open."""
         if sites is None:
-            fixed, free = 0.0, [coefficient for *_, coefficient in self.terms()]
+            fixed, free = 0.0, [*self.open.values(), *self.assign.values(), *self.drive.values()]
         else:
             fixed = fsum(c for site, c in self.open.items() if site in sites)
             free = [*(c for (_, site), c in self.assign.items() if site in sites), *self.drive.values()]
         return fixed + fsum(c for c in free if c < 0), fixed + fsum(c for c in free if c > 0)
+
+    @property
+    def widened(self) -> tuple[float, float]:
+        """The limits with the checker's allowance."""
+        return self.lower - 1e-9 * max(1.0, abs(self.lower)), self.upper + 1e-9 * max(1.0, abs(self.upper))
 
     def misses(self, least: float, most: float) -> bool:
         """Whether no value from ``least`` to ``most`` meets the row, with the checker's allowance."""
@@ -67,18 +73,22 @@ def _row(instance: BaseInstance, rule: Rule) -> Row:
         inf if rule.at_most is None else rule.at_most,
     )
     row = Row(rule.name, lower, upper, penalty=inf if rule.penalty is None else rule.penalty)
+    index = instance.index
     for term in rule.terms:
-        at = tuple(instance.index[node] for node in term.ids)
+        first, second = term.assign or term.drive or (term.open or "",) * 2
         # A hub serves itself exactly if it is open.
-        key: Any = at[0] if at[0] == at[-1] else at
-        terms = getattr(row, "open" if at[0] == at[-1] else term.kind)
+        key: Any = index[first] if first == second else (index[first], index[second])
+        terms: Any = row.open if first == second else row.assign if term.assign else row.drive
         terms[key] = terms.get(key, 0.0) + term.times
     return row
 
 
 def _by_range(row: Row, certain: float, free: list[_Term]) -> list[tuple[bool, bool]]:
     """Return whether each free term can be 0, and 1, if the others could fill their whole range."""
-    least, most = (certain + fsum(side(times, 0.0) for *_, times in free) for side in (min, max))
+    least, most = (certain + fsum(side(term[2], 0.0) for term in free) for side in (min, max))
+    widest = max(abs(term[2]) for term in free)
+    if not row.misses(least + widest, most - widest):
+        return [(True, True)] * len(free)
     ends = ((max(times, 0.0), min(times, 0.0)) for *_, times in free)
     return [
         (not row.misses(least - loss, most - gain), not row.misses(least + gain, most + loss))
@@ -88,15 +98,39 @@ def _by_range(row: Row, certain: float, free: list[_Term]) -> list[tuple[bool, b
 
 def _by_listing(row: Row, certain: float, free: list[_Term]) -> list[tuple[bool, bool]]:
     """Return the same from all their values. A node has one site, and that site is open."""
-    values = np.array(list(product((False, True), repeat=len(free))), dtype=bool)
+    values = np.arange(2 ** len(free))[:, None] >> np.arange(len(free)) & 1 > 0
     sums = certain + values @ np.array([times for *_, times in free])
-    fits = np.array([not row.misses(total, total) for total in sums.tolist()])
+    fits = (sums >= row.widened[0]) & (sums <= row.widened[1])
     for (a, (kind, key, _)), (b, (other_kind, other, _)) in combinations(enumerate(free), 2):
         if (kind, other_kind) == ("open", "assign") and other[1] == key:
             fits &= values[:, a] | ~values[:, b]
         elif kind == other_kind == "assign" and key[0] == other[0]:
             fits &= ~(values[:, a] & values[:, b])
-    return [(not column.all(), bool(column.any())) for column in values[fits].T]
+    return list(zip((~values[fits].all(axis=0)).tolist(), values[fits].any(axis=0).tolist(), strict=True))
+
+
+class _SiteRanges:
+    """What ``Row.reachable`` says of a set of sites, for many rows at once."""
+
+    def __init__(self, rows: list[Row], size: int) -> None:
+        entries = [(r, site, c, c) for r, row in enumerate(rows) for site, c in row.open.items()]
+        for r, row in enumerate(rows):
+            # The position after the last node is in every set.
+            others = [
+                *((site, c) for (_, site), c in row.assign.items()),
+                *((size, c) for c in row.drive.values()),
+            ]
+            entries += [(r, site, c, 0.0) if c < 0 else (r, site, 0.0, c) for site, c in others]
+        row_of, site_of, self._least, self._most = np.array(entries, dtype=float).reshape(-1, 4).T.copy()
+        self._row, self._site, self._size = row_of.astype(np.int64), site_of.astype(np.int64), size
+        self._lower, self._upper = np.array([row.widened for row in rows]).reshape(-1, 2).T
+
+    def any_missed(self, sites: list[int]) -> bool:
+        members = np.zeros(self._size + 1)
+        members[[*sites, self._size]] = 1.0
+        counted, count = members[self._site], len(self._lower)
+        least, most = (np.bincount(self._row, counted * side, count) for side in (self._least, self._most))
+        return bool(((least > self._upper) | (most < self._lower)).any())
 
 
 class SideRules:
@@ -124,6 +158,8 @@ class SideRules:
         #: Whether presolve shows that the rules cannot all be met.
         self.contradictory = False
         self._driven: set[tuple[int, int]] = set()
+        #: The assignments that are their node's only choice.
+        self._assigned: set[tuple[int, int]] = set()
         if (limit := instance.max_service_distance) is not None:
             sites = np.flatnonzero(self.may_open)
             service = instance.distances(sites, np.arange(size)[:, None])
@@ -138,8 +174,11 @@ class SideRules:
             return False
         if self._assigns and (self._instance.must_serve & ~self.may_assign[:, chosen].any(axis=1)).any():
             return False
-        members = set(chosen)
-        return not any(row.misses(*row.reachable(members)) for row in self.rows)
+        return not (self.rows and self._ranges.any_missed(chosen))
+
+    @cached_property
+    def _ranges(self) -> _SiteRanges:
+        return _SiteRanges(self.rows, self._instance.size)
 
     def penalties(self, sites: Collection[int]) -> float:
         """Return the least that the soft rules cost with exactly ``sites``: all, for rules on sites alone."""
@@ -165,6 +204,11 @@ class SideRules:
     def _presolve(self) -> None:
         allowed = None
         while not self.contradictory and allowed != (allowed := self._count_allowed()):
+            if self._assigns:
+                bound = self._instance.must_serve & (self.may_assign.sum(axis=1) == 1)
+                self._assigned = {
+                    (i, int(self.may_assign[i].argmax())) for i in np.flatnonzero(bound).tolist()
+                }
             for row in self.rows:
                 self._propagate(row)
             self._link()
@@ -180,13 +224,23 @@ class SideRules:
         return len(self._driven), *(int(np.count_nonzero(mask)) for mask in masks)
 
     def _drop_zeros(self, row: Row) -> None:
-        for kind, key, coefficient in list(row.terms()):
-            if not coefficient or not self._mask(kind)[key]:
-                del getattr(row, kind)[key]
+        for kind in TERM_KINDS:
+            if terms := getattr(row, kind):
+                mask = self._mask(kind)
+                setattr(row, kind, {key: times for key, times in terms.items() if times and mask[key]})
+
+    def _has_room(self, row: Row) -> bool:
+        """A quick test for the usual row: an upper limit that any one of its terms fits under."""
+        if row.lower > -inf or row.open or self._driven or not (row.assign or row.drive):
+            return False
+        times = [*row.assign.values(), *row.drive.values()]
+        return min(times) > 0 and max(times) <= row.upper and self._assigned.isdisjoint(row.assign)
 
     def _propagate(self, row: Row) -> None:
         """Drop the terms that are zero, and fix those that could not take one of their two values."""
         self._drop_zeros(row)
+        if self._has_room(row):
+            return
         free = [term for term in row.terms() if not self._is_certain(*term[:2])]
         certain = fsum(times for kind, key, times in row.terms() if self._is_certain(kind, key))
         possible = (_by_listing if len(free) <= _MOST_LISTED_TERMS else _by_range)(row, certain, free)
@@ -206,11 +260,8 @@ class SideRules:
     def _is_certain(self, kind: TermKind, key: Any) -> bool:
         """Whether every solution is known to make this decision."""
         if kind == "assign":
-            return bool(self.may_assign[key]) and self._has_no_choice(key[0])
+            return key in self._assigned
         return bool(self.required[key]) if kind == "open" else key in self._driven
-
-    def _has_no_choice(self, node: int) -> bool:
-        return bool(self._instance.must_serve[node] and np.count_nonzero(self.may_assign[node]) == 1)
 
     def _link(self) -> None:
         served, must_serve = self._instance.served, self._instance.must_serve
@@ -225,9 +276,8 @@ class SideRules:
 
     def _always_met(self, row: Row) -> bool:
         least, most = row.reachable()
-        for (node, _), coefficient in row.assign.items():
-            if self._has_no_choice(node):
-                least, most = least + max(coefficient, 0.0), most + min(coefficient, 0.0)
+        for coefficient in map(row.assign.__getitem__, self._assigned.intersection(row.assign)):
+            least, most = least + max(coefficient, 0.0), most + min(coefficient, 0.0)
         return not row.misses(least, least) and not row.misses(most, most)
 
 
