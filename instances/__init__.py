@@ -13,11 +13,11 @@ from hubroute.core.result import Progress, Result, Stage
 from hubroute.core.run import Run
 from hubroute.core.verdict import Verdict
 from hubroute.instances.catalogue.data import fetch
+from hubroute.instances.fields.rows import Flow, Node
 from hubroute.instances.reading.loading import load
 from hubroute.instances.rules.costs import Cost
 from hubroute.instances.rules.fields import Rule, Term
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.rows import Flow, Node
 
 __all__ = [
     "PROBLEMS",

@@ -14,10 +14,10 @@ import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.kernels import kernel
+from hubroute.instances.fields.distance import shortest_from
 from hubroute.instances.lrpspd import Instance
 from hubroute.instances.lrpspd.bounds import least_vehicles
 from hubroute.instances.lrpspd.fleet import Fleet
-from hubroute.instances.schema.distance import shortest_from
 from hubroute.models.lrpspd.loads import forgiving
 from hubroute.models.lrpspd.master import Kinds
 

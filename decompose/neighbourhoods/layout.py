@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
-from hubroute.instances.schema.distance import shortest_paths
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.models.solvers.matrix import Matrix
 
 _MOST_NODES_FOR_PATHS = 600

@@ -23,10 +23,10 @@ from hubroute.decompose.phcrp.route_table import (
     new_paths,
     order_stops,
 )
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.phcrp import Instance, Solution
 from hubroute.instances.phcrp.bounds import NO_ROUTES, drivable
 from hubroute.instances.phcrp.instance import from_positions
-from hubroute.instances.schema.distance import shortest_paths
 
 #: The table of paths takes 8 n² 2ⁿ bytes: 134 MB at this size.
 MOST_NODES = 16

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hubroute.core.arrays import Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import drivable, undirected
-from hubroute.instances.schema.distance import shortest_paths
 
 
 class Regions:

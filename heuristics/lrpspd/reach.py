@@ -6,7 +6,7 @@ from hubroute.core.arrays import Bools, Floats
 from hubroute.heuristics.lrpspd.data import SearchData
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import shortest_from
+from hubroute.instances.fields.distance import shortest_from
 
 # Up to so many pairs of customer and depot, ways through other customers are considered too.
 _MOST_PAIRS_FOR_PATHS = 1_500

@@ -9,9 +9,9 @@ import numpy as np
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.hlp.instance import Instance, Solution
 from hubroute.instances.rules.checks import forced_sites_broken, unknown_nodes
-from hubroute.instances.schema.quantities import told_apart
 
 _MOST_ROADS_NAMED = 20
 

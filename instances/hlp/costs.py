@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.instances.fields.distance import shortest_from
 from hubroute.instances.hlp.instance import Instance, Solution
 from hubroute.instances.rules.compiled import Row
-from hubroute.instances.schema.distance import shortest_from
 
 
 def leg_costs(instance: Instance, factor: float) -> Floats:

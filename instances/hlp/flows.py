@@ -8,7 +8,7 @@ from pydantic import FailFast, PlainSerializer, PlainValidator, TypeAdapter
 
 from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_FLOWS, MAX_MAGNITUDE, MAX_NODES
-from hubroute.instances.schema.rows import Flow
+from hubroute.instances.fields.rows import Flow
 
 _LISTS = list | tuple | np.ndarray
 

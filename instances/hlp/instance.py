@@ -9,9 +9,9 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from hubroute.core.arrays import Bools, Floats
 from hubroute.core.records import Amount, BaseSolution, Count, Id
 from hubroute.core.validation import FieldError
+from hubroute.instances.fields import rows
 from hubroute.instances.hlp.flows import Flows
 from hubroute.instances.rules.fields import TermKind
-from hubroute.instances.schema import rows
 from hubroute.instances.schema.base import BaseInstance
 
 Allocation = Literal["single", "multiple"]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance
-from hubroute.instances.schema.distance import shortest_paths
 
 _CUBIC_UP_TO_NODES = 300
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE, Instance, Path, Route, Solution
 from hubroute.instances.rules.checks import forced_sites_broken, missing_roads, path_length, unknown_nodes
-from hubroute.instances.schema.quantities import told_apart
 
 
 def round_trip(route: Route) -> tuple[str, ...]:

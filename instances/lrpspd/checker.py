@@ -7,11 +7,11 @@ from math import fsum, inf
 
 from hubroute.core.problem import Decisions, legs_driven
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.lrpspd.instance import Instance, Node, Route, Solution, Vehicle
 from hubroute.instances.lrpspd.loads import amount_of
 from hubroute.instances.lrpspd.schedule import deadlines, duration, leg_lengths, schedule, travel_times
 from hubroute.instances.rules.checks import forced_sites_broken, not_visited_once, unknown_nodes
-from hubroute.instances.schema.quantities import told_apart
 
 
 def places(instance: Instance, ids: Iterable[str]) -> list[Node]:

@@ -16,11 +16,11 @@ from pydantic import TypeAdapter, ValidationError
 from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_NODES_ON_COORDINATES
 from hubroute.core.validation import FieldError
+from hubroute.instances.fields.distance import as_matrix
 from hubroute.instances.lrpspd.loads import Stated, amount_of, load_names
 from hubroute.instances.lrpspd.records import Node, Vehicle
 from hubroute.instances.rules.costs import Cost, TermMatrix
 from hubroute.instances.rules.fields import Rule, Term
-from hubroute.instances.schema.distance import as_matrix
 
 #: By the id of an order or of an earlier part: the ids that replace it, and how many parts there were.
 _Successors = dict[str, tuple[list[str], int]]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
+from hubroute.instances.fields.quantities import Measure, in_words, told_apart
 from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.instances.lrpspd.instance import Instance
 from hubroute.instances.lrpspd.reach import forgiving, quickest_ways, shortest_ways
-from hubroute.instances.schema.quantities import Measure, in_words, told_apart
 
 _MOST_PACKING_STEPS = 20_000
 # Further customers are named without their numbers.

@@ -14,19 +14,19 @@ from hubroute.core.limits import MAX_NODES, MAX_NODES_ON_COORDINATES
 from hubroute.core.reading import notify
 from hubroute.core.records import Positive, require_unique_ids
 from hubroute.core.validation import FieldError, Location
-from hubroute.instances.lrpspd.division import has_parts, with_orders_divided
-from hubroute.instances.lrpspd.loads import Stated, amount_of, load_names, require_known_loads
-from hubroute.instances.lrpspd.records import Node, PerLoad, Route, Solution, Vehicle
-from hubroute.instances.rules.fields import Rule, Term, TermKind
-from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.candidates import Candidates, with_candidates, with_other_candidates
-from hubroute.instances.schema.distance import (
+from hubroute.instances.fields.candidates import Candidates, with_candidates, with_other_candidates
+from hubroute.instances.fields.distance import (
     Matrix,
     coordinates,
     distances_between,
     from_coordinates,
     nearest_points,
 )
+from hubroute.instances.lrpspd.division import has_parts, with_orders_divided
+from hubroute.instances.lrpspd.loads import Stated, amount_of, load_names, require_known_loads
+from hubroute.instances.lrpspd.records import Node, PerLoad, Route, Solution, Vehicle
+from hubroute.instances.rules.fields import Rule, Term, TermKind
+from hubroute.instances.schema.base import BaseInstance
 
 __all__ = ["Instance", "Node", "Route", "Solution", "Vehicle"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
+from hubroute.instances.fields.distance import shortest_from
 from hubroute.instances.lrpspd.instance import Instance
-from hubroute.instances.schema.distance import shortest_from
 
 
 def forgiving(limit: Floats | float) -> Floats:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field
 
 from hubroute.core.records import Amount, BaseSolution, Count, Id, Positive, Record, Whole
 from hubroute.core.validation import FieldError, explain
-from hubroute.instances.schema import rows
+from hubroute.instances.fields import rows
 
 
 def _number_or_named(number: Any) -> Callable[[Any], Any]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.mmlrp.fleets import Fleet, fleet_cost, fleet_for
 from hubroute.instances.mmlrp.instance import Instance, Route, Solution
 from hubroute.instances.rules.checks import (
@@ -15,7 +16,6 @@ from hubroute.instances.rules.checks import (
     path_length,
     unknown_nodes,
 )
-from hubroute.instances.schema.quantities import told_apart
 
 
 class RouteWork(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.mmlrp.instance import Instance
-from hubroute.instances.schema.distance import shortest_paths
 
 _CUBIC_UP_TO_NODES = 600
 _MOST_DIJKSTRA_STEPS = 1e8

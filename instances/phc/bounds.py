@@ -3,8 +3,8 @@
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
+from hubroute.instances.fields.distance import shortest_from
 from hubroute.instances.phc.instance import HubCenterInstance, Instance
-from hubroute.instances.schema.distance import shortest_from
 
 _CUBIC_UP_TO_NODES = 400
 _MOST_SCATTERED = 30

@@ -6,9 +6,9 @@ from typing import Literal
 from pydantic import Field
 
 from hubroute.core.records import Amount, BaseSolution, Count, Id, Record
+from hubroute.instances.fields import rows
 from hubroute.instances.phc.instance import HubCenterInstance
 from hubroute.instances.rules.fields import TermKind
-from hubroute.instances.schema import rows
 
 
 class Node(rows.Node):

@@ -6,9 +6,9 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.reading import notify
+from hubroute.instances.fields.distance import from_coordinates
+from hubroute.instances.fields.rows import Node
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import from_coordinates
-from hubroute.instances.schema.rows import Node
 
 _FEWEST_NODES = 5
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from hubroute.core.network import Table
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import exceeds
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.rules.costs import Cost, TermMatrix
 from hubroute.instances.rules.fields import Term
-from hubroute.instances.schema.quantities import told_apart
 
 if TYPE_CHECKING:
-    from hubroute.instances.schema.base import BaseInstance
+    from hubroute.instances.rules.protocol import RuledInstance
 
 
 class _Reading(NamedTuple):
@@ -59,12 +59,12 @@ def _count(term: Term, opened: set[str], decisions: Decisions) -> int:
     return term.open in opened
 
 
-def _service_distances(instance: BaseInstance, decisions: Decisions) -> dict[str, float]:
+def _service_distances(instance: RuledInstance, decisions: Decisions) -> dict[str, float]:
     at = instance.index
     return {node: float(instance.distances(at[site], at[node])) for node, site in decisions.assign.items()}
 
 
-def _readings(instance: BaseInstance, decisions: Decisions) -> Iterator[_Reading]:
+def _readings(instance: RuledInstance, decisions: Decisions) -> Iterator[_Reading]:
     opened = set(decisions.open)
     for rule in instance.rules:
         value = fsum(term.times * _count(term, opened, decisions) for term in rule.terms)
@@ -81,7 +81,7 @@ def _readings(instance: BaseInstance, decisions: Decisions) -> Iterator[_Reading
         yield _Reading("budget", spent, None, instance.budget, step)
 
 
-def broken_rules(instance: BaseInstance, decisions: Decisions) -> list[str]:
+def broken_rules(instance: RuledInstance, decisions: Decisions) -> list[str]:
     broken = [
         f"The rule {rule.name!r} is broken: it comes to {rule.value:.12g}, and must be "
         + (f"at least {rule.at_least:.12g}." if rule.too_low else f"at most {rule.at_most:.12g}.")
@@ -104,7 +104,7 @@ def broken_rules(instance: BaseInstance, decisions: Decisions) -> list[str]:
     return broken
 
 
-def rule_table(instance: BaseInstance, decisions: Decisions) -> Table:
+def rule_table(instance: RuledInstance, decisions: Decisions) -> Table:
     """Return each rule's value and limits, and whether it binds."""
     readings = list(_readings(instance, decisions))
     if contracts := [node for node in instance.nodes if node.served_by is not None]:
@@ -143,7 +143,7 @@ def cost_total(cost: Cost, decisions: Decisions) -> float:
     return cost.times * fsum([*listed, *dense])
 
 
-def cost_parts(instance: BaseInstance, decisions: Decisions) -> list[tuple[str, float]]:
+def cost_parts(instance: RuledInstance, decisions: Decisions) -> list[tuple[str, float]]:
     """Return what each of the ``costs`` adds to the objective, and then the soft rules together."""
     parts = [(cost.name, cost_total(cost, decisions)) for cost in instance.costs]
     if any(rule.is_soft for rule in instance.rules):

@@ -6,10 +6,10 @@ from itertools import pairwise
 from math import inf
 
 from hubroute.core.problem import forced_sites_broken as forced_sites_broken
-from hubroute.instances.schema.base import BaseInstance
+from hubroute.instances.rules.protocol import RuledInstance
 
 
-def unknown_nodes(instance: BaseInstance, used: Iterable[str]) -> list[str]:
+def unknown_nodes(instance: RuledInstance, used: Iterable[str]) -> list[str]:
     return [f"No node has the id {node!r}." for node in dict.fromkeys(used) if node not in instance.index]
 
 
@@ -22,7 +22,7 @@ def not_visited_once(expected: Iterable[str], visited: Iterable[str]) -> list[st
     ]
 
 
-def missing_roads(instance: BaseInstance, stops: Sequence[str], owner: str) -> list[str]:
+def missing_roads(instance: RuledInstance, stops: Sequence[str], owner: str) -> list[str]:
     """Name each pair of consecutive ``stops`` that has no direct road. ``owner`` is, say, "Route 2"."""
     return [
         f"{owner} drives from {a!r} to {b!r}, where there is no road."
@@ -31,7 +31,7 @@ def missing_roads(instance: BaseInstance, stops: Sequence[str], owner: str) -> l
     ]
 
 
-def path_length(instance: BaseInstance, stops: Sequence[str]) -> float:
+def path_length(instance: RuledInstance, stops: Sequence[str]) -> float:
     return sum(
         (float(instance.matrix[instance.index[a], instance.index[b]]) for a, b in pairwise(stops)), 0.0
     )

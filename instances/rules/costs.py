@@ -18,7 +18,7 @@ from hubroute.core.validation import FieldError, Location
 from hubroute.instances.rules.fields import TERM_KINDS, Term, TermKind, require_decision, require_kind
 
 if TYPE_CHECKING:
-    from hubroute.instances.schema.base import BaseInstance
+    from hubroute.instances.rules.protocol import RuledInstance
 
 
 def _as_array(value: Any) -> Floats:
@@ -94,7 +94,7 @@ class Cost(Record):
 
     @classmethod
     def from_arrays(
-        cls, instance: BaseInstance, name: str, *, open: Any = None, assign: Any = None, drive: Any = None
+        cls, instance: RuledInstance, name: str, *, open: Any = None, assign: Any = None, drive: Any = None
     ) -> Cost:
         """Take ``open[site]``, ``assign[node, site]`` and ``drive[from, to]`` in node order.
 
@@ -117,7 +117,7 @@ class Cost(Record):
         return cls(name=name, matrices=matrices)  # type: ignore[arg-type]
 
 
-def _require_matrix(instance: BaseInstance, matrix: TermMatrix, location: Location) -> None:
+def _require_matrix(instance: RuledInstance, matrix: TermMatrix, location: Location) -> None:
     require_kind(instance, matrix.kind, location)
     for ids in matrix.axes:
         for node in ids:
@@ -130,7 +130,7 @@ def _require_matrix(instance: BaseInstance, matrix: TermMatrix, location: Locati
             require_decision(instance, "assign", (node, sites[0]), location)
 
 
-def require_fitting_costs(instance: BaseInstance) -> None:
+def require_fitting_costs(instance: RuledInstance) -> None:
     """For a validator: refuse cost terms and penalties that do not fit the instance's nodes or problem."""
     if instance.has_costs and not instance.sums_costs:
         soft = (("rules", row, "penalty") for row, rule in enumerate(instance.rules) if rule.is_soft)
@@ -154,7 +154,7 @@ class CostTerms:
     both diagonals are zero. Penalties are not in here, but in ``SideRules.soft_rows``.
     """
 
-    def __init__(self, instance: BaseInstance) -> None:
+    def __init__(self, instance: RuledInstance) -> None:
         self._instance, size, index = instance, instance.size, instance.index
         # Zeros take no memory until they are written to.
         self.open: Floats = np.zeros(size)

@@ -13,7 +13,7 @@ from hubroute.core.records import Amount, Id, Number, Record
 from hubroute.core.validation import FieldError, Location
 
 if TYPE_CHECKING:
-    from hubroute.instances.schema.base import BaseInstance
+    from hubroute.instances.rules.protocol import RuledInstance
 
 TermKind = Literal["open", "assign", "drive"]
 TERM_KINDS: tuple[TermKind, ...] = ("open", "assign", "drive")
@@ -70,7 +70,7 @@ class Rule(Record):
         return self
 
 
-def linear_rules(instance: BaseInstance) -> Iterator[Rule]:
+def linear_rules(instance: RuledInstance) -> Iterator[Rule]:
     """Yield ``rules``, and as rules ``min_sites``, ``max_sites``, ``budget`` and ``served_by``."""
     yield from instance.rules
     yield from instance.implied_rules
@@ -92,7 +92,7 @@ def linear_rules(instance: BaseInstance) -> Iterator[Rule]:
             yield Rule(name=f"served_by of {node.id}", terms=(contract,), at_least=1)
 
 
-def require_kind(instance: BaseInstance, kind: TermKind, location: Location) -> None:
+def require_kind(instance: RuledInstance, kind: TermKind, location: Location) -> None:
     if kind not in instance.rule_terms:
         has = (
             f"Its rules can use {', '.join(instance.rule_terms)}" if instance.rule_terms else "It takes none"
@@ -101,7 +101,7 @@ def require_kind(instance: BaseInstance, kind: TermKind, location: Location) -> 
 
 
 def require_decision(
-    instance: BaseInstance, kind: TermKind, ids: tuple[str, ...], location: Location
+    instance: RuledInstance, kind: TermKind, ids: tuple[str, ...], location: Location
 ) -> None:
     """Refuse a decision with an unknown id, or one that means nothing in this problem."""
     require_kind(instance, kind, location)
@@ -121,7 +121,7 @@ def require_decision(
         raise FieldError(location, f"{last!r} is no candidate site. {suggest(last, choices)}")
 
 
-def require_fitting_rules(instance: BaseInstance) -> None:
+def require_fitting_rules(instance: RuledInstance) -> None:
     """For a validator: refuse the side rules that do not fit the instance's nodes or problem."""
     valid = set()
     for row, rule in enumerate(instance.rules):

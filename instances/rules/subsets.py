@@ -1,10 +1,11 @@
 """An instance with only some of its side rules."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from hubroute.instances.schema.base import BaseInstance
+from hubroute.instances.rules.protocol import RuledInstance
 
+Instance = TypeVar("Instance", bound=RuledInstance)
 _LIMITS = ("min_sites", "max_sites", "budget", "max_service_distance")
 
 
@@ -16,7 +17,7 @@ class StatedRule(NamedTuple):
     label: str
 
 
-def stated_rules(instance: BaseInstance) -> list[StatedRule]:
+def stated_rules(instance: RuledInstance) -> list[StatedRule]:
     """Return the hard rules. A soft one is never part of a conflict."""
     hard = ((row, rule) for row, rule in enumerate(instance.rules) if not rule.is_soft)
     stated = [StatedRule("rules", row, repr(rule.name)) for row, rule in hard]
@@ -31,7 +32,7 @@ def stated_rules(instance: BaseInstance) -> list[StatedRule]:
     ]
 
 
-def with_only(instance: BaseInstance, kept: Collection[StatedRule]) -> BaseInstance:
+def with_only(instance: Instance, kept: Collection[StatedRule]) -> Instance:
     places = {(rule.field, rule.row) for rule in kept}
     return instance.replace(
         rules=tuple(rule for row, rule in enumerate(instance.rules) if ("rules", row) in places),

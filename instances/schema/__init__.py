@@ -1,1 +1,1 @@
-"""The fields that the instances of every problem share, and changes to them."""
+"""What the instances of every problem share, and changes to them."""

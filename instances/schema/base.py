@@ -19,16 +19,16 @@ from hubroute.core.problem import Decisions
 from hubroute.core.reading import Reading, TableReading, notices_heard
 from hubroute.core.records import Amount, Id, Record, Text, Whole, require_unique_ids
 from hubroute.core.validation import FieldError
+from hubroute.instances.fields.distance import Distance, coordinate_fields, from_coordinates
+from hubroute.instances.fields.rows import Node
+from hubroute.instances.fields.units import Units
 from hubroute.instances.rules import checker
 from hubroute.instances.rules.compiled import SideRules
 from hubroute.instances.rules.costs import Cost, CostTerms, require_fitting_costs
 from hubroute.instances.rules.fields import Rule, TermKind, require_fitting_rules, require_kind
 from hubroute.instances.schema import fingerprints
-from hubroute.instances.schema.distance import Distance, coordinate_fields, from_coordinates
 from hubroute.instances.schema.figures import figures
-from hubroute.instances.schema.rows import Node
 from hubroute.instances.schema.scenarios import Risk, Sample, Scenario, Territories, require_fitting_scenarios
-from hubroute.instances.schema.units import Units
 from hubroute.instances.tables.assembly import tables_read
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_NODES
-from hubroute.instances.schema.distance import RULES, coordinate_fields, from_coordinates
+from hubroute.instances.fields.distance import RULES, coordinate_fields, from_coordinates
 
 if TYPE_CHECKING:
     from hubroute.instances.schema.base import BaseInstance

@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 from hubroute.core.arrays import Bools, Floats
 from hubroute.core.reading import notify
 from hubroute.core.records import Amount
-from hubroute.instances.schema import rows
+from hubroute.instances.fields import rows
+from hubroute.instances.fields.rows import Flow
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.rows import Flow
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow)
 

@@ -8,8 +8,8 @@ import numpy as np
 from hubroute.core.arrays import Floats
 from hubroute.core.errors import InputError, suggest
 from hubroute.core.limits import MAX_NODES
+from hubroute.instances.fields.distance import from_coordinates
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.distance import from_coordinates
 
 T = TypeVar("T", bound=BaseInstance)
 

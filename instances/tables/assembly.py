@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from hubroute.core.reading import TableReading, notices_heard
 from hubroute.core.validation import FieldError, validate
-from hubroute.instances.schema import candidates
+from hubroute.instances.fields import candidates
 from hubroute.instances.tables.columns import columns_of, is_matrix
 from hubroute.instances.tables.directory import Directory, directory_of
 from hubroute.instances.tables.formats import sources

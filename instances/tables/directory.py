@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from hubroute.core.errors import suggest
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.records import as_id, require_unique_ids
-from hubroute.instances.schema.candidates import Candidates, HubCandidates
+from hubroute.instances.fields.candidates import Candidates, HubCandidates
 from hubroute.instances.tables.grid import text
 from hubroute.instances.tables.labels import Labels, loose
 

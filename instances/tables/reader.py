@@ -12,10 +12,10 @@ from hubroute.core.errors import InputError
 from hubroute.core.limits import MAX_FLOWS, MAX_NODES_ON_COORDINATES
 from hubroute.core.records import as_id
 from hubroute.core.validation import FieldError, validate
+from hubroute.instances.fields import candidates
+from hubroute.instances.fields.distance import RULES, coordinate_fields
+from hubroute.instances.fields.rows import Flow
 from hubroute.instances.rules.fields import Rule
-from hubroute.instances.schema import candidates
-from hubroute.instances.schema.distance import RULES, coordinate_fields
-from hubroute.instances.schema.rows import Flow
 from hubroute.instances.tables import shorthand
 from hubroute.instances.tables.columns import Column, columns_of, is_matrix, record_type, row_type
 from hubroute.instances.tables.directory import Directory, directory_of, labels_of

@@ -5,7 +5,7 @@ import numpy as np
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.verdict import exceeds
 from hubroute.core.wording import number
-from hubroute.instances.schema.distance import shortest_paths
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.uphlap.checker import flow_name
 from hubroute.instances.uphlap.graph import Graphs, arc_prices, graphs_of, leg_prices
 from hubroute.instances.uphlap.instance import Instance

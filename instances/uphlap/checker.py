@@ -10,8 +10,8 @@ import numpy as np
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.core.problem import Decisions
 from hubroute.core.verdict import Verdict, exceeds, priced, unpriced
+from hubroute.instances.fields.quantities import told_apart
 from hubroute.instances.rules.checks import forced_sites_broken, unknown_nodes
-from hubroute.instances.schema.quantities import told_apart
 from hubroute.instances.uphlap.instance import Instance, Node, Solution
 
 

@@ -17,10 +17,10 @@ from hubroute.core.errors import InputError
 from hubroute.core.reading import notify
 from hubroute.core.records import Amount, BaseSolution, Count, Id, Positive, Record, Whole
 from hubroute.core.validation import FieldError
-from hubroute.instances.schema import rows
+from hubroute.instances.fields import rows
+from hubroute.instances.fields.candidates import HubCandidates, with_candidates, with_other_candidates
+from hubroute.instances.fields.distance import Matrix
 from hubroute.instances.schema.base import BaseInstance
-from hubroute.instances.schema.candidates import HubCandidates, with_candidates, with_other_candidates
-from hubroute.instances.schema.distance import Matrix
 from hubroute.instances.schema.flows import keep_real_flows
 
 _MATRICES = "distance", "time", "fixed_arc_cost", "unit_arc_cost"

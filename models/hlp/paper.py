@@ -6,9 +6,9 @@ import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeReals, Var, quicksum
 
 from hubroute.core.arrays import Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.hlp import Instance
 from hubroute.instances.hlp.costs import leg_costs
-from hubroute.instances.schema.distance import shortest_paths
 from hubroute.models.formulation import require_memory
 from hubroute.models.hlp.location import allocation, finish, location_model, share_at
 from hubroute.models.rows import row

@@ -8,9 +8,9 @@ import numpy as np
 from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Objective, Set, Var, quicksum
 
 from hubroute.core.arrays import Bools, Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.phc import Instance, Solution
 from hubroute.instances.phc.bounds import allocation_bounds
-from hubroute.instances.schema.distance import shortest_paths
 from hubroute.models.decisions import Families
 from hubroute.models.formulation import Hooks, attach, chosen, require_memory
 from hubroute.models.phc.units import length_units, solver_unit, with_roads_capped

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hubroute.core.arrays import Floats
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.phcrp import Instance
-from hubroute.instances.schema.distance import shortest_paths
 
 
 class Layout:

@@ -12,8 +12,8 @@ import pytest
 
 import hubroute
 from hubroute.instances import hndp, phc, uphlap
-from hubroute.instances.schema.distance import Matrix
-from hubroute.instances.schema.rows import Node
+from hubroute.instances.fields.distance import Matrix
+from hubroute.instances.fields.rows import Node
 
 from support.sheets import DISTANCES, FLOWS, IDS, NODES, VEHICLES, clean, long, write
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hubroute
+from hubroute.instances.fields.units import Units
 from hubroute.instances.schema.changes import with_changes
-from hubroute.instances.schema.units import Units
 from hubroute.instances.tables.cells.quantities import read_time
 
 from support import case

@@ -10,7 +10,7 @@ from hubroute.core.network import Cell, Table
 from hubroute.core.registry import problem_of
 from hubroute.core.wording import Worded, cell_text, heading, percent
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.quantities import Measure, in_words, unit_of
+from hubroute.instances.fields.quantities import Measure, in_words, unit_of
 
 #: A vehicle or a product may share a node's id, so only the column can tell what a text stands for.
 _NODE_COLUMNS = {"node", "hub", "depot", "site", "customer", "stop", "from", "to", "origin", "destination"}

@@ -7,7 +7,7 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.distance import shortest_from
+from hubroute.instances.fields.distance import shortest_from
 
 _LANDMARKS = 40
 _MOST_NODES_TO_REFINE = 500

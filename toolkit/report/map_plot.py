@@ -11,7 +11,7 @@ from matplotlib.transforms import Affine2D
 
 from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.quantities import in_words
+from hubroute.instances.fields.quantities import in_words
 from hubroute.report.basemap import basemap
 from hubroute.report.layout import Layout
 from hubroute.report.plots import axes_or_new, literal, literal_legend

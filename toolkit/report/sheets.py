@@ -17,7 +17,7 @@ from hubroute.core.network import Cell, Table
 from hubroute.core.protection import MADE_HERE
 from hubroute.core.wording import cell_text, heading
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.units import find_unit
+from hubroute.instances.fields.units import find_unit
 from hubroute.report.cells import Column, column_of, with_fill
 from hubroute.report.style import INK, printable
 

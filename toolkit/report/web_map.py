@@ -8,8 +8,8 @@ from markupsafe import Markup
 from hubroute.core.network import Cell
 from hubroute.core.wording import cell_text, counted, heading
 from hubroute.instances import BaseInstance
-from hubroute.instances.schema.quantities import in_words, unit_of
-from hubroute.instances.schema.rows import Node
+from hubroute.instances.fields.quantities import in_words, unit_of
+from hubroute.instances.fields.rows import Node
 from hubroute.report import shell
 from hubroute.report.basemap import CREDIT, Basemap, basemap
 from hubroute.report.cells import column_of

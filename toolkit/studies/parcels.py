@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hubroute.core import InputError, InputNotice
+from hubroute.instances.fields.units import Units
 from hubroute.instances.reading.loading import load
-from hubroute.instances.schema.units import Units
 from hubroute.instances.tables.formats.sources import file_grid
 from hubroute.instances.tables.matrices.implied import nodes_of
 from hubroute.studies.sheets import records_csv

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hubroute.core.arrays import Floats
-from hubroute.instances.schema.units import Units
+from hubroute.instances.fields.units import Units
 from hubroute.instances.tables.cells.quantities import powers
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats, Ints
+from hubroute.instances.fields.distance import shortest_paths
 from hubroute.instances.phcrp import Instance
 from hubroute.instances.phcrp.bounds import drivable
-from hubroute.instances.schema.distance import shortest_paths
 
 
 @dataclass(frozen=True, eq=False)

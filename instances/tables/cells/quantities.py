@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
-from hubroute.instances.schema.units import Unit, find_unit
+from hubroute.instances.fields.units import Unit, find_unit
 from hubroute.instances.tables.grid import text
 
 SECOND = Unit("time", "s", "time")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from hubroute.instances.schema.units import find_unit
+from hubroute.instances.fields.units import find_unit
 from hubroute.instances.tables.cells.quantities import title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import Grid

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
-from hubroute.instances.schema.units import find_unit
+from hubroute.instances.fields.units import find_unit
 from hubroute.instances.tables.cells.quantities import powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.grid import fold

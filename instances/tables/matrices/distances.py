@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Bools, Floats
-from hubroute.instances.schema.units import Unit, find_unit
+from hubroute.instances.fields.units import Unit, find_unit
 from hubroute.instances.tables.cells.quantities import SECOND, is_minutes_and_seconds, powers, title_units
 from hubroute.instances.tables.columns import Column
 from hubroute.instances.tables.formats import routers

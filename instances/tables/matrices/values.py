@@ -9,7 +9,7 @@ import numpy as np
 
 from hubroute.core.arrays import Floats
 from hubroute.core.limits import MAX_MAGNITUDE
-from hubroute.instances.schema.units import Unit
+from hubroute.instances.fields.units import Unit
 from hubroute.instances.tables.cells.converters import measured
 from hubroute.instances.tables.cells.merges import merged_shares
 from hubroute.instances.tables.cells.numerals import Numerals

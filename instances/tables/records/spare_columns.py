@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from hubroute.core.limits import MAX_NODES
-from hubroute.instances.schema.units import find_unit
+from hubroute.instances.fields.units import find_unit
 from hubroute.instances.tables.cells.converters import items
 from hubroute.instances.tables.cells.numerals import looks_numeric
 from hubroute.instances.tables.cells.quantities import MONEY, looks_timed, read_dates

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hubroute.core.reading import notify
-from hubroute.instances.schema.units import Units
+from hubroute.instances.fields.units import Units
 from hubroute.instances.tables.cells.compound import WINDOW
 from hubroute.instances.tables.cells.quantities import Quantity, is_minutes_and_seconds, scaled
 from hubroute.instances.tables.units.series import Series

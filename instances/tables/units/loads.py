@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from hubroute.instances.schema.units import Unit, find_unit
+from hubroute.instances.fields.units import Unit, find_unit
 from hubroute.instances.tables.cells.quantities import Quantity, scaled
 from hubroute.instances.tables.units.series import Series
 

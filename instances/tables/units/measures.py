@@ -6,7 +6,7 @@ from typing import Any
 
 from hubroute.core.reading import notify
 from hubroute.core.validation import FieldError, validate
-from hubroute.instances.schema.units import Unit, Units, find_unit
+from hubroute.instances.fields.units import Unit, Units, find_unit
 from hubroute.instances.tables.units.clocks import settle_clocks
 from hubroute.instances.tables.units.loads import settle_loads
 from hubroute.instances.tables.units.money import settle_money

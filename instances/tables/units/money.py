@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hubroute.instances.schema.units import Units, currency_code, find_unit
+from hubroute.instances.fields.units import Units, currency_code, find_unit
 from hubroute.instances.tables.cells.quantities import MONEY, Quantity, multiple_in, scaled
 from hubroute.instances.tables.grid import Grid
 from hubroute.instances.tables.units.series import Series

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from hubroute.core.errors import InputError
 from hubroute.core.validation import FieldError, Location
-from hubroute.instances.schema.units import Unit, find_unit
+from hubroute.instances.fields.units import Unit, find_unit
 from hubroute.instances.tables.cells.quantities import Quantity, powers, read_quantity, scaled, title_units
 from hubroute.instances.tables.columns import Column, columns_of, is_matrix, record_type, row_type
 from hubroute.instances.tables.grid import Grid

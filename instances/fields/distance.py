@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator
 from hubroute.core.arrays import Floats, Ints
 from hubroute.core.limits import MAX_MAGNITUDE, MAX_NODES
 from hubroute.core.reading import notify
-from hubroute.instances.schema.rows import Node
+from hubroute.instances.fields.rows import Node
 
 EARTH_RADIUS_KM = 6371.0088
 RULES = ("euclidean", "haversine")

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from hubroute.core.limits import MAX_NODES
 from hubroute.core.records import Amount, Record, as_id
 from hubroute.core.validation import FieldError, validate
-from hubroute.instances.schema.distance import as_matrix
+from hubroute.instances.fields.distance import as_matrix
 
 _PLACE = ("x", "y", "lat", "lon")
 
