@@ -43,6 +43,8 @@ class FirstOrderMaster(Master):
 
     program: Any
     _network: Network
+    #: The first columns come from the best solution. They stay, or the LP may turn infeasible and diverge.
+    _protected: int
     #: The rows that are links, and each one's place among the pairs of a customer and a depot.
     links: Any
     linked: Any
@@ -55,7 +57,7 @@ class FirstOrderMaster(Master):
         master = context.new_master(cls, node, _dual_scales(network, node))
         links, master.links = master.rows_of(Link, np.arange(len(node.duals)))  # type: ignore[arg-type]
         master.linked = np.array([link.positions[0] for link in links], dtype=np.int64) - network.assign[0, 0]
-        master._network = network
+        master._network, master._protected = network, len(context.run.best.routes) if context.run.best else 0
         pricer.set_duals(node, master, node.duals, network.cost)
         kept = pricer.reduced_costs(node.columns) < np.inf
         pricer.add_routes(master, node.columns[kept])
@@ -122,6 +124,7 @@ class FirstOrderMaster(Master):
         program, count, most = self.program, len(self.values), _COLUMNS_PER_CUSTOMER * self._network.customers
         if len(self.weights) > most and self.estimate > -np.inf:
             costs = self.line_costs(self.raw_duals)[count:]
+            costs[: self._protected] = -np.inf
             self.keep_columns((costs <= np.partition(costs, most)[most]) | (self.weights > 1e-3))
         # Most links are idle, and would only slow their depot down.
         moving = np.ones(len(self.duals), dtype=bool)

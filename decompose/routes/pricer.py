@@ -246,14 +246,15 @@ class RoutePricer:
 
         Args:
             level: 0 and 1 are quick heuristics, and ``EXACT`` is 2: three levels for ``generate_columns``.
-            most: About how many routes to return. Many depots and types may return more.
+            most: About how many routes to return. Many depots and types return up to ten times as many.
             near: A heuristic for large networks: drive only to near neighbours, and visit only where this
                 is true, by customer and depot.
             among: The only ``subproblems`` to price.
         """
         bounds = np.zeros((self.depots, len(self.vehicles.types), self.customers))
+        count = max(1, len(self.subproblems))
         each, keys = (
-            most // min(3, max(1, len(self.subproblems))),
+            most // max(min(3, count), count // 10) + 1,
             self.subproblems if among is None else among,
         )
         found = [self._cheapest(key, level, each, near, bounds[key]) for key in keys]

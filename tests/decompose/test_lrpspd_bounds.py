@@ -21,12 +21,14 @@ from support import assert_proves, case, seeds
 from support.lrpspd import (
     awkward_fleet,
     awkward_instance,
+    awkward_orders,
     best_solution,
     case_names,
     fleet_routes,
     optimum,
     with_random_rules,
 )
+from support.rules import with_random_costs
 
 # Small instances take the short way through the tree unless they are made to take the others.
 LARGE = [
@@ -46,7 +48,19 @@ KINDS = {
     "rules": lambda seed: with_random_rules(awkward_instance(seed), seed, 1 + seed % 3),
     "fleet": awkward_fleet,
     "fleet and rules": lambda seed: with_random_rules(awkward_fleet(seed), seed),
+    "orders": awkward_orders,
+    "costs": lambda seed: with_costs(awkward_instance(seed, 5), seed),
+    "everything": lambda seed: with_costs(with_random_rules(awkward_orders(seed), seed, 1), seed),
 }
+
+
+def any_kind(seed):
+    return list(KINDS.values())[seed % len(KINDS)](seed)
+
+
+def with_costs(instance, seed):
+    solution = best_solution(instance)[1]
+    return with_random_costs(instance, solution, seed, size=30) if solution else instance
 
 
 def tree_run(instance, start=None, workers=1):
@@ -67,13 +81,15 @@ def poor_start(instance):
     return start if start and hubroute.check(instance, start).feasible else None
 
 
-@pytest.mark.parametrize("name", ["lrpspd-2", "fleet-3", "rules-14"])
+@pytest.mark.parametrize("name", ["lrpspd-2", "fleet-3", "rules-14", "orders-3", "costs-3"])
 def test_auto_proves_a_case_of_each_kind(name):
     instance, known = case(name)
     assert_proves(hubroute.solve(instance, iterations=50, workers=1, price=False), known.objective)
 
 
-@pytest.mark.parametrize("name", case_names())
+@pytest.mark.parametrize(
+    "name", sorted({*case_names(), *(f"orders-{n}" for n in range(1, 7)), "costs-3", "costs-6"})
+)
 def test_tree_proves_each_case(name):
     instance, known = case(name)
     run = tree_run(instance)
@@ -86,7 +102,7 @@ def test_tree_proves_each_case(name):
 def test_tree_agrees_with_enumeration_from_a_poor_start_or_none(seed, kind, detour, monkeypatch):
     for change in DETOURS[detour]:
         monkeypatch.setattr(*change)
-    number = 21 * seed + 5 * list(KINDS).index(kind) + list(DETOURS).index(detour)
+    number = 36 * seed + 5 * list(KINDS).index(kind) + list(DETOURS).index(detour)
     instance = KINDS[kind](number)
     run, best = (
         tree_run(instance, poor_start(instance) if number % 5 != seed % 5 else None),
@@ -97,19 +113,19 @@ def test_tree_agrees_with_enumeration_from_a_poor_start_or_none(seed, kind, deto
     assert (run.findings.infeasible is not None) == (best == math.inf)
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(7))
 def test_first_order_bounds_are_valid_without_a_good_solution(seed, monkeypatch):
     for change in [*LARGE, (Context, "offer", lambda *_: None), (tree._Worker, "_route_bound", give_up)]:
         monkeypatch.setattr(*change)
-    instance = list(KINDS.values())[seed % 4](1000 + seed)
+    instance = any_kind(1000 + seed)
     run, best = tree_run(instance, poor_start(instance)), optimum(instance)
-    assert 0 < run.bound <= best + 1e-6 or best == math.inf
+    assert -math.inf < run.bound <= best + 1e-6 or best == math.inf
     assert run.findings.infeasible is None or best == math.inf
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(7))
 def test_listing_all_routes_agrees_with_enumeration(seed):
-    instance = list(KINDS.values())[seed % 4](seed + 1)
+    instance = any_kind(seed + 1)
     run, (best, solution) = Run(instance, Budget(600)), best_solution(instance)
     if start := poor_start(instance) or solution:
         run.offer(start)
@@ -199,9 +215,9 @@ def test_location_bound_never_overcharges_a_route_or_a_solution(seed):
     assert run.bound <= optimum(instance)
 
 
-@pytest.mark.parametrize("seed", seeds(6))
-def test_location_bound_holds_with_fleets_and_rules(seed):
-    instance = list(KINDS.values())[1 + seed % 3](seed)
+@pytest.mark.parametrize("seed", seeds(7))
+def test_location_bound_holds_with_fleets_orders_rules_and_costs(seed):
+    instance = any_kind(seed)
     run = Run(instance)
     location_bound(instance, run, steps=100)
     assert run.bound <= optimum(instance)
