@@ -17,7 +17,7 @@ from hubroute.core.verdict import exceeds
 from hubroute.instances.rules.fields import TERM_KINDS, Rule, TermKind, linear_rules
 
 if TYPE_CHECKING:
-    from hubroute.instances.schema.base import BaseInstance
+    from hubroute.instances.rules.protocol import RuledInstance
 
 _MOST_LISTED_TERMS = 8
 
@@ -67,7 +67,7 @@ class Row:
         return exceeds(least, self.upper) or exceeds(-most, -self.lower)
 
 
-def _row(instance: BaseInstance, rule: Rule) -> Row:
+def _row(instance: RuledInstance, rule: Rule) -> Row:
     lower, upper = (
         -inf if rule.at_least is None else rule.at_least,
         inf if rule.at_most is None else rule.at_most,
@@ -142,7 +142,7 @@ class SideRules:
     Soft rules stand apart, in ``soft_rows``, and never touch a mask. Leaving them out is a relaxation.
     """
 
-    def __init__(self, instance: BaseInstance) -> None:
+    def __init__(self, instance: RuledInstance) -> None:
         size, self._instance = instance.size, instance
         #: Among the sites that rules can name: not the existing hubs of ``uphlap``.
         self.may_open: Bools = instance.may_open & instance.rule_sites
@@ -281,7 +281,7 @@ class SideRules:
         return not row.misses(least, least) and not row.misses(most, most)
 
 
-def refuse_rules(instance: BaseInstance, method: str, instead: str = "search") -> None:
+def refuse_rules(instance: RuledInstance, method: str, instead: str = "search") -> None:
     """For a method that cannot honour side rules or cost terms: refuse them, and name one that can."""
     if instance.has_rules or instance.has_costs:
         what = "side rules" if instance.has_rules else "cost terms"
