@@ -83,6 +83,11 @@ class AdaptiveSearch:
                 self.point, self.objective, self.failures, self.idle_work = point, objective, 0, 0.0
         return better
 
+    def reprice(self) -> None:
+        """Start afresh from the incumbent, after the costs have been changed."""
+        self.objective = np.inf
+        self.take(self.point)
+
     def step(self, budget: Budget, stop: Callable[[], bool], rng: np.random.Generator) -> bool:
         """Solve one subproblem, and return whether it improved the incumbent."""
         arm, start, before, compiled = self._choose_arm(rng), self.point, self.objective, self._compiled

@@ -175,7 +175,7 @@ class Neighbourhoods:
 
     def around_slack(self, point: Floats, size: int, rng: Generator, first: int, options: int) -> Bounds:
         """Ruin and recreate around a broken row. The slacks are the columns from ``first`` on."""
-        active, slack = self._active(point), np.abs(point[first:]) + 1e-12
+        active, slack = self._active(point), np.abs(point * self._compiled.matrix.cost)[first:] + 1e-12
         score = self._relatedness(active, rng, first + int(rng.choice(len(slack), p=slack / slack.sum())))
         ruined = _highest(np.flatnonzero(self._integer & active), score, size)
         return self._recreate(point, ruined, score, options * size, rng)

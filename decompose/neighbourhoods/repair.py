@@ -20,9 +20,11 @@ from hubroute.decompose.neighbourhoods.subproblems import Compiled
 from hubroute.models.solvers.matrix import TOLERANCE
 from hubroute.models.solvers.sparse import Rows
 
-# Against a row that is broken by its largest coefficient, the dearest decision costs this much.
+# A slack counts in units of what its row lacks, but no finer than this share of its largest coefficient.
+_FINEST = 0.05
+# Against one such unit, the dearest decision costs this much.
 _COST_WEIGHT = 0.05
-_PATIENCE = 20
+_PATIENCE, _WEIGHT_GROWTH = 3, 3.0
 
 
 def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
@@ -33,7 +35,8 @@ def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
     activity = entries @ point
     missing = np.clip(activity, rows.lower, rows.upper) - activity
     broken = np.flatnonzero(np.abs(missing) > TOLERANCE / 2)
-    scale = np.maximum(abs(entries[broken]).max(axis=1).toarray().ravel(), TOLERANCE)
+    largest = np.maximum(abs(entries[broken]).max(axis=1).toarray().ravel(), TOLERANCE)
+    scale = np.clip(np.abs(missing[broken]), _FINEST * largest, largest)
     slack = csr_array(
         (np.sign(missing[broken]) * scale, (broken, np.arange(len(broken)))), (len(rows), len(broken))
     )
@@ -75,11 +78,15 @@ def repaired(
         search = AdaptiveSearch(
             elastic, kinds, extended, repeatable=steps is not None, options={"mip_abs_gap": 0.01}
         )
-        while left and search.failures < _PATIENCE and not (budget.expired or stop()):
-            search.step(budget, stop, rng)
+        while (
+            left and (slack := search.point[width:] > TOLERANCE / 10).any() and not (budget.expired or stop())
+        ):
             left -= 1
-            if search.point[width:].sum() <= TOLERANCE / 10:
-                break
+            if not search.step(budget, stop, rng) and search.failures >= _PATIENCE:
+                # Rows that stay broken grow dearer, until it pays to break others in their place.
+                weights = elastic.matrix.cost[width:]
+                weights[slack] = np.minimum(_WEIGHT_GROWTH * weights[slack], 1e4)
+                search.reprice()
         if search.point is extended:
             return None
         point = search.point[:width]
