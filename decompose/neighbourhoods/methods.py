@@ -52,16 +52,11 @@ def _places(model: ConcreteModel, distances: Distances | None) -> tuple[Floats |
 
 
 def _search_to_the_end(search: ModelSearch, budget: Budget, iterations: int | None, workers: int) -> int:
-    """Whenever the search stalls, or has no solution, the solver gets a turn. That ends an easy model."""
+    """Whenever the search stalls, the solver gets a short turn, which ends an easy model."""
     job, made = search.job, 0
-    if iterations is not None:
-        if not search.begin(budget):
-            search.hand_to_solver(budget, lambda: job.best is not None)
-        return search.improve(budget, steps=iterations) if search.begin(budget) else 0
+    if not search.begin() or iterations is not None:
+        return search.improve(budget, steps=iterations)
     while not (job.finished or job.unbounded or job.should_stop()):
-        if not search.begin(budget):
-            search.hand_to_solver(budget.part(0.5), lambda: job.best is not None)
-            continue
         watch = Budget()
         made += search.improve(budget, workers=workers, until_stalled=True)
         if search.lp_finished and not (job.finished or job.should_stop()):
@@ -170,22 +165,16 @@ def _search_and_solve(name: str, model: ConcreteModel, run: Run) -> None:
     def improve(_: BaseInstance, part: Run) -> None:
         first = not turns
         turns.append(part)
-        if search.begin(part.budget):
-            search.improve(
-                part.budget,
-                steps=run.iterations,
-                workers=part.workers,
-                until_stalled=first,
-            )
+        search.improve(part.budget, steps=run.iterations, workers=part.workers, until_stalled=first)
 
     def solve(_: BaseInstance, part: Run) -> None:
         job = search.job
-        alone = run.workers == 1 and run.iterations is None and job.best is not None
+        alone = run.workers == 1 and run.iterations is None
         if job.finished or (alone and not (search.lp_finished or search.stalled)):
             return
         with part.stage(name) as stage:
             job.gap = min(job.gap, proving_gap(run))
-            stage.solver, stage.warm_start = job.solver, True if job.best is not None else None
+            stage.solver, stage.warm_start = job.solver, True
             # A solver cannot be stopped in its first LP, so a large model with a wide gap gets less.
             large = len(job.matrix.rows.values) > LARGE_LP_NONZEROS
             wide = job.objective - job.bound > _WIDE_GAP * abs(job.objective)
@@ -197,7 +186,10 @@ def _search_and_solve(name: str, model: ConcreteModel, run: Run) -> None:
     turns: list[Run] = []
     with suppress(StoppedError):
         search = _search_in_run(model, run)
-        search_then_bound(run.instance, run, improve, solve, first_seconds=math.inf)
+        with run.stage("LP and first solution"):
+            begun = search.begin()
+        if begun:
+            search_then_bound(run.instance, run, improve, solve, first_seconds=math.inf)
         _conclude(search, name, model, run)
 
 

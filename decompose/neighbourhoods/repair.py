@@ -24,7 +24,7 @@ from hubroute.models.solvers.sparse import Rows
 _FINEST = 0.05
 # Against one such unit, the dearest decision costs this much.
 _COST_WEIGHT = 0.05
-_PATIENCE, _WEIGHT_GROWTH = 3, 3.0
+_PATIENCE, _WEIGHT_GROWTH, _HOPELESS_WEIGHT = 3, 3.0, 1e4
 
 
 def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
@@ -85,7 +85,9 @@ def repaired(
             if not search.step(budget, stop, rng) and search.failures >= _PATIENCE:
                 # Rows that stay broken grow dearer, until it pays to break others in their place.
                 weights = elastic.matrix.cost[width:]
-                weights[slack] = np.minimum(_WEIGHT_GROWTH * weights[slack], 1e4)
+                if weights[slack].min() > _HOPELESS_WEIGHT:
+                    return None
+                weights[slack] = np.minimum(_WEIGHT_GROWTH * weights[slack], 2 * _HOPELESS_WEIGHT)
                 search.reprice()
         if search.point is extended:
             return None

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
@@ -20,12 +20,12 @@ from hubroute.decompose.neighbourhoods.repair import repaired
 from hubroute.decompose.neighbourhoods.subproblems import Compiled
 from hubroute.models.solvers.dual_bound import DualBound, dual_bound
 from hubroute.models.solvers.execution import carry_out
-from hubroute.models.solvers.highs import estimate_lp
+from hubroute.models.solvers.highs import LARGE_LP_NONZEROS, estimate_lp
 from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import StoppedError
 
 # Shares of the time that is left.
-_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.08, 0.6, 0.04
+_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.08, 0.45, 0.04
 _LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 3, 400
 #: After so many subproblems without an improvement, the search has stalled.
 STALL = 25
@@ -42,7 +42,7 @@ class ModelSearch:
         self._compiled, self._streams = Compiled(job.matrix, job.lazy), count()
         self._values = resting(self._compiled)
         self._lp_bound: DualBound | None = None
-        self._appeal: Floats | None = None
+        self._begun = False
         self._search: AdaptiveSearch | None = None
         self._quiet = Budget(0.0)
         #: Whether the LP was solved within its share of the time.
@@ -78,32 +78,49 @@ class ModelSearch:
         reduced_costs = self._lp_bound.reduced_costs if self._lp_bound else job.matrix.cost
         return appeal_of(self._compiled, self._layout.family, self._values, reduced_costs)
 
-    def _first_solution(self, appeal: Floats, budget: Budget) -> Floats | None:
-        compiled, matrix, stop = self._compiled, self.job.matrix, lambda: self._stop() or budget.expired
-        dive = Dive(compiled, self._values, appeal, self._rng())
-        if (point := rounded_up(compiled, self._values, self._share(_DIVE_SHARE), stop)) is None:
-            point = dive.solution(self._share(_DIVE_SHARE), stop, _DIVES)
-        if point is None:
-            whole = np.where(matrix.integer, np.floor(dive.values + 1e-3), dive.values)
-            steps = _REPAIR_STEPS if self._repeatable else None
-            nearly = np.clip(whole, matrix.lower, matrix.upper)
-            point = repaired(
-                compiled, self._layout, nearly, appeal, self._share(_REPAIR_SHARE), stop, self._rng(), steps
-            )
-        return point
+    def _first_solutions(self, appeal: Floats) -> Iterator[Floats | None]:
+        """Try one way after another, the quickest first."""
+        job, compiled, matrix = self.job, self._compiled, self.job.matrix
 
-    def begin(self, budget: Budget) -> bool:
-        """Solve the LP, once, and look for a first solution. Return whether there is one."""
+        def stop() -> bool:
+            return self._stop() or job.best is not None
+
+        def by_solver(share: float) -> Floats | None:
+            self.hand_to_solver(self._share(share), stop)
+            return job.best
+
+        def by_repair(values: Floats) -> Floats | None:
+            whole = np.clip(
+                np.where(matrix.integer, np.floor(values + 1e-3), values), matrix.lower, matrix.upper
+            )
+            budget, steps = self._share(_REPAIR_SHARE), _REPAIR_STEPS if self._repeatable else None
+            return repaired(compiled, self._layout, whole, appeal, budget, stop, self._rng(), steps)
+
+        yield rounded_up(compiled, self._values, self._share(_DIVE_SHARE), stop)
+        dive = Dive(compiled, self._values, appeal, self._rng())
+        yield dive.solution(self._share(_DIVE_SHARE), stop, _DIVES)
+        if len(matrix.rows.values) < LARGE_LP_NONZEROS / 4:
+            yield by_solver(_DIVE_SHARE)
+        yield by_repair(dive.values)
+        yield by_solver(_REPAIR_SHARE)
+        yield by_repair(resting(compiled))
+        yield by_solver(1.0)
+
+    def begin(self) -> bool:
+        """Solve the LP and find a first solution, however long that takes. Return whether there is one."""
         job = self.job
-        if self._appeal is None:
-            self._appeal = self._relax()
-        if job.best is None and (point := self._first_solution(self._appeal, budget)) is not None:
-            with self._compiled.lock:
+        if self._begun:
+            return self._search is not None
+        self._begun, appeal = True, self._relax()
+        for point in self._first_solutions(appeal) if job.best is None else ():
+            if point is not None:
                 job.found(point)
-        if job.best is not None and self._search is None:
-            kinds = Neighbourhoods(self._compiled, self._layout, self._values, self._appeal).available()
+            if job.best is not None or job.unbounded or self._stop():
+                break
+        if job.best is not None:
+            kinds = Neighbourhoods(self._compiled, self._layout, self._values, appeal).available()
             self._search = AdaptiveSearch(self._compiled, kinds, job.best, repeatable=self._repeatable)
-        return job.best is not None
+        return self._search is not None
 
     def _report(self, search: AdaptiveSearch) -> None:
         """Hand on the incumbent. Reading a large model's solution is slow, so a pause follows."""

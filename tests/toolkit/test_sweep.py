@@ -161,3 +161,26 @@ def test_a_sweep_fixes_the_number_of_sites_and_forces_some(name, tmp_path):
     assert cli("sweep", CASES / f"{name}.json", *options).code == 0
     found = hubroute.Sweep.load(tmp_path)
     assert [(len(sites), site in sites) for sites in found.sites] == [(2, True), (3, True)]
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("costs.moving.times", [-2, 0, 1, 3]),
+        ("rules.soft.penalty", [0, 900, 9000]),
+        ("rules.soft.at_most", [0, 1, 3]),
+    ],
+)
+def test_bounds_carry_along_costs_of_either_sign_and_soft_rules(key, values):
+    instance = case("costs-1")[0]
+    best = {
+        (v,): hubroute.solve(with_changes(instance, {key: v}), "mip", price=False).objective for v in values
+    }
+    carried = {
+        point: carry_over.carried_bound(
+            instance, [key], point, [one for one in best.items() if one[0] != point]
+        )
+        for point in best
+    }
+    assert all(carried[point] <= best[point] + 1e-6 for point in best)
+    assert math.isfinite(carried[(values[1],)])

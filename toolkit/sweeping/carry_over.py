@@ -40,6 +40,8 @@ _LOOSER = {
     "uphlap": "max_hub_touches truck.capacity truck.speed nodes.capacity candidates.capacity",
     "hlp": "nodes.capacity",
 }
+#: Under ``split_orders`` these decide how orders are divided, and so change the problem either way.
+_DIVIDING = ("demand_factor", "nodes.delivery", "nodes.pickup", "vehicle.capacity", "vehicles.capacity")
 _SITE_COSTS = ("nodes.fixed_cost", "nodes.hub_cost", "candidates.fixed_cost")
 
 
@@ -54,15 +56,23 @@ def _among(fields: dict[str, str], instance: BaseInstance, key: str) -> bool:
 
 def direction(instance: BaseInstance, key: str) -> int:
     """Return 1 if the optimum never falls as the key's value grows, −1 if it never rises, and otherwise 0."""
+    if getattr(instance, "split_orders", False) and _field(key) in _DIVIDING:
+        return 0
+    if _field(key) in ("rules.penalty", "rules.at_least", "rules.at_most"):
+        return -1 if _field(key) == "rules.at_most" else 1
     if key in ("max_sites", "budget", "max_service_distance") or _among(_LOOSER, instance, key):
         return -1
     return int(key == "min_sites" or _among(_TIGHTER, instance, key) or _among(_WEIGHTS, instance, key))
 
 
-def _is_weight(instance: BaseInstance, key: str) -> bool:
+def is_weight(instance: BaseInstance, key: str) -> bool:
     """Under a budget, a site's cost also decides what is feasible. So does demand in a parcel network."""
     if _field(key) == "demand_factor" and getattr(instance, "parcel_fields", ()):
         return False
+    if instance.has_scenarios and instance.risk == "worst":
+        return False  # The largest of several costs is not linear in a weight.
+    if _field(key) in ("costs.times", "rules.penalty"):
+        return True  # A cost's terms may be negative, so its weight has no direction.
     return _among(_WEIGHTS, instance, key) and (instance.budget is None or _field(key) not in _SITE_COSTS)
 
 
@@ -79,7 +89,7 @@ def carried_bound(
         (bound for other, bound in bounds if all(map(_no_tighter, signs, other, point))), default=-math.inf
     )
     for axis, key in enumerate(keys):
-        if not (_is_weight(instance, key) and is_number(value := point[axis])):
+        if not (is_weight(instance, key) and is_number(value := point[axis])):
             continue
         line = [
             (other[axis], bound)

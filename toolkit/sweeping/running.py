@@ -18,7 +18,7 @@ from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
 from hubroute.instances.schema.changes import changeable_fields, forced_site_changes, with_changes
 from hubroute.registry import Method
-from hubroute.sweeping.carry_over import carried_bound, direction
+from hubroute.sweeping.carry_over import carried_bound, direction, is_weight
 from hubroute.sweeping.grid import Point, axes_of, points_of, solving_order, steps_between
 from hubroute.sweeping.page import write_page
 from hubroute.sweeping.sweep_result import Sweep, open_sites, require_free, write_files
@@ -130,7 +130,9 @@ def sweep(
                 "instance": instance,
                 "set": {key: [value] for key, value in (*fields.items(), *zip(axes, point, strict=True))},
             }
-            for point in solving_order(axes, (direction(instance, key) for key in axes))
+            for point in solving_order(
+                axes, (direction(instance, key) or is_weight(instance, key) for key in axes)
+            )
         ],
         methods=[method],
         set={key: [value] for key, value in overrides.items() if key not in fields},
