@@ -14,7 +14,7 @@ from hubroute.alternatives import find_alternatives
 from hubroute.core import Budget, InputError, Progress, Result, Run, clock
 from hubroute.core.conclusion import conclude
 from hubroute.core.errors import SolverError
-from hubroute.core.registry import PROBLEMS, problem_of, resolve
+from hubroute.core.registry import problem_of, resolve
 from hubroute.core.result import Price
 from hubroute.core.signals import cancel_on_interrupt, is_interrupt, signals_held
 from hubroute.core.validation import validate
@@ -87,11 +87,6 @@ def _find_method(instance: BaseInstance, name: str) -> registry.Method:
         if name not in problem.methods:
             raise InputError(f"The method {name!r} knows no scenarios. Use {', '.join(problem.methods)}.")
         return cast(registry.Method, resolve(problem.methods[name]))
-    own = problem.name in PROBLEMS and str(problem.methods.get(name)).startswith("hubroute.")
-    if instance.has_costs and own and name not in ("mip", *problem.with_costs):
-        if name != "auto":
-            raise InputError(f"The method {name!r} cannot honour cost terms or penalties. Use --method auto.")
-        name = "mip"
     return registry.find_method(instance.problem, name)
 
 
