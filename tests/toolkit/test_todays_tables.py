@@ -25,6 +25,8 @@ def tours(table, instance=INSTANCE, **settings):
         {"Route": ["East - Mill - Farm - East", "East - Inn - Shop - East"]},
         {"Lager": ["East"] * 2, "Kunden": ["Mill, Farm", "Inn, Shop"], "Notes": ["", "call first"]},
         {"Depot": ["East"] * 2, "Truck": ["T1", "T2"], "Sequence": ["Mill > Farm", "Inn > Shop"]},
+        {"Depot": ["East"] * 2, "Stop 1": ["Mill", "Inn"], "Stop 2": ["Farm", "Shop"]},
+        STOPS | {"Route": [1, 1, 2, 2], "Stop": [1, 2, 1, 2]},
         STOPS | {"LKW Nr.": [7, 7, 9, 9], "Order": [1, 2, 1, 2]},
         STOPS
         | {"Kuljettaja": ["Aino", "Aino", "Eero", "Eero"], "Order": [1, 2, 1, 2], "Postcode": [1, 2, 3, 4]},
@@ -50,12 +52,21 @@ def test_routes_are_read_as_they_are_driven(table):
         ({"Route": [1, 1, 2, 2], "ETA": ["08:00", "09:00", "08:00", "09:00"]}, "holds times"),
         ({"Auto": ["A1", "A1", "A2", "A2"]}, "may tell routes apart"),
         ({"Tour-Nr": [1, 1, 2, 2]}, "route = 'Tour-Nr'"),
+        ({"Route": [1, 1, 2, 2], "Line no": [10, 20, 10, 20]}, "order = 'Line no'"),
+        ({"Route": [1] * 4, "Day": ["Mon", "Mon", "Tue", "Tue"]}, "may tell routes apart"),
+        ({"Order": [1, 2, 3, 4], "Kuorma": ["red", "red", "blue", "blue"]}, "route = 'Kuorma'"),
         ({"Next": ["Farm", "East", "Shop", "East"]}, "holds names"),
     ],
 )
 def test_a_column_that_may_shape_the_routes_is_a_question(extra, cause):
     with pytest.raises(hubroute.InputError, match=cause):
         tours(STOPS | extra)
+
+
+def test_a_list_of_a_depots_customers_is_no_route():
+    assert len(tours({"Depot": ["East"], "Customers": ["Mill; Farm; Inn; Shop"]})) == 2
+    with pytest.raises(hubroute.InputError, match="Did you mean 'Farm'"):
+        tours({"Depot": ["East"], "Route": [1], "Kohteet": ["Mill > Fram"]})
 
 
 def test_a_customer_without_a_depot_goes_by_carrier():

@@ -1,21 +1,27 @@
 """Which column of a table of today's network is which, where the headers do not say."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import Any
 
 from pydantic import BaseModel
 
 from hubroute.instances import BaseInstance
-from hubroute.instances.tables.cells.numerals import looks_numeric
-from hubroute.instances.tables.cells.quantities import looks_timed
 from hubroute.instances.tables.columns import columns_of
 from hubroute.instances.tables.directory import Directory, labels_of
 from hubroute.instances.tables.grid import Grid, quoted, text, text_at
 from hubroute.instances.tables.headers.header import Header, sample, spare_columns
 from hubroute.instances.tables.headers.proposals import is_counter, is_numbers, mostly
-from hubroute.instances.tables.headers.titles import is_descriptive, is_known, mentions, words_of
-from hubroute.instances.tables.headers.vocabulary import CODES, LIKELY, NUMBER, OTHER_TABLES
+from hubroute.instances.tables.headers.titles import (
+    is_descriptive,
+    is_known,
+    mentions,
+    without_unit,
+    words_of,
+)
+from hubroute.instances.tables.headers.vocabulary import CODES, DAYS, LIKELY, NUMBER, OTHER_TABLES
 from hubroute.instances.tables.hints import toml
 from hubroute.instances.tables.records.left_out import Finding, ask_about_left_out
 from hubroute.instances.tables.records.rows import Records
@@ -33,7 +39,7 @@ def vehicles_of(instance: BaseInstance) -> list[Any]:
 
 def stops_in(cell: Any, nodes: Directory) -> list[str]:
     """Return the nodes that a cell lists, or raise a ValueError that names the first unknown one."""
-    written = text(cell).strip("[]")
+    written, cell = text(cell).strip("[]"), list(cell.values()) if isinstance(cell, dict) else cell
     ways = [list(cell)] if isinstance(cell, list | tuple) else [[written]]
     ways += [
         [text(stop).strip("'\"") for stop in re.split(mark, written) if text(stop)] for mark in _BETWEEN_STOPS
@@ -67,6 +73,25 @@ def guess_columns(grid: Grid, header: Header, nodes: Directory) -> None:
             header.release(found[0])
             header.guess(field, found[0])
 
+    # Of "Customer" and "Stop", the one that names no nodes is none.
+    tied = [
+        j
+        for j in header.ties.get("node", ())
+        if mostly(lambda c: _count_stops(c, nodes), sample(grid, header, j))
+    ]
+    if len(tied) == 1:
+        header.at["node"] = tied[0]
+        take(
+            "order",
+            [j for j in header.ties.pop("node") if j != tied[0] and without_unit(header.title(j)) == "stop"],
+        )
+    across = [
+        j
+        for j, cells in spare().items()
+        if header.title(j)[-1].isdigit() and mostly(lambda c: _count_stops(c, nodes), cells)
+    ]
+    for k, j in enumerate(across if len(across) > 1 and "node" not in header.at else (), 1):
+        header.guess(f"stops.{k}", j)  # "Stop 1", "Stop 2" and so on
     named = [j for field, j in header.at.items() if field != "site" and field not in grid.settings.columns]
     # Beside a column of nodes, "Stops" only counts them.
     if header.at.get("stops") in named and "node" in header.at:
@@ -81,12 +106,12 @@ def guess_columns(grid: Grid, header: Header, nodes: Directory) -> None:
     ]
     if nodes.sites.ids != nodes.labels.ids:  # Only depots can be told from the nodes that they serve.
         take("site", sites)
-        if "stops" not in header.at:
+        if not header.has("stops"):
             take(
                 "node",
                 [j for j in words if mostly(lambda cell: nodes.customers.find(cell) is not None, words[j])],
             )
-    if not {"site", "stops"} & {*header.at, *grid.settings.defaults}:
+    if not ("site" in (*header.at, *grid.settings.defaults) or header.has("stops")):
         ends = {
             field: header.reference(j)
             for field, j in zip(("site", "node"), sites[::-1], strict=False)
@@ -96,6 +121,10 @@ def guess_columns(grid: Grid, header: Header, nodes: Directory) -> None:
         raise grid.error(
             f"no column gives 'site' among {quoted(filter(None, header.titles))}. {fix}", header.row
         )
+    if "route" in header.at and not (header.has("node") or header.has("stops")):
+        if not (others := [j for j in words if j not in header.at.values()]):
+            raise grid.error("it has routes, but no column gives their nodes. Add one.", header.row)
+        header.guess("stops", others[0])  # Reading it names the cell that is no node.
     trucks = [
         j
         for j in spare()
@@ -113,50 +142,49 @@ def guess_columns(grid: Grid, header: Header, nodes: Directory) -> None:
             take("route", [j for j in grouping if not _repeats(grid, header, [*site, j, order])])
 
 
+def _numbers_the_stops(routes: Sequence[Any], cells: Sequence[str]) -> bool:
+    """Tell numbers that count up evenly along each route, such as 1, 2, 3 or 10, 20, 30."""
+    places = defaultdict(list)
+    for route, cell in zip(routes, cells, strict=True):
+        places[route].append(int(cell) if cell.isdecimal() and len(cell) < 4 else -1)
+    steps = {b - a for own in places.values() for a, b in pairwise(sorted(own))}
+    return len(steps) == 1 and 0 not in steps and min(map(min, places.values())) >= 0
+
+
+def _as_order_or_route(column: Spare, fields: Collection[str]) -> Finding | None:
+    """A column that differs along a route may be the order of its stops, or part it into several."""
+    title, cells = column.title, [text(cell) for cell in column.cells]
+    routes = [(row.get("site"), row.get("route"), row.get("vehicle")) for row in column.rows]
+    groups, routed = len(set(zip(routes, cells, strict=True))), "route" in fields or "vehicle" in fields
+    if groups == len(set(routes)):
+        return None
+    if "order" not in fields and groups == len(cells):
+        # "No." beside several routes only numbers the rows, and "Order no." may number the orders.
+        counter = is_counter(cells) and len(set(routes)) > 1 and set(words_of(title)) <= NUMBER | CODES
+        named = mentions(title, LIKELY["order"]) and "order" not in words_of(title)[:-1]
+        if named or (routed and _numbers_the_stops(routes, cells) and not counter):
+            return Finding("what may be the order of the stops", ("order",) * is_numbers(cells))
+    numbered = all(re.search(r"\d", cell) and not re.fullmatch(r"\d{4,}|.*\d:\d\d.*", cell) for cell in cells)
+    labels = groups < len(cells) and not routed and (numbered or "order" in fields)
+    if labels or mentions(title, LIKELY["route"]) or without_unit(title) in DAYS:
+        return Finding("what may tell routes apart", ("route",) * ("route" not in fields))
+    return None
+
+
 def ask_about_other_columns(
     table: Records, row: type[BaseModel], instance: BaseInstance, nodes: Directory
 ) -> None:
-    """Here a running number may be the order of the stops, and a label may tell routes apart."""
     at, of_nodes = table.header.at, columns_of(type(instance.nodes[0])).values()
     vehicles = labels_of([{"id": one.id} for one in vehicles_of(instance)])
-    unrouted = "stops" not in at and "node" in at
 
     def opinion(column: Spare) -> Finding | None:
-        title, cells = column.title, [text(cell) for cell in column.cells]
+        title = column.title
         if is_descriptive(title, surely=True) or is_known(title, (c for c in of_nodes if c.kind == "number")):
-            return Finding()  # The instance has these already.
-        if (
-            "vehicle" not in at
-            and mostly(lambda cell: vehicles.find(cell) is not None, cells)
-            and not is_numbers(cells)
-        ):
+            return Finding()  # The instance has its own coordinates and loads.
+        if "vehicle" not in at and column.names(vehicles):
             return Finding("names of vehicles", ("vehicle",))
-        routes = [
-            (cells_of.get("site"), cells_of.get("route"), cells_of.get("vehicle")) for cells_of in column.rows
-        ]
-        splits = len(set(routes)) < len(set(zip(routes, cells, strict=True)))
-        if not (unrouted and splits):
-            return None
-        if (
-            "order" not in at
-            and all(cell.isdecimal() for cell in cells)
-            and len(set(zip(routes, cells, strict=True))) == len(cells)
-        ):
-            if mentions(title, LIKELY["order"]) and "order" not in words_of(title)[:-1]:
-                return Finding("numbers", ("order",))
-            if (
-                at.keys() & {"route", "vehicle"}
-                and max(map(int, cells)) <= len(cells)
-                and not (is_counter(cells) and len(set(routes)) > 1)
-            ):
-                return Finding("numbers that may be the order of the stops (if so, name it as order)")
-        if "route" not in at and mentions(title, LIKELY["route"]):
-            return Finding("labels", ("route",))
-        labels = len(set(cells)) < len(cells) and all(
-            re.search(r"\d", cell) and not looks_timed(cell) for cell in cells
-        )
-        if "route" not in at and labels and not all(looks_numeric(cell) and len(cell) > 3 for cell in cells):
-            return Finding("labels that may tell routes apart (if so, name it as route)")
-        return None
+        if column.names(nodes.labels):
+            return Finding("names of nodes")
+        return _as_order_or_route(column, at) if "node" in at and "stops" not in at else None
 
-    ask_about_left_out(table, columns_of(row), row, {"sites": nodes.labels}, opinion)
+    ask_about_left_out(table, columns_of(row), row, {}, opinion)

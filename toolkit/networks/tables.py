@@ -1,5 +1,6 @@
 """Read a planner's table of nodes and their sites, with route and order where they are known."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from hubroute.core import InputError
 from hubroute.core.records import Id, Number, Record
 from hubroute.instances import BaseInstance
 from hubroute.instances.tables.directory import Directory
+from hubroute.instances.tables.headers.titles import mentions
+from hubroute.instances.tables.headers.vocabulary import LIKELY
 from hubroute.instances.tables.plain import read_rows
 from hubroute.instances.tables.records.cost_tables import NODE_HEADERS, SITE_HEADERS
 from hubroute.instances.tables.records.rows import Records
@@ -70,6 +73,14 @@ def _whole_tour(instance: BaseInstance, nodes: Directory, table: Records, row: i
     return Tour(site, stops, cells.get("vehicle"))
 
 
+def _is_territory(table: Records, cells: Mapping[str, Any]) -> bool:
+    """A bare list of each depot's customers says nothing of routes."""
+    title, sites = table.headings.get("stops", (0, "stops"))[1], [row.get("site") for row in table.rows]
+    routed = cells.keys() & {"route", "vehicle"} or mentions(title, LIKELY["route"] | LIKELY["order"])
+    listed = not any(re.search(r"[>→⇒»]| [-–—] ", str(row.get("stops"))) for row in table.rows)
+    return listed and not routed and None not in sites and len(set(sites)) == len(sites)
+
+
 def _vehicles_as_routes(instance: BaseInstance, table: Records) -> None:
     """Without names of routes, each vehicle is one. A vehicle of no known type only names its route."""
     types = {one.id: one for one in vehicles_of(instance)}
@@ -119,7 +130,11 @@ def read_outline(instance: BaseInstance, source: Any) -> Outline:
     for row, cells in enumerate(table.rows):
         node, site = cells.get("node"), cells.get("site")
         if "stops" in cells:
-            outline.tours.append(_whole_tour(instance, nodes, table, row))
+            tour = _whole_tour(instance, nodes, table, row)
+            if _is_territory(table, cells):
+                outline.allocation |= dict.fromkeys(tour.stops, tour.site)
+            else:
+                outline.tours.append(tour)
             continue
         if (
             site is None

@@ -181,6 +181,7 @@ POINTS = _words(
     "gps coordinates coordinate coords coord position point geometry geom wkt geo geocode geolocation "
     "location lat_lon lat_lng lat_long lon_lat lng_lat long_lat xy koordinaten coordenadas coordonnées"
 )
+DAYS = _words("date day weekday week month season period datum tag fecha dia jour")
 WINDOWS = _words(
     "window time_window delivery_window opening_hours opening_times hours open slot time_slot "
     "shift zeitfenster arbeitszeit öffnungszeiten horario ventana horaires créneau"

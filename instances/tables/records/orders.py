@@ -17,26 +17,13 @@ from hubroute.instances.tables.headers.loads import field_of
 from hubroute.instances.tables.headers.proposals import is_numbers, mostly
 from hubroute.instances.tables.headers.search import find_header
 from hubroute.instances.tables.headers.titles import is_harmless, is_likely, words_of
+from hubroute.instances.tables.headers.vocabulary import DAYS
 from hubroute.instances.tables.hints import toml
 from hubroute.instances.tables.records.adding import DAILY
 from hubroute.instances.tables.records.rows import Records, read_records
 from hubroute.instances.tables.records.spare_columns import spares_of
 
 SCENARIO = Column("scenario", "text", required=False)
-_DAYS = {
-    "date",
-    "day",
-    "weekday",
-    "week",
-    "month",
-    "season",
-    "period",
-    "datum",
-    "tag",
-    "fecha",
-    "dia",
-    "jour",
-}
 
 
 def guess_scenario(grid: Grid, header: Header, keys: Sequence[int], *, history: bool = False) -> None:
@@ -45,7 +32,7 @@ def guess_scenario(grid: Grid, header: Header, keys: Sequence[int], *, history: 
         return
     spare = {j: sample(grid, header, j) for j in spare_columns(grid, header)}
     dated = [
-        j for j in spare if mostly(read_dates, spare[j]) or _DAYS.intersection(words_of(header.title(j))[-1:])
+        j for j in spare if mostly(read_dates, spare[j]) or DAYS.intersection(words_of(header.title(j))[-1:])
     ]
     dated = [
         j
