@@ -32,7 +32,6 @@ from hubroute.instances.scenarios.variants import sites_may_idle, variant, with_
 _NO_SOLUTION = "No one network suits all scenarios."
 # A node branches once new multipliers promise less than this share of its gap, or after so many rounds.
 _LEAST_PROMISE, _MOST_ROUNDS_AT_ROOT, _MOST_ROUNDS = 0.3, 30, 5
-_CUTS_PER_SCENARIO = 8
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,8 @@ def _spares_idle(rule: Rule, undecided: set[str]) -> Iterator[Rule]:
 
 
 class DualDecomposition:
-    def __init__(self, first: FirstStage, run: Run, workers: Workers) -> None:
+    def __init__(self, first: FirstStage, run: Run, workers: Workers, cuts: Cuts) -> None:
+        """``cuts`` are valid for all sets of sites."""
         self._first, self._run, self._workers, self._scenarios = first, run, workers, first.scenarios
         instance, shares = run.instance, first.scenarios.probabilities
         self._master = SiteMaster(*first.rows(), shares if instance.risk == "expected" else None)
@@ -85,9 +85,7 @@ class DualDecomposition:
         self._incumbent: Any = None
         self._refusing: Counter[str] = Counter()
         start = first.rent_shares() if self._priced else np.zeros_like(first.rents)
-        root = _Node(
-            run.bound, first.required, first.allowed, frozenset(), start, Cuts.none(len(first.sites))
-        )
+        root = _Node(run.bound, first.required, first.allowed, frozenset(), start, cuts)
         self._tree = Tree(run, [root] if (root.lower <= root.upper).all() else [], infeasible=_NO_SOLUTION)
 
     def solve(self) -> None:
@@ -222,11 +220,7 @@ class DualDecomposition:
             for customer, site in known.homes:
                 homes[customer][site] += 1
         torn = {customer: sites for customer, sites in homes.items() if len(sites) > 1}
-        newest = np.arange(len(node.cuts.constant))[-_CUTS_PER_SCENARIO * len(shares) :]
-        kept = np.union1d(
-            newest, len(node.cuts.scenario) - 1 - np.unique(node.cuts.scenario[::-1], return_index=True)[1]
-        )
-        child = replace(node, cuts=node.cuts[kept], rounds=0, depth=node.depth + 1)
+        child = replace(node, rounds=0, depth=node.depth + 1)
         if free.any() and (doubt.max() > 1e-9 or not torn):
             site = np.arange(len(free)) == doubt.argmax()
             both = [replace(child, lower=node.lower | site), replace(child, upper=node.upper & ~site)]

@@ -59,6 +59,7 @@ class FirstStage:
             *(_rule(terms, *limits) for terms, limits in self._limits.items()),
             *(_cover(capacities, needed) for capacities, needed in self._peaks.items()),
         )
+        self.routing = "routes" in find_problem(instance.problem).solution.model_fields
         self.heaviest = int(self.volumes.argmax())
         #: The heaviest scenario, with what the others ask of its sites. The ``space`` uses its positions.
         self.template = self.restricted(scenarios[self.heaviest])

@@ -1,6 +1,5 @@
 """The methods ``auto`` and ``search`` of an instance with scenarios."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,29 +10,32 @@ from hubroute.decompose.beginning import presolve
 from hubroute.decompose.scenarios.appraisal import design_for_average, tried_on_all
 from hubroute.decompose.scenarios.dual_decomposition import DualDecomposition
 from hubroute.decompose.scenarios.first_stage import FirstStage
+from hubroute.decompose.scenarios.master import Cuts
 from hubroute.decompose.scenarios.mean_flows import reduces_to_mean_flows, solve_mean_flows
-from hubroute.decompose.scenarios.search import Pricer, SharedSites
+from hubroute.decompose.scenarios.search import Pricer, Shortlist, choose_sites
 from hubroute.decompose.scenarios.territories import Territories, search_territories
 from hubroute.decompose.scenarios.workers import Workers
-from hubroute.heuristics.sites import search_sites
 from hubroute.instances import BaseInstance
 from hubroute.instances.scenarios import checker, reduction
 
 Stage = Callable[[FirstStage, Run, Workers], None]
 
-_SEARCH_SHARE, _AVERAGE_SHARE, _BOUND_SHARE = 0.3, 0.07, 0.9
+_SEARCH_SHARE, _AVERAGE_SHARE, _BOUND_SHARE = 0.3, 0.05, 0.9
 # The search for sites wants time to solve each scenario this often. With less, it works on representatives.
 _TRIALS, _FEWEST_REPRESENTATIVES = 12, 5
 _REPRESENTATIVES_SHARE = 0.6
+# Benders cuts pay from so many customers on, and up to this many nodes squared times depots.
+_FEW_CUSTOMERS, _MOST_CELLS = 8, 1e8
+_CUTS_SHARE, _SHORTLISTED = {"free": 0.7, "fixed": 0.5}, 5
 
 
-def _search_all(first: FirstStage, run: Run, workers: Workers, *, same_sites: bool = False) -> None:
+def _search_all(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
     with run.stage("search") as stage:
         stage.warm_start = True if run.best is not None else None
         if run.instance.territories == "fixed":
-            search_territories(first, run, workers, same_sites=same_sites)
+            search_territories(first, run, workers, shortlist)
         else:
-            search_sites(SharedSites(Pricer(first, run, workers), same_sites=same_sites), run.part(workers=1))
+            choose_sites(Pricer(first, run, workers), shortlist)
 
 
 def _on_all(first: FirstStage, run: Run, workers: Workers, few: Run) -> list[int]:
@@ -91,7 +93,7 @@ def _search(first: FirstStage, run: Run, workers: Workers) -> None:
     if run.iterations is None and 2 * affordable < len(first.scenarios):
         _through_representatives(_search_all, affordable, first, run, workers)
         if run.best is not None and not run.done:
-            _search_all(first, run, workers, same_sites=True)
+            _search_all(first, run, workers, shortlist=())
     else:
         _search_all(first, run, workers)
 
@@ -103,28 +105,52 @@ def _first_seconds(first: FirstStage, workers: Workers) -> float:
     return len(first.scenarios) * each / workers.count
 
 
+def _first_search(first: FirstStage, run: Run, workers: Workers, share: float) -> None:
+    """Take more than the ``share`` if solving each scenario once needs it."""
+    once = 1e-3 * len(first.scenarios) * Pricer(first, run, workers).least / workers.count
+    if run.iterations is None:
+        seconds = max(3 * once, min(share * run.budget.remaining, _first_seconds(first, workers)))
+        _search(first, run.part(0.9, at_most=seconds), workers)
+    else:
+        _search(first, run.part(0.8), workers)
+
+
+def _route_cuts(first: FirstStage, run: Run, workers: Workers) -> tuple[Cuts | None, Shortlist]:
+    """Return the cuts if branching should go on from them, and the sets of sites that they favour."""
+    from hubroute.decompose.scenarios.routing.benders import Benders
+
+    with run.stage("Benders cuts"):
+        converged = (benders := Benders(first, run, workers)).solve()
+    return benders.cuts if converged else None, benders.leaders(_SHORTLISTED)
+
+
 def _search_and_bound(first: FirstStage, run: Run, workers: Workers) -> None:
     if reduces_to_mean_flows(run.instance):
         with run.stage("mean flows"):
             solve_mean_flows(run)
+    template = first.template
+    cuts: Cuts | None = Cuts.none(len(first.sites))
+    shortlist: Shortlist = ()
+    by_routes = (
+        template.problem == "lrpspd"
+        and template.served.sum() > _FEW_CUSTOMERS
+        and template.size**2 * len(first.sites) < _MOST_CELLS
+    )
     if not run.done:
-        seconds = math.inf if run.iterations else _first_seconds(first, workers)
-        share = max(
-            _SEARCH_SHARE,
-            min(
-                0.9,
-                2e-3
-                * len(first.scenarios)
-                * Pricer(first, run, workers).least
-                / max(run.budget.remaining, 1e-9),
-            ),
-        )
-        _search(first, run.part(share, at_most=seconds), workers)
-    if not run.done:
+        _first_search(first, run, workers, _SEARCH_SHARE / 3 if by_routes else _SEARCH_SHARE)
+    if by_routes and run.best is not None and not run.done:
+        share = _CUTS_SHARE[run.instance.territories]
+        cuts, shortlist = _route_cuts(first, run.part(share), workers)
+        if cuts is not None and not run.done and run.iterations is None:
+            _search_all(
+                first, run.part(_SEARCH_SHARE, at_most=_first_seconds(first, workers)), workers, shortlist
+            )
+            shortlist = ()
+    if cuts is not None and not run.done:
         with run.stage("dual decomposition"):
-            DualDecomposition(first, run.part(_BOUND_SHARE), workers).solve()
+            DualDecomposition(first, run.part(_BOUND_SHARE), workers, cuts).solve()
     if not run.done and run.iterations is None:
-        _search_all(first, run.part(), workers, same_sites=True)
+        _search_all(first, run.part(), workers, shortlist)
 
 
 def _report_reduction(run: Run, few: Run) -> None:
@@ -147,7 +173,7 @@ def _solve(stage: Stage, run: Run, representatives: int | None, average: bool, s
         if representatives is not None and representatives < len(first.scenarios):
             _report_reduction(run, _through_representatives(stage, representatives, first, main, workers))
             if main.best is not None and not main.done and run.iterations is None:
-                _search_all(first, main.part(), workers, same_sites=True)
+                _search_all(first, main.part(), workers, shortlist=())
         else:
             stage(first, main, workers)
         if average and run.best is not None and len(first.scenarios) > 1 and not run.budget.expired:

@@ -7,7 +7,7 @@ more and more of them, and dropped once it is clearly dearer than the best.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from random import Random
 from typing import Any
 
@@ -19,12 +19,15 @@ from hubroute.core.scenario_solution import ScenarioSolution
 from hubroute.decompose.scenarios.first_stage import FirstStage
 from hubroute.decompose.scenarios.subproblems import Answer, Subproblem, honours_costs, subproblem
 from hubroute.decompose.scenarios.workers import Workers
-from hubroute.heuristics.sites import Candidate, Effort, Settings, SiteProblem, Sites, SiteSearch
+from hubroute.heuristics.sites import Candidate, Effort, Settings, SiteProblem, Sites, SiteSearch, open_search
 from hubroute.instances import BaseInstance
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.variants import on_sites
 
-_SAMPLED = 3
+#: Sets of sites by id, the most promising first, or None for all.
+Shortlist = Sequence[Sequence[str]] | None
+
+_SAMPLED, _RACE_SHARE = 3, 0.6
 # A set is dropped if it is dearer than the best by this share, and by one standard error.
 _MARGIN = 0.003
 # A search that chooses its sites takes this many times the steps of one on given sites.
@@ -38,8 +41,9 @@ class Pricer:
     def __init__(self, first: FirstStage, run: Run, workers: Workers) -> None:
         self.first, self.scenarios, self.run, self.workers = first, first.scenarios, run, workers
         self.rng = Random(run.seed)
+        per_node = 5.0 if run.iterations else 0.7 if first.routing else 0.2
         #: The fewest steps for a fair solution of one scenario.
-        self.least = 10 + 0.3 * first.template.size if run.iterations is None else 5.0 * first.template.size
+        self.least = (10 if run.iterations is None else 0) + first.template.size * per_node
 
     def steps_for(self, share: float, tasks: int) -> float:
         """Return the steps for each of so many tasks, which together take this share of what is left."""
@@ -82,7 +86,7 @@ def _stratified(first: FirstStage, worst: bool) -> list[int]:
 class SharedSites(SiteProblem):
     """A candidate's state is the list of the scenarios' answers."""
 
-    def __init__(self, pricer: Pricer, *, same_sites: bool = False) -> None:
+    def __init__(self, pricer: Pricer) -> None:
         self._pricer, self._first, self._scenarios = pricer, pricer.first, pricer.scenarios
         self._worst = pricer.run.instance.risk == "worst"
         self._order = _stratified(self._first, self._worst)
@@ -101,7 +105,7 @@ class SharedSites(SiteProblem):
             explore_share=0.3,
             race_share=0.4,
             move_share=0.3,
-            polish_from=0.0 if same_sites else 0.7,
+            polish_from=0.7,
         )
 
     def _solve(
@@ -204,3 +208,21 @@ class SharedSites(SiteProblem):
     def candidate(self, solution: Any) -> Candidate:
         state = self._pricer.parts(solution)
         return Candidate(self._pricer.cost(state), self._first.positions(solution.sites), state)
+
+
+def choose_sites(
+    pricer: Pricer, shortlist: Shortlist = None, on_first: Callable[[Candidate], object] = lambda _: None
+) -> list[Candidate]:
+    """Search all sets, or only race a ``shortlist`` against the incumbent. Return the best on each set."""
+    with open_search(SharedSites(pricer), pricer.run.part(workers=1)) as search:
+        search.begin()
+        if search.incumbent is not None:
+            on_first(search.incumbent)
+        if shortlist is None or search.incumbent is None:
+            search.solve()
+        else:
+            sets = dict.fromkeys([*map(pricer.first.positions, shortlist), search.incumbent.sites])
+            entries = [(sites, search.best_on.get(sites)) for sites in sets if search.space.allows(sites)]
+            search.race(entries if len(entries) > 1 else [], _RACE_SHARE * search.pool.steps_left)
+            search.polish()
+    return search.leaders()

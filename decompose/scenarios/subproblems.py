@@ -23,6 +23,8 @@ class Answer:
     #: Why there is no solution, if that is proven.
     reason: str = ""
     notices: tuple[str, ...] = ()
+    #: What a subproblem of another kind returns, such as a cut.
+    memory: Any = None
 
 
 def honours_costs(instance: BaseInstance, method: str) -> bool:

@@ -14,10 +14,10 @@ from hubroute.core import Run
 from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.scenarios.first_stage import FirstStage
 from hubroute.decompose.scenarios.reassignment import detour, reassigned
-from hubroute.decompose.scenarios.search import Pricer, SharedSites
+from hubroute.decompose.scenarios.search import Pricer, Shortlist, choose_sites
 from hubroute.decompose.scenarios.subproblems import Answer
 from hubroute.decompose.scenarios.workers import Workers
-from hubroute.heuristics.sites import open_search
+from hubroute.heuristics.sites import Candidate
 from hubroute.instances import BaseInstance
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.loads import site_loads
@@ -215,24 +215,25 @@ def _improve(pricer: Pricer, found: Territories) -> None:
     run.offer(pricer.whole(found.sites, found.answers))
 
 
-def search_territories(first: FirstStage, run: Run, workers: Workers, *, same_sites: bool = False) -> None:
+def search_territories(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
     """Choose sites as if territories were free, fix those of the best few, and improve the best."""
     pricer, scenarios, found = Pricer(first, run, workers), first.scenarios, list[Territories | None]()
     if run.best is not None:
         found.append(start := Territories(pricer, run.best.sites, pricer.parts(run.best)))
         start.adopt()
-    if not (same_sites and found):
+    if shortlist is None or shortlist or not found:
         relaxed = scenarios.subset(dict(enumerate(scenarios.probabilities.tolist())), territories="free")
         free = Run(relaxed, run.budget.part(_SITES_SHARE), **run.settings | {"workers": 1})
         if run.best is not None:
             free.offer(run.best)
-        with open_search(SharedSites(Pricer(first, free, workers)), free) as search:
-            search.begin()
-            if run.best is None and (early := search.incumbent):
+
+        def fix_early(early: Candidate) -> None:
+            if run.best is None:
                 found.append(_fixed(pricer, first.ids(early.sites), early.state, pricer.least))
-            search.solve()
+
+        leaders = choose_sites(Pricer(first, free, workers), shortlist, fix_early)
         steps = pricer.steps_for(_FIXING_SHARE, _FINALISTS * len(_FIXED_SHARES) * len(scenarios))
-        for place, leader in enumerate(search.leaders()):
+        for place, leader in enumerate(leaders):
             if run.best is not None and (place >= _FINALISTS or leader.cost >= run.objective):
                 break
             found.append(_fixed(pricer, first.ids(leader.sites), leader.state, steps))
