@@ -13,6 +13,7 @@ from hubroute.decompose.routes.labels import LIMITS, Key, Resources
 from hubroute.decompose.routes.routes import Routes
 
 # Completion bounds pay with many customers, on a grid that loses little of the loads.
+# Where a route's time or distance is limited too, they pay from half as many.
 _TABLE_FROM_CUSTOMERS = 90
 _CELLS, _MOST_CELLS, _MOST_ROUNDING = (160, 400), 2500, 0.08
 # Time or distance joins the load in the key if it allows fewer than so many times its stops, and replaces it.
@@ -66,11 +67,9 @@ def _less(limit: float, needed: Floats) -> Floats:
     return limit - needed if limit < math.inf else np.full(len(needed), limit)
 
 
-def _grid(capacity: float, loads: Floats, customers: int) -> tuple[int, Ints]:
+def _grid(capacity: float, loads: Floats, customers: int, least: int) -> tuple[int, Ints]:
     """Return the cells of a vehicle, and each node's. Whole amounts fit a grid of their own unit."""
-    for cells in (
-        sorted((int(min(capacity, _MOST_CELLS)), *_CELLS)) if customers >= _TABLE_FROM_CUSTOMERS else ()
-    ):
+    for cells in sorted((int(min(capacity, _MOST_CELLS)), *_CELLS)) if customers >= least else ():
         # This nudge is less in all than the one with which a label looks up its room.
         steps = np.floor(loads * cells * (1 + 1e-8)).astype(np.int64)
         if steps[:customers].min() > 0 and steps.sum() > (1 - _MOST_ROUNDING) * cells * loads.sum():
@@ -117,7 +116,9 @@ def _with_key(subproblem: Subproblem, nodes: Ints) -> Subproblem:
         for each in subproblem.directions
     )
     weights = (
-        tuple({1 - weight, 0.0}) if weight and not key.time and customers >= _TABLE_FROM_CUSTOMERS else ()
+        tuple({1 - weight, 0.0})
+        if weight and not key.time and customers >= _TABLE_FROM_CUSTOMERS // 2
+        else ()
     )
     return subproblem._replace(directions=(forward, backward), surrogate_weights=weights)
 
@@ -199,10 +200,12 @@ class Vehicles:
         loads, capacity = share * first[0] + (1 - share) * first[1], self.types[vehicle].capacity
         whole = np.r_[np.broadcast_to(capacity, self.amounts.shape[1]), self.types[vehicle].max_stops][main]
         loads[:size][~fits] = 1.0
-        return Subproblem((forward, backward), reversible, fits, loads, *_grid(whole, loads, size), ())
+        limited = min(self.types[vehicle].max_duration, self.types[vehicle].max_distance) < math.inf
+        grid = _grid(whole, loads, size, _TABLE_FROM_CUSTOMERS // (1 + limited))
+        return Subproblem((forward, backward), reversible, fits, loads, *grid, ())
 
     def _is_planar(self, further_resources: int) -> bool:
-        return further_resources in (1, 2) and self.customers >= _TABLE_FROM_CUSTOMERS
+        return further_resources in (1, 2) and self.customers >= _TABLE_FROM_CUSTOMERS // 2
 
     def _hours(self, depot: int, kind: VehicleType) -> tuple[Floats | None, float]:
         """Return by node from and until when a vehicle may be halfway through its service, and its shift.
