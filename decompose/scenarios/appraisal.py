@@ -53,7 +53,7 @@ class AverageDesign:
             name for name, one in zip(ids, self.answers, strict=False) if one.solution is None and not same
         ]
         cost = run.objective if same else scenarios.combine(np.array([one.objective for one in self.answers]))
-        row: dict[str, Cell] = {f"{site}s": ", ".join(self.sites), "cost_it_promises": self.promised}
+        row: dict[str, Cell] = {f"{site}s": ", ".join(self.sites), "cost_in_the_average": self.promised}
         if failing:
             more = f" and {len(failing) - _MOST_NAMED} more" * (len(failing) > _MOST_NAMED)
             row |= {"scenarios_it_fails": len(failing), "which": ", ".join(failing[:_MOST_NAMED]) + more}

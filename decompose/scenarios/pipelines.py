@@ -26,6 +26,7 @@ _TRIALS, _FEWEST_REPRESENTATIVES = 12, 5
 _REPRESENTATIVES_SHARE = 0.6
 # Benders cuts pay from so many customers on, and up to this many nodes squared times depots.
 _FEW_CUSTOMERS, _MOST_CELLS = 8, 1e8
+_CUSTOMERS_IN_A_SECOND = 25
 _CUTS_SHARE, _SHORTLISTED = {"free": 0.7, "fixed": 0.5}, 5
 
 
@@ -121,7 +122,10 @@ def _route_cuts(first: FirstStage, run: Run, workers: Workers) -> tuple[Cuts | N
 
     with run.stage("Benders cuts"):
         converged = (benders := Benders(first, run, workers)).solve()
-    return benders.cuts if converged else None, benders.leaders(_SHORTLISTED)
+    # Branching must solve each scenario about to the end, and more than once.
+    each = run.findings.budget.remaining * workers.count / len(first.scenarios)
+    branching = converged and each > (first.template.served.sum() / _CUSTOMERS_IN_A_SECOND) ** 3
+    return benders.cuts if branching else None, benders.leaders(_SHORTLISTED)
 
 
 def _search_and_bound(first: FirstStage, run: Run, workers: Workers) -> None:

@@ -80,10 +80,6 @@ def _without_empty_columns(rows: Table) -> Table:
     return [{column: cell for column, cell in row.items() if column in used} for row in rows]
 
 
-def _percent(share: float | None) -> float | None:
-    return None if share is None else round(100 * share, 1)
-
-
 def _scenarios(outcomes: list[_Outcome]) -> Table:
     failing = any(one.verdict.violations for one in outcomes)
     return [
@@ -92,7 +88,7 @@ def _scenarios(outcomes: list[_Outcome]) -> Table:
             "probability": one.probability,
             "cost": one.verdict.objective,
             "routes": one.vehicles.total() or None,
-            "capacity_used_%": _percent(one.overall),
+            "fill": one.overall,
             "tight": ", ".join(site for site, share in one.utilisation.items() if share >= TIGHT) or None,
             "feasible": one.verdict.feasible if failing else None,
         }
@@ -117,14 +113,14 @@ def _sites(outcomes: list[_Outcome], word: str) -> Table:
                 outcomes, key=lambda o: (o.utilisation.get(site, 0), o.figures[site].get(labels[-1], 0))
             )
             row["peak_scenario"] = peak.name
-            row["peak_capacity_used_%"] = _percent(peak.utilisation.get(site))
+            row["peak_fill"] = peak.utilisation.get(site)
         rows.append(row)
     return rows
 
 
 def _site_loads(outcomes: list[_Outcome], word: str) -> Table:
     return [
-        {"scenario": one.name, word: site, **row, "capacity_used_%": _percent(one.utilisation.get(site))}
+        {"scenario": one.name, word: site, **row, "fill": one.utilisation.get(site)}
         for one in outcomes
         for site, row in one.figures.items()
         if row

@@ -21,9 +21,11 @@ class Load(NamedTuple):
 def _depot_loads(instance: Any) -> list[Load]:
     stated = []
     limits = [[amount_of(node.capacity, load, inf) for node in instance.nodes] for load in instance.loads]
-    for kind, amounts in (("delivery", instance.deliveries), ("pickup", instance.pickups)):
+    for kind, amounts in (("deliveries", instance.deliveries), ("pickups", instance.pickups)):
         each = zip(instance.loads, amounts, np.array(limits), strict=True)
-        stated += [Load(f"{kind} {load}".strip(), own, limit) for load, own, limit in each if own.any()]
+        stated += [
+            Load(f"{kind}_{load}" if load else kind, own, limit) for load, own, limit in each if own.any()
+        ]
     return stated
 
 

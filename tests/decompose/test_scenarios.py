@@ -56,7 +56,7 @@ def test_a_route_cut_from_any_point_holds_for_every_set_of_depots(seed):
     instance, each = days.routing_days(seed, customers=5)
     first, rng = FirstStage(instance), np.random.default_rng(seed)
     scenario, day = first.scenarios[number := seed % 2], each[seed % 2]
-    if (start := lrpspd.best_solution(day.replace(rules=(), min_sites=None))[1]) is None:
+    if (start := lrpspd.best_solution(day)[1]) is None:
         start = hubroute.instances.lrpspd.Solution(routes=())
     own, state = scenario.may_open[scenario.rule_sites], None
     costs = {sites: days.day_cost(day, sites) for sites in days.depot_sets(instance)}

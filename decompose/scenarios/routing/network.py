@@ -131,11 +131,12 @@ class Network:
         line, row, value = map(np.concatenate, zip(*entries, strict=True))
         return csr_array((value, (line, row)), shape=(len(routes), starts[-1]))
 
-    def costs(self, routes: Routes) -> Floats:
+    def costs(self, routes: Routes, *, waiting: bool = True) -> Floats:
         (route, stop), (leg, tails, heads) = self.stops(routes), routes.legs()
         depot, kind, count = routes.depot, routes.vehicle, len(routes)
         visits = self.visits[stop, depot[route]] + self.carried[stop, kind[route]]
         paid = np.bincount(route, visits, count) + np.bincount(leg, self.arcs[tails, heads], count)
+        paid -= 0.0 if waiting else self.pricer.vehicles.waiting_costs(routes)
         return np.asarray(self.pricer.vehicle_costs(routes) + paid + self.dispatch[depot, kind])
 
     def serving_costs(self, start: Routes) -> tuple[Floats, float]:

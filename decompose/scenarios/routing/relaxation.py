@@ -97,7 +97,7 @@ class Relaxation:
             routes = routes[np.array(list(new.values()))]
             lines = self._network.lines(routes)
             lines = hstack([lines, self._rings.lines(routes)], "csr") if self._rings else lines
-            self.program.add_columns(self._network.costs(routes), lines)
+            self.program.add_columns(self._network.costs(routes, waiting=self._exact), lines)
             self.routes = Routes.stacked([self.routes, routes])
             self._known.update(new)
 
