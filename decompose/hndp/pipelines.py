@@ -8,6 +8,7 @@ from hubroute.core import Run
 from hubroute.core.records import Amount, Count, Positive
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.hndp.capacity import check_capacity
+from hubroute.decompose.hndp.flow_bound import bound_by_flows, solve_flow_master
 from hubroute.decompose.hndp.initial import Clusters, run_chain
 from hubroute.decompose.hndp.layers import tree as layers
 from hubroute.decompose.hndp.routes import tree as routes
@@ -20,12 +21,14 @@ from hubroute.heuristics.hndp.reporting import leaving_time_to_report
 from hubroute.heuristics.hndp.search import search
 from hubroute.heuristics.hndp.starts import greedy
 from hubroute.instances.hndp import Instance
+from hubroute.instances.hndp.instance import MANY_LOADS, SOME_LOADS
 from hubroute.instances.rules.compiled import refuse_rules
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Scores = tuple[Amount, Amount, Amount]
 
 _QUICK_SETS, _SECONDS_PER_SET = 100_000, 5e-5
+_FLOW_SHARE, _FEW_SETS = 0.25, 300
 _LAYERS_UP_TO_NODES = 120
 # Building a larger model could overrun the time limit, so it happens in a process that can be stopped.
 _ISOLATE_ABOVE_LINKS = 6000
@@ -34,6 +37,20 @@ _FALLBACK_MOVES_PER_NODE = 200
 
 
 def _bound(instance: Instance, run: Run) -> None:
+    if instance.full_loads >= SOME_LOADS:
+        part = run.part(_FLOW_SHARE)
+        bound_by_flows(instance, part) if _is_small(instance) else isolated(bound_by_flows, instance, part)
+    if instance.full_loads < MANY_LOADS:
+        _branch(instance, run)
+    elif not run.done and (listing := list_routes(instance, run.budget)) and listing.sets <= _FEW_SETS:
+        routes.branch_on_routes(instance, run.part(0.7), listing)
+
+
+def _is_small(instance: Instance) -> bool:
+    return len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS
+
+
+def _branch(instance: Instance, run: Run) -> None:
     listing = list_routes(instance, run.budget)
     if listing and listing.sets > _QUICK_SETS:
         # The root LP over a long list takes a while, and gives no bound until it is solved.
@@ -45,7 +62,7 @@ def _bound(instance: Instance, run: Run) -> None:
 
 
 def _layers(instance: Instance, run: Run) -> None:
-    if len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS:
+    if _is_small(instance):
         layers.branch_on_layers(instance, run)
     else:
         isolated(layers.branch_on_layers, instance, run)
@@ -56,12 +73,15 @@ def auto(instance: Instance, run: Run) -> None:
     if instance.size > _LAYERS_UP_TO_NODES:
         search(instance, run)
     else:
-        first_seconds = 1e-3 * instance.size**2.5
+        # The flow LP needs no incumbent, and leaves most of the time to one long search after it.
+        first_seconds = 1e-3 * instance.size ** (2.5 if instance.full_loads < MANY_LOADS else 2)
         search_then_bound(instance, run, search, _bound, first_seconds=first_seconds, parallel_bound=True)
 
 
 def master(instance: Instance, run: Run) -> Master:
-    """Return the root LP of the tree that ``auto`` would use."""
+    """Return the root LP of the tree that ``auto`` would use, or for many vehicles the flow LP."""
+    if instance.full_loads >= MANY_LOADS:
+        return solve_flow_master(instance, run)
     if listing := list_routes(instance, run.budget):
         return routes.root_master(instance, run, listing)
     return layers.root_master(instance, run)

@@ -18,7 +18,7 @@ from hubroute.heuristics.sampling import Random, below, uniform
 
 
 @kernel
-def _few(random: Random, most: int) -> int:
+def few(random: Random, most: int) -> int:
     """Draw from 1 to ``most``, each order of magnitude equally often."""
     return min(most, int((most + 1.0) ** uniform(random)))
 
@@ -79,7 +79,7 @@ def _new_route(data: SearchData, network: Network, random: Random) -> int:
 def _ruin(data: SearchData, network: Network, random: Random, node: int) -> None:
     """Take a node and some of its neighbours off their routes, sparing the hubs."""
     spare_junctions = uniform(random) < 0.5
-    for rank in range(as_int(-1), _few(random, min(12, data.nearest.shape[1] + 1)) - 1):
+    for rank in range(as_int(-1), few(random, min(12, data.nearest.shape[1] + 1)) - 1):
         other = node if rank < 0 else data.nearest[node, rank]
         if not network.hub[other] and not (spare_junctions and network.visits[other] > 1):
             for route in range(network.routes[0]):
@@ -101,7 +101,7 @@ def _reorder(network: Network, random: Random, route: int, node: int, other: int
             reverse(network, route, as_int(0), size)
         return
     network.size[spare], backwards = 0, uniform(random) < 0.5
-    count = _few(random, size - 1 - place)
+    count = few(random, size - 1 - place)
     move_tail(network, route, count, spare, backwards)
     start_at(network, route, place + backwards)
     move_tail(network, spare, count, route, count < 0)
@@ -110,8 +110,8 @@ def _reorder(network: Network, random: Random, route: int, node: int, other: int
 @kernel
 def _cross(network: Network, random: Random, route: int, node: int, second: int, other: int) -> None:
     """Bring a string that begins with ``other`` in after ``node``, in exchange for the stops there."""
-    given = _few(random, network.size[route]) - 1 if uniform(random) < 0.6 else 0
-    taken, backwards, spare = _few(random, network.size[second]), uniform(random) < 0.5, len(network.size) - 1
+    given = few(random, network.size[route]) - 1 if uniform(random) < 0.6 else 0
+    taken, backwards, spare = few(random, network.size[second]), uniform(random) < 0.5, len(network.size) - 1
     start_at(network, route, place_of(network, route, node) + given + 1)
     start_at(network, second, place_of(network, second, other) + (1 if backwards else taken))
     network.size[spare] = 0
@@ -205,7 +205,7 @@ def _add_route(data: SearchData, network: Network, random: Random, junction: int
     node, between_junctions = _neighbour(data, random, junction), uniform(random) < 0.5 and route > 0
     put_in(data.distance, network, route, junction)
     network.hub[junction] |= uniform(random) < 0.7
-    for _ in range(_few(random, 6 - 3 * between_junctions)):
+    for _ in range(few(random, 6 - 3 * between_junctions)):
         if between_junctions:
             node = _junction(network, random, below(random, route))
         elif not network.hub[node] and uniform(random) < 0.9:

@@ -1,12 +1,10 @@
 """Writing out and checking every path costs as much as thousands of moves, so it is done sparingly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from hubroute.core import Run, clock
-from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance, Solution
-from hubroute.instances.hndp.design import Service
 
 # Writing, checking and describing a solution take about this long for each flow.
 _SECONDS_PER_FLOW = 3e-5
@@ -23,18 +21,18 @@ def leaving_time_to_report(instance: Instance, run: Run) -> Run:
 class Reporter:
     """One worker's best network. ``best_cost`` and ``best`` show the last one that was written out."""
 
-    def __init__(self, instance: Instance, run: Run, router: Router) -> None:
-        self._run, self._router, self._slices, self._due = run, router, 0, 0.0
+    def __init__(self, instance: Instance, run: Run) -> None:
+        self._run, self._slices, self._due = run, 0, 0.0
         self._pause = _SEARCH_SECONDS_PER_REPORT_SECOND * _SECONDS_PER_FLOW * len(instance.flows)
-        self._pending: tuple[float, Sequence[Service], Sequence[int]] | None = None
+        self._pending: tuple[float, Callable[[], Solution | None]] | None = None
         self._solution = Solution(hubs=(), routes=(), paths=())
         self.best_cost = math.inf
 
     def best(self) -> Solution:
         return self._solution
 
-    def found(self, cost: float, services: Sequence[Service], hubs: Sequence[int]) -> None:
-        self._pending = cost, services, hubs
+    def found(self, cost: float, write: Callable[[], Solution | None]) -> None:
+        self._pending = cost, write
 
     def write_if_due(self) -> None:
         """Call this after each slice. Under an iteration limit the clock must not decide what is written."""
@@ -46,7 +44,7 @@ class Reporter:
         self._slices += 1
 
     def write(self) -> None:
-        if self._pending and (solution := self._router.solution(*self._pending[1:])):
+        if self._pending and (solution := self._pending[1]()):
             self.best_cost, self._solution = self._pending[0], solution
         self._pending, self._due = None, clock.now() + self._pause
 

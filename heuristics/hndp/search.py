@@ -5,11 +5,13 @@ its cost lies in how its routes meet, so the hubs are best moved together with t
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from hubroute.core import Run
 from hubroute.heuristics.hndp.annealer import Annealer, Individual
+from hubroute.heuristics.hndp.loading.search import search_loads
 from hubroute.heuristics.hndp.network import SearchData, search_data
 from hubroute.heuristics.hndp.reporting import Reporter, leaving_time_to_report
 from hubroute.heuristics.hndp.router import Router
@@ -18,7 +20,9 @@ from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.trajectories import drive
 from hubroute.instances.hndp import Instance
 from hubroute.instances.hndp.design import services_of
+from hubroute.instances.hndp.instance import MANY_LOADS, SOME_LOADS
 
+_TRIAL_SHARE = 0.2
 _POPULATION = 16
 # The population shrinks to one network by this share of the budget.
 _LAST_CULL = 0.85
@@ -35,7 +39,8 @@ class _Population(Reporter):
     def __init__(
         self, instance: Instance, run: Run, data: SearchData, start: Individual, worker: int
     ) -> None:
-        super().__init__(instance, run, Router(instance, data))
+        super().__init__(instance, run)
+        self._router = Router(instance, data)
         self._rng = np.random.default_rng([run.seed, worker])
         self._annealer = Annealer(instance, data, start, new_random(run.seed, worker), self._rng)
         self._members, self._turn, self._began, self.lowest = [start] * _POPULATION, 0, 0.0, start
@@ -52,7 +57,7 @@ class _Population(Reporter):
             steps -= annealer.anneal(steps)
             if annealer.best_cost + 1e-12 * abs(annealer.best_cost) < self.lowest.cost:
                 self.lowest = annealer.outcome()
-                self.found(*self.lowest)
+                self.found(self.lowest.cost, partial(self._router.solution, *self.lowest[1:]))
             if annealer.is_cold:
                 self._next_round(progress, cut_short=False)
         self.write_if_due()
@@ -74,9 +79,24 @@ class _Population(Reporter):
 
 
 def search(instance: Instance, run: Run) -> None:
+    """Search on networks where vehicles are few, and on loads where they are many. In between, try both."""
     if not instance.throughput.any():
         offer_bare_hubs(instance, run)
-        return
+    elif instance.full_loads < SOME_LOADS:
+        _search_networks(instance, run)
+    elif instance.full_loads >= MANY_LOADS:
+        search_loads(instance, run)
+        if run.best is None and not run.done:
+            _search_networks(instance, run.part())
+    else:
+        search_loads(instance, run.part(_TRIAL_SHARE))
+        by_loads = run.objective
+        _search_networks(instance, run.part(_TRIAL_SHARE))
+        if run.iterations is None and not run.done:
+            (search_loads if run.objective == by_loads < math.inf else _search_networks)(instance, run.part())
+
+
+def _search_networks(instance: Instance, run: Run) -> None:
     data = search_data(instance)
     if run.best is None:
         start = Individual(math.inf, *tree_network(instance, run))

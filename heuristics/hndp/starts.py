@@ -5,10 +5,12 @@ from random import Random
 import numpy as np
 
 from hubroute.core import Run
+from hubroute.heuristics.hndp.loading.search import construct
 from hubroute.heuristics.hndp.router import Router
 from hubroute.heuristics.sites import SiteSpace, search_by_price
 from hubroute.instances.hndp import Instance, Solution
 from hubroute.instances.hndp.design import Service, as_solution, cycle_length, without_rules
+from hubroute.instances.hndp.instance import MANY_LOADS
 from hubroute.instances.hndp.tour_tree import Tour, copies_needed, star_of_tours, tour_tree
 
 _MOST_CLUSTERS = 6
@@ -95,7 +97,12 @@ def offer_bare_hubs(instance: Instance, run: Run) -> None:
 
 
 def greedy(instance: Instance, run: Run) -> Solution | None:
-    """Hang tours from central hubs. This fails where the fleet is too small for so plain a network."""
+    """Hang tours from central hubs. This fails where the fleet is too small for so plain a network.
+
+    Where vehicles are many, insert the flows one by one instead.
+    """
+    if instance.full_loads >= MANY_LOADS:
+        return construct(instance, run)
     services, hubs = tree_network(instance, run)
     if any(cycle_length(instance.matrix, stops) > instance.fleet.reach[kind] for kind, stops in services):
         return None

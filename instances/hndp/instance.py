@@ -23,6 +23,8 @@ from hubroute.instances.schema.flows import ManyToManyInstance
 
 #: Split volumes come from LP solvers, so a load or a flow's total may be off by this share.
 VOLUME_TOLERANCE = 1e-6
+#: From so many ``full_loads`` on, the methods for many vehicles are tried too, and then used alone.
+SOME_LOADS, MANY_LOADS = 12, 25
 
 
 class Vehicle(Record):
@@ -65,6 +67,12 @@ class Instance(ManyToManyInstance):
     def throughput(self) -> Floats:
         """The larger of what each node sends and what it receives."""
         return np.maximum(self.volumes.sum(axis=1), self.volumes.sum(axis=0))
+
+    @cached_property
+    def full_loads(self) -> float:
+        """How often all freight would fill the largest vehicle that is available."""
+        largest = self.fleet.capacity[self.fleet.available > 0].max(initial=0.0)
+        return float(self.volumes.sum() / largest) if largest else 0.0
 
     @cached_property
     def hub_prices(self) -> Floats:

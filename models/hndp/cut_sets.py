@@ -51,8 +51,14 @@ def _divisors(instance: Instance) -> list[float]:
     return sorted(set(instance.fleet.capacity.tolist()))
 
 
-def _row(m: ConcreteModel, instance: Instance, inside: Bools, divisor: float) -> Any:
+def cut_set_weights(instance: Instance, inside: Bools, divisor: float) -> tuple[Floats, float]:
+    """Return the coefficient of each type's trips out of a set, and the row's side."""
     weights, side = rounded(instance.fleet.capacity, _demand(instance, inside[None])[0], divisor)
+    return weights, float(side)
+
+
+def _row(m: ConcreteModel, instance: Instance, inside: Bools, divisor: float) -> Any:
+    weights, side = cut_set_weights(instance, inside, divisor)
     outside = np.flatnonzero(~inside).tolist()
     crossing = (
         weight * m.trips[t, k, h]
@@ -61,7 +67,7 @@ def _row(m: ConcreteModel, instance: Instance, inside: Bools, divisor: float) ->
         for h in outside
         if (t, k, h) in m.trips
     )
-    return quicksum(crossing) >= float(side)
+    return quicksum(crossing) >= side
 
 
 def add_trips(m: ConcreteModel, instance: Instance) -> None:
@@ -101,24 +107,42 @@ def grown_sets(trips: Floats) -> Bools:
     return np.unique(np.vstack(sets), axis=0)
 
 
-def violated_cut_sets(m: ConcreteModel, instance: Instance) -> Iterator[Any]:
-    """Yield the most violated rows: of all sets for a small instance, and else of greedily grown ones."""
-    size, capacity = instance.size, instance.fleet.capacity
-    trips = np.zeros((len(capacity), size, size))
-    for index, count in m.trips.items():
-        trips[index] = count.value
-    few = size <= _ALL_SETS_UP_TO_NODES
-    sets = (
-        all_sets(size)[: 2 ** (size - 1)]
-        if few
-        else grown_sets(np.tensordot(capacity / capacity.max(), trips, 1))
+def violated_sets(instance: Instance, trips: Floats) -> list[tuple[Bools, float]]:
+    """Return the most violated sets with their divisors: of all in a small instance, else of grown ones.
+
+    A set's violation counts by the length of its shortest road out, the least that mending it costs.
+    """
+    size, capacity, roads = (
+        instance.size,
+        instance.fleet.capacity,
+        np.minimum(instance.matrix, instance.reach),
     )
+    if size <= _ALL_SETS_UP_TO_NODES:
+        sets = all_sets(size)[1 : 2 ** (size - 1)]
+    else:
+        nearness = 1 / (roads / (roads.mean() or 1.0) + 0.01) ** 2 * ~np.eye(size, dtype=bool)
+        ties = np.tensordot(capacity / capacity.max(), trips, 1)
+        balls = (
+            np.argsort(np.argsort(roads + roads.T, kind="stable"))[:, None, :] <= np.arange(size - 1)[:, None]
+        )
+        sets = np.vstack([grown_sets(ties), grown_sets(ties * nearness), grown_sets(nearness), *balls])
+        sets = np.unique(sets ^ sets[:, :1], axis=0)
     crossings, demand, found = np.array([_across(own, sets) for own in trips]), _demand(instance, sets), []
     for divisor in _divisors(instance):
         weights, side = rounded(capacity[:, None], demand, divisor)
         shortfall = (side - (weights * crossings).sum(axis=0)) / np.maximum(weights.max(axis=0), 1.0)
-        found += [(-shortfall[s], s, divisor) for s in np.flatnonzero(shortfall > _LEAST_VIOLATION)]
-    for _, number, divisor in sorted(found)[:_ROWS_PER_ROUND]:
-        relation = _row(m, instance, sets[number], divisor)
+        for s in np.flatnonzero(shortfall > _LEAST_VIOLATION).tolist():
+            found.append(
+                (-shortfall[s] * (roads[sets[s]][:, ~sets[s]].min() + 1e-3 * roads.mean()), s, divisor)
+            )
+    return [(sets[number], divisor) for _, number, divisor in sorted(found)[:_ROWS_PER_ROUND]]
+
+
+def violated_cut_sets(m: ConcreteModel, instance: Instance) -> Iterator[Any]:
+    trips = np.zeros((len(instance.vehicles), instance.size, instance.size))
+    for index, count in m.trips.items():
+        trips[index] = count.value
+    for inside, divisor in violated_sets(instance, trips):
+        relation = _row(m, instance, inside, divisor)
         # No arc leaves the set. The solvers take only rows, so any variable serves to say "infeasible".
         yield next(iter(m.trips.values())) <= -1 if relation is False else relation

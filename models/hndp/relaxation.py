@@ -10,7 +10,8 @@ from hubroute.core import InputError
 from hubroute.instances.hndp import Instance, Solution
 from hubroute.instances.hndp.bounds import components, shortest_ways
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
-from hubroute.models.formulation import Hooks, attach, require_memory
+from hubroute.models.columns import column_family
+from hubroute.models.formulation import Hooks, add_decisions, attach, require_memory
 from hubroute.models.hndp.cut_sets import add_trips, load_trips, violated_cut_sets
 from hubroute.models.hndp.network import FAMILIES, hub_cost, load_hubs, new_model
 from hubroute.models.rows import row
@@ -20,11 +21,7 @@ def nonzeros(instance: Instance) -> float:
     return 15.0 * len(instance.vehicles) * instance.size**2
 
 
-def relaxed_model(instance: Instance) -> ConcreteModel:
-    """Build a relaxation over ``trips[t, k, m]``, ``routes[t]`` and ``hub[k]``. Its bounds are the problem's.
-
-    Its solutions are not networks, so none can be read from it.
-    """
+def _trip_model(instance: Instance) -> ConcreteModel:
     require_memory(nonzeros(instance), instance)
     m, fleet, distance = new_model(instance, "hndp relaxation"), instance.vehicles, instance.matrix.tolist()
     add_trips(m, instance)
@@ -70,8 +67,38 @@ def relaxed_model(instance: Instance) -> ConcreteModel:
             return row(True)
         return quicksum(m.trips.values()) >= int(groups[0].sum()) + quicksum(m.routes.values()) - 1
 
+    return m
+
+
+def flow_master(instance: Instance) -> ConcreteModel:
+    """Add to ``relaxed_model`` a multicommodity flow over generated paths, in units of the largest vehicle.
+
+    A path adds to the volume ``carried`` of its flow, and to the ``load`` on each of its arcs.
+    """
+    m, unit = _trip_model(instance), float(instance.fleet.capacity.max()) * (1 + VOLUME_TOLERANCE)
+    volumes = (instance.volumes[instance.volumes > 0] / unit).tolist()
+    capacity = (instance.fleet.capacity / instance.fleet.capacity.max()).tolist()
+    m.paths = column_family(carried=np.zeros(len(volumes)), load=np.zeros((instance.size, instance.size)))
+
+    @m.Constraint(range(len(volumes)))
+    def delivered(m: Any, flow: int) -> Any:
+        return m.paths.carried[flow] >= volumes[flow]
+
+    @m.Constraint(sorted({(k, h) for _, k, h in m.trips}))
+    def within_capacity(m: Any, k: int, h: int) -> Any:
+        room = quicksum(capacity[t] * m.trips[t, k, h] for t in m.types if (t, k, h) in m.trips)
+        return m.paths.load[k, h] - room <= 0
+
+    return add_decisions(m, instance, FAMILIES)
+
+
+def relaxed_model(instance: Instance) -> ConcreteModel:
+    """Build a relaxation over ``trips[t, k, m]``, ``routes[t]`` and ``hub[k]``. Its bounds are the problem's.
+
+    Its solutions are not networks, so none can be read from it.
+    """
     return attach(
-        m,
+        _trip_model(instance),
         Hooks(
             instance,
             _load,

@@ -46,6 +46,16 @@ def awkward_instance(seed, size=4, fleet=(2, 1)):
     )
 
 
+def busy_instance(seed, size=6):
+    """An awkward instance whose flows fill many vehicles."""
+    instance = awkward_instance(seed, size, fleet=(60, 40))
+    factor = 30 * 5 * size / max(instance.volumes.sum(), 1) + 0.01
+    return instance.replace(
+        flows=[flow.model_copy(update={"volume": flow.volume * factor}) for flow in instance.flows],
+        max_route_time=instance.max_route_time + 10,
+    )
+
+
 def _arcs(stops):
     return list(zip(stops, (*stops[1:], stops[0]), strict=True))
 

@@ -28,9 +28,9 @@ _COLUMNS_PER_ROUND, _MOST_COLUMNS = 80, 400
 # cheapest services whose reduced costs are below this share of the gap.
 _SHORTLIST, _PROMISING = 1500, 0.05
 # A rough scan tries the orders of only so many sets of stops.
-_SETS_TO_ORDER, _ORDERS_TO_TRY = 2000, 8000
+_SETS_TO_ORDER, _ORDERS_TO_TRY = 5000, 20_000
 # Of a long list, it looks at a sample of the sets and at a pool of those that were cheap before.
-_SAMPLE, _POOL, _FEW_COLUMNS = 50_000, 20_000, 10
+_SAMPLE, _POOL, _FEW_COLUMNS, _SCANS_PER_WIDE_SCAN = 50_000, 30_000, 50, 4
 _SCAN_SLICE = 50_000
 # Between cuts, pricing stops once an iteration gains less than this share of the gap. In the end, it
 # stops once the bound is within this share of the LP.
@@ -55,6 +55,8 @@ class SharedData:
         totals = model.routes.number, model.routes.calls, model.routes.handles, model.routes.handles_via
         self.number, self.calls, self.handles, self.handles_via = map(compiled.positions, totals)
         self.used, self.hub = (compiled.positions(own, (instance.size,)) for own in (model.used, model.hub))
+        #: By unordered service, how much its best order last added to its reduced cost. Only a guide.
+        self.order_costs = np.zeros(listing.sets * len(self.number))
         self.rows = RowFactory(services, self.used)
         self.separator, fleet = Separator(instance, services, self.rows), instance.fleet
         self.floor, shortest = (
@@ -148,7 +150,11 @@ class Relaxation:
         """
         services, types = self._shared.services, len(self._shared.number)
         reduced = self._reduced = self._scan(table, prices, sets, limit)[1]
-        cheap = _cheapest(reduced, max(_SETS_TO_ORDER, exact * int((reduced < 0).sum())))
+        order_costs, unordered = self._shared.order_costs, reduced.copy()
+        if exact:
+            cheap = _cheapest(reduced, max(_SETS_TO_ORDER, int((reduced < 0).sum())))
+        else:
+            cheap = _cheapest(reduced + order_costs[sets], _SETS_TO_ORDER)
         cheap, found = cheap[reduced[cheap] < limit], []
         for part in np.split(cheap, range(_SETS_TO_ORDER, len(cheap), _SETS_TO_ORDER)):
             numbers, owners = self._shared.listing.in_order(sets[part])
@@ -161,12 +167,26 @@ class Relaxation:
             reduced[part] = np.inf
             np.minimum.at(reduced, owners, costs)
             found.append((columns, costs[near]))
-        self.pool = sets[_cheapest(reduced, _POOL)] if len(self.alive) > 2 * _SAMPLE else sets[:0]
+            tried = np.full(len(sets), np.inf)
+            np.minimum.at(tried, owners[near], costs[near])
+            order_costs[sets[part]] = (
+                np.minimum(tried[part], np.maximum(reduced[part], limit)) - unordered[part]
+            )
+        self.pool = (
+            sets[_cheapest(unordered + order_costs[sets], _POOL)]
+            if len(self.alive) > 2 * _SAMPLE
+            else sets[:0]
+        )
         return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
 
     def _renew(self, table: Table, prices: Prices, gap: float, exact: bool) -> int:
         """Scan all sets or, unless ``exact``, a sample of a long list. Return the columns added."""
-        stride, self._scans = 1 if exact else 1 + len(self.alive) // (2 * _SAMPLE) * 2, self._scans + 1
+        self._scans += 1
+        stride = (
+            1
+            if exact or self._scans % _SCANS_PER_WIDE_SCAN == 0
+            else 1 + len(self.alive) // (2 * _SAMPLE) * 2
+        )
         sets = (
             self.alive if stride == 1 else np.union1d(self.pool, self.alive[self._scans % stride :: stride])
         )
