@@ -23,7 +23,7 @@ from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.scenarios.first_stage import FirstStage
 from hubroute.decompose.scenarios.master import Cuts, SiteMaster, least_over
 from hubroute.decompose.scenarios.multipliers import Seen, next_multipliers
-from hubroute.decompose.scenarios.subproblems import Answer, Subproblem, honours_costs, subproblem
+from hubroute.decompose.scenarios.subproblems import Answer, Subproblem, subproblem
 from hubroute.decompose.scenarios.workers import Workers
 from hubroute.instances import BaseInstance, Rule
 from hubroute.instances.scenarios import checker
@@ -78,7 +78,7 @@ class DualDecomposition:
         instance, shares = run.instance, first.scenarios.probabilities
         self._master = SiteMaster(*first.rows(), shares if instance.risk == "expected" else None)
         self._idle, self._fixed = sites_may_idle(instance), instance.territories == "fixed"
-        self._priced = instance.risk == "expected" and honours_costs(instance, "auto")
+        self._priced = instance.risk == "expected" and instance.sums_costs
         # An idle site counts as closed in a subproblem, which is a relaxation only if closing it pays.
         self._floor = -first.rents if self._idle else np.full(first.rents.shape, -np.inf)
         self._known: list[dict[Any, _Known]] = [{} for _ in first.scenarios.ids]

@@ -13,7 +13,6 @@ from hubroute.core import Run
 from hubroute.core.registry import find_problem, resolve
 from hubroute.core.scenario_solution import ScenarioSolution
 from hubroute.decompose.beginning import call, presolve
-from hubroute.decompose.scenarios.subproblems import honours_costs
 from hubroute.instances import Rule, Term
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.average import average_scenario
@@ -25,8 +24,7 @@ def reduces_to_mean_flows(instance: Any) -> bool:
     if instance.problem != "hlp" or instance.risk != "expected":
         return False
     one_network = not instance.single or instance.territories == "fixed"
-    priced = not instance.has_costs or honours_costs(instance, "auto")
-    return one_network and priced and scenario_set(instance).changed_fields() <= {"flows"}
+    return one_network and scenario_set(instance).changed_fields() <= {"flows"}
 
 
 def _capacity_rule(scenario: Any, hub: int) -> Rule:

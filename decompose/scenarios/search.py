@@ -17,7 +17,7 @@ from hubroute.core import Run
 from hubroute.core.arrays import Floats
 from hubroute.core.scenario_solution import ScenarioSolution
 from hubroute.decompose.scenarios.first_stage import FirstStage
-from hubroute.decompose.scenarios.subproblems import Answer, Subproblem, honours_costs, subproblem
+from hubroute.decompose.scenarios.subproblems import Answer, Subproblem, subproblem
 from hubroute.decompose.scenarios.workers import Workers
 from hubroute.heuristics.sites import Candidate, Effort, Settings, SiteProblem, Sites, SiteSearch, open_search
 from hubroute.instances import BaseInstance
@@ -182,7 +182,7 @@ class SharedSites(SiteProblem):
         numbers = [self._order[(self._suggested + k) % len(self._order)] for k in range(count)]
         self._suggested += count
         scenarios = [first.restricted(self._scenarios[number]) for number in numbers]
-        if honours_costs(first.template, "search") and not self._worst:
+        if first.template.sums_costs and not self._worst:
             shares = first.rent_shares()[numbers]
             scenarios = list(map(first.with_multipliers, scenarios, shares))
         answers = pricer.solve(pricer.task(scenario, steps) for scenario in scenarios)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from hubroute.core import PROBLEMS, Budget, Run, check
+from hubroute.core import Budget, Run, check
 from hubroute.core.registry import find_problem, resolve
 from hubroute.decompose.beginning import call, presolve
 from hubroute.instances import BaseInstance
@@ -25,18 +25,6 @@ class Answer:
     notices: tuple[str, ...] = ()
     #: What a subproblem of another kind returns, such as a cut.
     memory: Any = None
-
-
-def honours_costs(instance: BaseInstance, method: str) -> bool:
-    problem = find_problem(instance.problem)
-    return instance.sums_costs and (problem.name not in PROBLEMS or method in problem.with_costs)
-
-
-def _method(instance: BaseInstance, name: str) -> Any:
-    methods = find_problem(instance.problem).methods
-    if instance.has_costs and not honours_costs(instance, name):
-        name = "mip"
-    return resolve(methods.get(name, methods["auto"]))
 
 
 @dataclass(frozen=True)
@@ -61,7 +49,8 @@ class Subproblem:
         fits = self.start is not None and check(instance, self.start).feasible
         presolve(run, self.start if fits else None, bound=self.method != "search")
         if not run.proven:
-            call(_method(instance, self.method), run, {})
+            methods = find_problem(instance.problem).methods
+            call(resolve(methods.get(self.method, methods["auto"])), run, {})
         if (reason := run.findings.infeasible) is not None:
             return Answer(bound=math.inf, proven=True, reason=reason)
         proven = run.bound >= run.objective - run.findings.tolerance

@@ -76,7 +76,7 @@ def _outcome(
 
 
 def _without_empty_columns(rows: Table) -> Table:
-    used = {column for row in rows for column, cell in row.items() if cell is not None}
+    used = {column for row in rows for column, cell in row.items() if cell is not None} | {"cost", "tight"}
     return [{column: cell for column, cell in row.items() if column in used} for row in rows]
 
 

@@ -219,3 +219,14 @@ def test_a_slow_model_is_built_in_a_process_that_can_be_ended(covering, endless)
     hubroute.register_problem(dataclasses.replace(covering.PROBLEM, model=slow_model))
     result = hubroute.solve(instance, "mip", start=known, time_limit=1 if endless else 100)
     assert (result.status, result.notices) == ("feasible" if endless else "optimal", ())
+
+
+@pytest.mark.parametrize("territories", ["free", "fixed"])
+def test_it_gets_scenarios(covering, territories):
+    hubroute.register_problem(covering.PROBLEM)
+    plain = covering.generate(6, 1)
+    slower = {"id": "snow", "changes": {"distance": plain.matrix * 1.1}}
+    instance = plain.replace(scenarios=[{"id": "dry"}, slower], territories=territories)
+    whole = hubroute.solve(instance, "mip", workers=1)
+    assert whole.objective >= hubroute.solve(plain, "mip", workers=1).objective
+    assert_proves(hubroute.solve(instance, iterations=20, workers=1), whole.objective)

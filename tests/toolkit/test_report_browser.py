@@ -113,6 +113,19 @@ def shows_a_timeline(reader):
     assert {"Driving", "Service"} <= set(reader.texts(".chart .legendtext"))
 
 
+def steps_through_scenarios(reader):
+    instance, result = case("scenarios-10")
+    reader.open(instance, result)
+    for button, name in ((None, "peak"), (0, "usual"), (0, "low"), (1, "usual")):
+        if button is not None:
+            reader.find(".scenarios > p button")[button].click()
+        routes = len(result.solution.scenarios[name].routes)
+        reader.wait(
+            lambda count=routes: len(reader.find(".groups button")) == count and reader.find(".js-line")
+        )
+        assert reader.texts(".scenarios option:checked")[0].startswith(name)
+
+
 def draws_comparisons_and_sweeps(reader):
     names = [name[:28] for name in AWKWARD_NAMES]
     instance, result = delivery_network(names)
@@ -145,6 +158,7 @@ def test_the_page_works_offline_in_a_browser(browser, tmp_path):
     follows_a_route_among_awkward_names(reader)
     zooms_sorts_and_filters_at_200_nodes(reader)
     shows_a_timeline(reader)
+    steps_through_scenarios(reader)
     draws_comparisons_and_sweeps(reader)
     # The page forbids itself every request, so an attempt would be logged as an error.
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []

@@ -147,7 +147,9 @@ class Differences:
         uses = "" if b.endswith(f"with {sites}") else f"uses {sites}, and "
         said = [f"{b} {uses}{effect} against {a}."]
         plans, summed = second.instance.units.in_a_year(), objective_measure(second.instance) == "money"
-        if plans not in (None, 1) and summed and self.saving and not second.instance.has_scenarios:
+        if second.instance.has_scenarios:
+            said += scenario_summary.compared(second.instance, self.a, self.b, self.names)
+        elif plans not in (None, 1) and summed and self.saving:
             said.append(f"That is {second.amount(round(abs(self.saving) * (plans or 1)))} a year.")
         if self.b.status == "optimal":
             said.append("It is proven to be the best possible.")

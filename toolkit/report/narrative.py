@@ -51,7 +51,7 @@ def headline_figures(subject: Subject) -> dict[str, str]:
         "Lower bound": result.bound is not None and subject.amount(result.bound),
         "Gap": result.gap is not None and gap_text(result.gap),
         f"{heading(rules.site)}s": result.solution is not None and number(len(network.sites)),
-        "Routes" + " in the dearest scenario" * subject.instance.has_scenarios: routes and number(routes),
+        "Routes": not subject.instance.has_scenarios and routes and number(routes),
     }
     return {label: text for label, text in figures.items() if text}
 
