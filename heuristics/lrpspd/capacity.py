@@ -117,6 +117,8 @@ def overload_alone(data: SearchData, rich: Rich, v: int, stop: int) -> float:
 
 @inline_kernel
 def _beyond(data: SearchData, held: Any, stop: Any, capacity: float) -> float:
+    if max(held.delivery + stop.delivery, held.pickup + stop.pickup) <= capacity:
+        return 0.0
     return overload(data, held.delivery + stop.delivery, capacity) + overload(
         data, held.pickup + stop.pickup, capacity
     )

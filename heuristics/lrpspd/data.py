@@ -6,8 +6,9 @@ number of its vehicle type in the bits from ``VEHICLE_SHIFT`` up. A customer tha
 as a route of its own, under the head ``CARRIER``.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,9 @@ PLACE = np.dtype(
     [(field, "f8") for field in ("delivery", "pickup", "capacity", "cost")]
     + [("max_routes", "i4"), ("forced", "i2"), ("strays", "i2")]
 )
+
+#: An unsigned index spares a kernel the test for a negative one.
+as_index = cast(Callable[[int], int], np.uint64)
 
 VEHICLE_SHIFT = 16
 CARRIER = PLACE_BITS = (1 << VEHICLE_SHIFT) - 1

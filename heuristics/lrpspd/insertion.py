@@ -12,7 +12,7 @@ from hubroute.heuristics.lrpspd.capacity import (
     peak_on_leg,
     peak_with,
 )
-from hubroute.heuristics.lrpspd.data import SearchData
+from hubroute.heuristics.lrpspd.data import Records, SearchData, as_index
 from hubroute.heuristics.lrpspd.fleet import cheapest_vehicle, excess, is_spare, route_cost
 from hubroute.heuristics.lrpspd.plan import Plan
 from hubroute.heuristics.lrpspd.rich import Rich
@@ -22,6 +22,7 @@ from hubroute.heuristics.lrpspd.schedule import route_times, times_alone, times_
 from hubroute.heuristics.sampling import Random, below, uniform
 
 _BLINK_CHANCE = 0.01
+_ONE = as_index(1)
 
 
 @inline_kernel
@@ -31,16 +32,18 @@ def price_depots(data: SearchData, plan: Plan, rich: Rich | None, customer: int)
     The depot is −1 if none may start another route.
     """
     best, best_depot = np.inf, as_int(-1)
-    for k in plan.allowed:
+    customer = as_index(customer)
+    for allowed in plan.allowed:
+        k = as_index(allowed)
         depot, price = plan.depots[k], depot_overload(data, plan, rich, k, customer)
         if price > 0:
             price = depot.penalty * (price - depot_overload(data, plan, rich, k, k))
         if data.has_assignment:
-            price += data.assignment[customer, k - data.customers]
+            price += data.assignment[customer, allowed - data.customers]
         depot.surcharge = price
         price += data.into[customer, k] + data.out_of[customer, k]
         if price < best and depot.routes < data.places[k].max_routes:
-            best, best_depot = price, k
+            best, best_depot = price, allowed
     return best, best_depot
 
 
@@ -67,6 +70,26 @@ def best_leg(
 
 
 @inline_kernel
+def _next_leg(
+    data: SearchData, rich: Rich, legs: Records, i: int, size: int, stop: int, slope: float, limit: float
+) -> int:
+    """Return the first leg from i on where a stop's detour costs less than ``limit``, or else ``size + 1``.
+
+    Most legs fail this test, and a loop of its own keeps the few values that it needs in registers.
+    """
+    into, out_of, leg, last = data.into[stop], data.out_of[stop], as_index(i), as_index(size)
+    while leg <= last:
+        a, b = legs[leg].start, legs[leg + _ONE].start
+        cost = slope * (into[a] + out_of[b] - legs[leg].length)
+        if len(rich.tolls):
+            cost += rich.tolls[1, stop, a] + rich.tolls[0, stop, b] - rich.tolls[0, a, b]
+        if cost < limit:
+            break
+        leg += _ONE
+    return as_int(leg)
+
+
+@inline_kernel
 def best_rich_leg(
     data: SearchData,
     plan: Plan,
@@ -78,13 +101,14 @@ def best_rich_leg(
     random: Random,
 ) -> tuple[float, int, int]:
     """As ``best_leg``, and also return the route's vehicle type. Rules can save at most ``rebate``."""
+    r, customer = as_index(r), as_index(customer)
     route, site, state, found = plan.routes[r], rich.places[customer], plan.state[0], -1
-    v, duration, warp = as_int(route.vehicle), route.duration, route.warp
+    v, duration, warp = as_index(route.vehicle), route.duration, route.warp
     over = least_overload(data, rich, route, v, customer)
-    base = plan.depots[route.depot].surcharge - state.load_penalty * route.overload
+    base = plan.depots[as_index(route.depot)].surcharge - state.load_penalty * route.overload
     base -= state.excess_penalty * route.excess
-    if state.upgrades and (over > 0 or site.barred & rich.vehicles[v].bit):
-        v = cheapest_vehicle(data, state, rich, route, customer)
+    if state.upgrades and ((over > 0 and not rich.vehicles[v].largest) or site.barred & rich.vehicles[v].bit):
+        v = as_index(cheapest_vehicle(data, state, rich, route, customer))
         over = least_overload(data, rich, route, v, customer)
         duration, warp = route_times(rich, route, rich.vehicles[v])
         base += route_cost(data, route, rich.vehicles[v], duration) - route.cost
@@ -93,10 +117,10 @@ def best_rich_leg(
         # A last resort, so that a start is found even if all routes went to other types.
         base += 0.0 if route.barred & vehicle.bit else data.blocked
         if best < data.blocked:
-            return best, found, v
+            return best, found, as_int(v)
     if site.ruled:
-        assigned = assign(rich.rules, customer, route.depot, 1.0)
-        assign(rich.rules, customer, route.depot, -1.0)
+        assigned = assign(rich.rules, as_int(customer), route.depot, 1.0)
+        assign(rich.rules, as_int(customer), route.depot, -1.0)
     # Without rules on legs, rules cost the same on every leg.
     base, rebate = base + assigned, rebate + assigned if rich.rules.names_legs else 0.0
     service = 0.0 if rich.windows else site.service
@@ -104,14 +128,16 @@ def best_rich_leg(
     if sound and not rich.shortcuts:
         floor += state.excess_penalty * excess(rich, vehicle, route.length, duration + service, warp)
     if floor + data.least_detour >= best and sound:
-        return best, found, v
+        return best, found, as_int(v)
     base -= vehicle.wage * duration
-    legs, into, out_of = plan.legs[r], data.into[customer], data.out_of[customer]
-    for i in range(route.size + 1):
+    legs, i, floor = plan.legs[r], as_int(-1), floor if sound else -np.inf
+    while True:
+        i = _next_leg(data, rich, legs, i + 1, route.size, customer, vehicle.slope, best - floor)
+        if i > route.size:
+            return best, found, as_int(v)
         a, b = as_int(legs[i].start), as_int(legs[i + 1].start)
-        detour, toll = into[a] + out_of[b] - legs[i].length, extra_toll(rich, a, customer, b)
-        if vehicle.slope * detour + toll + floor >= best and sound:
-            continue
+        detour = data.into[customer, a] + data.out_of[customer, b] - legs[i].length
+        toll = extra_toll(rich, a, customer, b)
         if data.has_pickups:
             over = overload_on_leg(data, rich, route, legs, v, customer, i)
         duration, warp = times_with(rich, route, legs, vehicle, customer, i, detour)
@@ -120,11 +146,10 @@ def best_rich_leg(
         if price - rebate >= best:
             continue
         if rich.rules.names_legs and (site.ruled or rich.places[a].ruled):
-            price += visit(rich.rules, a, customer, b, route.depot, 1.0) - assigned
-            visit(rich.rules, a, customer, b, route.depot, -1.0)
+            price += visit(rich.rules, a, as_int(customer), b, route.depot, 1.0) - assigned
+            visit(rich.rules, a, as_int(customer), b, route.depot, -1.0)
         if price < best and (best == np.inf or uniform(random) > _BLINK_CHANCE):
             best, found = price, i
-    return best, found, v
 
 
 @inline_kernel

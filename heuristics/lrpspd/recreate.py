@@ -3,7 +3,7 @@
 import numpy as np
 
 from hubroute.core.kernels import as_int, inline_kernel, kernel
-from hubroute.heuristics.lrpspd.data import SearchData
+from hubroute.heuristics.lrpspd.data import SearchData, as_index
 from hubroute.heuristics.lrpspd.fleet import set_vehicle
 from hubroute.heuristics.lrpspd.insertion import best_leg, best_rich_leg, best_rich_route, price_depots
 from hubroute.heuristics.lrpspd.plan import BY_CARRIER, Plan
@@ -20,29 +20,40 @@ Insertion = tuple[float, int, int, int]
 
 
 @inline_kernel
+def _listed(plan: Plan, count: int, r: int) -> int:
+    """List a slot unless it is listed, and return the new count. No branch here could be predicted."""
+    plan.listed[as_index(count)], route = r, plan.routes[as_index(r)]
+    count += not route.listed
+    route.listed = True
+    return count
+
+
+@inline_kernel
 def list_route(plan: Plan, r: int) -> None:
-    state = plan.state[0]
-    if r >= 0 and not plan.routes[r].listed:
-        plan.routes[r].listed, plan.listed[state.listed] = True, r
-        state.listed += 1
+    plan.state[0].listed = _listed(plan, plan.state[0].listed, r)
 
 
 @inline_kernel
 def _list_routes(data: SearchData, plan: Plan, rich: Rich | None, random: Random) -> None:
     """List the routes worth trying, so that a step's time does not grow with the instance."""
-    state, strangers = plan.state[0], _STRANGERS_LISTED
+    state, strangers, stranger = plan.state[0], _STRANGERS_LISTED, below(random, plan.state[0].slots)
+    count = _listed(plan, state.listed, stranger)
     for i in range(state.removed):
-        for rank in range(1, min(state.neighbours + 1, data.near.shape[1])):
-            list_route(plan, plan.route_of[data.near[plan.removed[i], rank]])
-        if data.places[plan.removed[i]].strays:
+        customer = plan.removed[i]
+        near = data.near[customer]
+        for rank in range(1, min(state.neighbours + 1, len(near))):
+            r = plan.route_of[near[as_index(rank)]]
+            count = _listed(plan, count, r if r >= 0 else stranger)
+        if data.places[customer].strays:
             strangers = _STRANGERS_FOR_RULES
-        if rich is not None and rich.places[plan.removed[i]].ruled:
+        if rich is not None and rich.places[customer].ruled:
             strangers = _STRANGERS_FOR_RULES
-    for _ in range(min(strangers, state.slots)):
-        list_route(plan, below(random, state.slots))
+    for _ in range(min(strangers, state.slots) - 1):
+        count = _listed(plan, count, below(random, state.slots))
     if rich is not None:
         for t in range(state.touched):
-            list_route(plan, plan.touched[t])
+            count = _listed(plan, count, plan.touched[t])
+    state.listed = count
 
 
 @inline_kernel
@@ -73,7 +84,7 @@ def _sort_removed(data: SearchData, plan: Plan, rich: Rich | None, random: Rando
 
 @inline_kernel
 def _has_room(plan: Plan, r: int) -> bool:
-    return 0 < plan.routes[r].size < plan.legs.shape[1] - 2
+    return 0 < plan.routes[as_index(r)].size < plan.legs.shape[1] - 2
 
 
 @inline_kernel

@@ -14,11 +14,12 @@ from hubroute.heuristics.lrpspd.rules import Rules
 
 #: ``surcharge`` is the fixed cost beyond that of the cheapest type, and ``slope`` the least that a unit of
 #: detour costs, wages included. ``depot`` is −1 for any. ``bit`` is the type's in a customer's ``barred``.
+#: No type holds more of any load than one that is ``largest``.
 #: Types of the same ``time_factor`` share a ``clock``, and entry c holds the ``clock_factor`` of clock c.
 VEHICLE = np.dtype(
     [(field, "f8") for field in ("capacity", "surcharge", "rate", "wage", "slope", "max_distance")]
     + [(field, "f8") for field in ("max_duration", "time_factor", "opens", "closes", "clock_factor")]
-    + [(field, "i8") for field in ("clock", "bit", "depot", "available", "used", "kept_used")]
+    + [(field, "i8") for field in ("largest", "clock", "bit", "depot", "available", "used", "kept_used")]
 )
 #: ``ruled`` says whether a row of the side rules names the place.
 SITE = np.dtype(

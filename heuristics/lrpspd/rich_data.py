@@ -40,6 +40,9 @@ def _vehicles(model: RoutingModel, data: SearchData, speed: float) -> Records:
         speed * fleet.opens.min(axis=1),
         _deadline(fleet.closes.max(axis=1), speed),
     )
+    vehicles["largest"] = (fleet.capacity == fleet.capacity.max(axis=0)).all(axis=1) & (
+        fleet.max_stops == fleet.max_stops.max()
+    )
     factors, vehicles["clock"] = np.unique(fleet.time_factor, return_inverse=True)
     vehicles["clock_factor"][: len(factors)] = factors
     vehicles["depot"] = np.where((homes == 1) & (len(model.depots) > 1), n + fleet.based.argmax(axis=1), -1)

@@ -11,7 +11,7 @@ from hubroute.heuristics.lrpspd.capacity import (
     update_further_loads,
     update_main_load,
 )
-from hubroute.heuristics.lrpspd.data import CARRIER, VEHICLE_SHIFT, SearchData
+from hubroute.heuristics.lrpspd.data import CARRIER, VEHICLE_SHIFT, SearchData, as_index
 from hubroute.heuristics.lrpspd.fleet import price_route
 from hubroute.heuristics.lrpspd.plan import BY_CARRIER, REMOVED, Plan
 from hubroute.heuristics.lrpspd.rich import Rich
@@ -77,9 +77,9 @@ def write_route(
     _count_whole(plan, rich, r, as_int(-1))
     if rich is not None:
         count_at_depot(rich, route, -1.0)
-    here, length, delivery, pickup, fees, barred = depot, 0.0, 0.0, 0.0, 0.0, 0
+    here, length, delivery, pickup, fees, barred = as_index(depot), 0.0, 0.0, 0.0, 0.0, 0
     for i in range(size + 1):
-        following = plan.stops[first + i] if i < size else depot
+        following = as_index(plan.stops[as_index(first + i)] if i < size else depot)
         legs[i].start, legs[i].length = here, data.out_of[here, following]
         length += legs[i].length
         delivery += data.places[following].delivery
@@ -87,7 +87,7 @@ def write_route(
         if i < size:
             plan.route_of[following] = r
             if data.has_assignment:
-                fees += data.assignment[following, depot - data.customers]
+                fees += data.assignment[following, as_index(depot - data.customers)]
         if rich is not None:
             barred |= rich.places[following].barred
             fees += rich.tolls[0, here, following] if len(rich.tolls) else 0.0
@@ -131,7 +131,8 @@ def insert(data: SearchData, plan: Plan, rich: Rich | None, customer: int, r: in
         if len(rich.rules.lower):
             visit(rich.rules, a, customer, b, route.depot, 1.0)
     for i in range(route.size + 1, leg, -1):
-        legs[i + 1].start, legs[i + 1].length = legs[i].start, legs[i].length
+        earlier, later = legs[as_index(i)], legs[as_index(i + 1)]
+        later.start, later.length = earlier.start, earlier.length
     arriving, leaving = data.into[customer, a], data.out_of[customer, b]
     route.length += arriving + leaving - legs[leg].length
     legs[leg].length, legs[leg + 1].start, legs[leg + 1].length = arriving, customer, leaving

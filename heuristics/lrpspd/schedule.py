@@ -7,7 +7,7 @@ counted from the end. Without them, a route's sums of travel and service time sa
 from typing import Any
 
 from hubroute.core.kernels import inline_kernel
-from hubroute.heuristics.lrpspd.data import Records
+from hubroute.heuristics.lrpspd.data import Records, as_index
 from hubroute.heuristics.lrpspd.rich import Rich
 from hubroute.heuristics.lrpspd.times import TimeSegment, join_times, time_of_stop, within_hours
 
@@ -30,9 +30,8 @@ def _store(record: Any, segment: TimeSegment) -> None:
 
 @inline_kernel
 def _travel(rich: Rich, legs: Records, leg: int) -> float:
-    return float(
-        rich.time_out_of[legs[leg].start, legs[leg + 1].start] if rich.own_times else legs[leg].length
-    )
+    this, following = legs[as_index(leg)], legs[as_index(leg + 1)]
+    return float(rich.time_out_of[this.start, following.start] if rich.own_times else this.length)
 
 
 @inline_kernel
@@ -59,12 +58,16 @@ def update_times(rich: Rich, route: Any, legs: Records, first: int, last: int) -
         _store(suffixes[0], _stop(rich, route.depot))
         factor, segment = rich.vehicles[clock].clock_factor, _stored(prefixes[first - 1])
         for i in range(first, size + 2):
-            segment = join_times(segment, factor * _travel(rich, legs, i - 1), _stop(rich, legs[i].start))
-            _store(prefixes[i], segment)
+            segment = join_times(
+                segment, factor * _travel(rich, legs, i - 1), _stop(rich, legs[as_index(i)].start)
+            )
+            _store(prefixes[as_index(i)], segment)
         segment = _stored(suffixes[size - last])
         for i in range(last, 0, -1):
-            segment = join_times(_stop(rich, legs[i].start), factor * _travel(rich, legs, i), segment)
-            _store(suffixes[size + 1 - i], segment)
+            segment = join_times(
+                _stop(rich, legs[as_index(i)].start), factor * _travel(rich, legs, i), segment
+            )
+            _store(suffixes[as_index(size + 1 - i)], segment)
 
 
 @inline_kernel
@@ -82,8 +85,9 @@ def times_with(
     """Return the same with a customer on one of its legs."""
     a, b, factor = legs[leg].start, legs[leg + 1].start, vehicle.time_factor
     if rich.windows:
-        before = _stored(rich.segments[route.row, 2 * vehicle.clock, leg])
-        after = _stored(rich.segments[route.row, 2 * vehicle.clock + 1, route.size - leg])
+        segments = rich.segments[as_index(route.row)]
+        before = _stored(segments[as_index(2 * vehicle.clock), as_index(leg)])
+        after = _stored(segments[as_index(2 * vehicle.clock + 1), as_index(route.size - leg)])
         head = join_times(before, factor * rich.time_into[customer, a], _stop(rich, customer))
         return _driven_by(rich, vehicle, join_times(head, factor * rich.time_out_of[customer, b], after))
     if rich.own_times:

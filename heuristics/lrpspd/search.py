@@ -19,9 +19,12 @@ from hubroute.heuristics.lrpspd.route_pool import Partition, RoutePool
 from hubroute.heuristics.sampling import new_random
 from hubroute.heuristics.sites import open_search
 from hubroute.instances.lrpspd import Instance, Solution
+from hubroute.instances.lrpspd.instance import MOST_NODES_FOR_MATRIX
 
 _RACE_SHARE = 0.2
 _CLIMB_SHARE = 0.15
+# A large instance races its sets first, for this share of the time, given so few depots and that much time.
+_LARGE_RACE_SHARE, _FEW_DEPOTS, _SECONDS_PER_CUSTOMER = 0.4, 40, 0.008
 # About four seconds. A shorter search would spend too much of them on loading a solver.
 _RECOMBINE_FROM_STEPS = 1_200_000
 
@@ -49,11 +52,22 @@ def offer_carriers(instance: Instance, run: Run) -> None:
             run.offer(solution)
 
 
-def run_stages(race: Race, recombination: Recombination | None = None) -> None:
+def _locate(race: Race, race_share: float, climb_share: float) -> None:
     race.begin()
     race.estimate_sets()
-    race.run(race.search.estimates.ranking(), _RACE_SHARE)
-    race.climb(_CLIMB_SHARE)
+    race.run(race.search.estimates.ranking(), race_share)
+    race.climb(climb_share)
+
+
+def _worth_a_race(instance: Instance, run: Run) -> bool:
+    """Among few depots each one matters, and real routes judge a set better than the costs of haul do."""
+    seconds = _SECONDS_PER_CUSTOMER * len(instance.customers)
+    few = instance.size <= MOST_NODES_FOR_MATRIX and 1 < len(instance.depots) <= _FEW_DEPOTS
+    return few and run.iterations is None and run.budget.remaining > seconds
+
+
+def run_stages(race: Race, recombination: Recombination | None = None) -> None:
+    _locate(race, _RACE_SHARE, _CLIMB_SHARE)
     Evolution(race).run(recombination)
 
 
@@ -80,7 +94,11 @@ def search_model(
 def search(instance: Instance, run: Run, partition: Partition | None = None) -> None:
     """Search, and now and then let ``partition`` recombine the routes seen so far."""
     if has_depots(instance) and is_large(instance):
-        search_regions(instance, run)
+        warm = run.best is not None
+        if not warm and _worth_a_race(instance, run):
+            with open_race(instance, run.part(_LARGE_RACE_SHARE)) as race:
+                _locate(race, 0.6, 0.3)
+        search_regions(instance, run, warm=warm)
     elif has_depots(instance):
         with open_race(instance, run) as race:
             recombination = None

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from hubroute.core.errors import suggest
-from hubroute.core.limits import MAX_NODES
+from hubroute.core.limits import MAX_NODES_ON_COORDINATES
 from hubroute.core.records import as_id, require_unique_ids
 from hubroute.instances.fields.candidates import Candidates, HubCandidates
 from hubroute.instances.tables.grid import text
@@ -56,7 +56,7 @@ class Directory:
 
 def directory_of(nodes: Any) -> Directory | None:
     """Return None if the nodes are too wrong to match any label; validation then says why."""
-    if not isinstance(nodes, list | tuple) or not 0 < len(nodes) <= MAX_NODES:
+    if not isinstance(nodes, list | tuple) or not 0 < len(nodes) <= MAX_NODES_ON_COORDINATES:
         return None
     rows = [
         vars(node) if isinstance(node, BaseModel) else node if isinstance(node, Mapping) else {}

@@ -35,7 +35,7 @@ _FIRST_STEPS, _FEWEST_STEPS, _MOST_STEPS = 10, 40, 400
 _VISITS, _MOST_FAILURES = 30, 40
 # Where on the annealing schedule a constructed solution begins, and a given one; and from where on a region
 # keeps its best plan and not its last.
-_COLD_START, _WARM_START, _KEEP_BEST_FROM = 0.15, 0.6, 0.95
+_COLD_START, _WARM_START, _KEEP_BEST_FROM = 0.35, 0.6, 0.95
 _CHECKING_SHARE = 0.03
 
 # ``solve`` runs the construction beside the search, which would otherwise do the same work twice.
@@ -158,8 +158,9 @@ class _Regions:
             )
 
 
-def search_regions(instance: Instance, run: Run) -> None:
-    begin = _COLD_START if run.best is None else _WARM_START
+def search_regions(instance: Instance, run: Run, *, warm: bool) -> None:
+    """Go on from the run's best solution, if any. A ``warm`` one is good already, and gets less heat."""
+    begin = _WARM_START if warm else _COLD_START
     if run.best is None and (first := construct(instance, run)):
         run.offer(first)
     if run.best is None:
