@@ -18,7 +18,7 @@ _NOT_ADDED = {"x", "y", "lat", "lon", "earliest", "latest", "speed", "max_time",
 
 def _of_rows(table: str, rows: Sequence[BaseModel], record: type[BaseModel]) -> Iterator[tuple[str, Any]]:
     yield table, len(rows)
-    if table in ("rules", "scenarios", "vehicles"):
+    if table in ("rules", "costs", "scenarios", "vehicles"):
         return
     for name, column in zip(record.model_fields, columns_of(record).values(), strict=True):
         if column.choices:

@@ -246,6 +246,9 @@ def test_dated_flows_are_scenarios(tmp_path):
     instance = scenario.load()
     assert [day.volumes.sum() for day in (*scenario_set(instance), instance)] == [4, 10, 7]
     assert scenario.load(flows={"ignore": ["Date"]}).volumes.sum() == 14
+    later = pd.DataFrame(inline([flows[0], flows[2], ["2026-05-03", "A", "B", 5]]))
+    with pytest.warns(hubroute.InputNotice):
+        assert [day.volumes.sum() for day in scenario_set(instance.replace(flows=later))] == [2, 5]
 
 
 def test_a_scenarios_changes_may_name_a_table(tmp_path):
@@ -253,3 +256,13 @@ def test_a_scenarios_changes_may_name_a_table(tmp_path):
     fields = HUBS | {"scenarios": [{"id": "usual"}, {"id": "peak", "changes": {"flows": "peak.csv"}}]}
     instance = Scenario(tmp_path, fields, nodes=TOWNS, flows="from,to,Weight (kg)\nA,B,900\n").load()
     assert [day.volumes.sum() for day in scenario_set(instance)] == [900, 2000]
+
+
+def test_the_largest_tables_are_read_as_carefully(tmp_path):
+    rows = [
+        ["id", "role", "x", "y", "delivery", "Docks"],
+        *([k, "customer", k, 1, 2, ""] for k in range(5001)),
+    ]
+    assert (
+        "'Docks' holds" in Scenario(tmp_path, ROUTING, nodes=[*rows, ["A", "depot", 1, 2, "", 3]]).refusal()
+    )

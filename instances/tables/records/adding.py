@@ -71,9 +71,12 @@ def first_rows(parts: Sequence[Records]) -> tuple[list[Entry], list[Fields]]:
 
 def with_stated(days: list[Fields], stated: Any) -> list[Any]:
     """Let the field ``scenarios`` give a weight, or further changes, to the days that a table has."""
-    own = {day["id"]: day for day in days}
+    own: dict[Any, Fields] = {day["id"]: day for day in days}
     for k, one in enumerate(stated if isinstance(stated, list | tuple) else ()):
-        one = dict(one) if isinstance(one, Mapping | BaseModel) else {}
+        if isinstance(one, BaseModel):  # An earlier table's day, which this table replaces.
+            own.get(vars(one)["id"], {})["weight"] = vars(one)["weight"]
+            continue
+        one = dict(one) if isinstance(one, Mapping) else {}
         if (name := day_of(text(one.get("id", "")))) not in own:
             raise FieldError(("scenarios", k, "id"), f"no row has this day. {suggest(str(name), own)}")
         day = own[name]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hubroute.core.limits import MAX_NODES
+from hubroute.core.limits import MAX_NODES_ON_COORDINATES
 from hubroute.instances.fields.units import find_unit
 from hubroute.instances.tables.cells.converters import items
 from hubroute.instances.tables.cells.numerals import looks_numeric
@@ -98,9 +98,11 @@ def spares_of(read: Records) -> dict[int, Spare]:
     untitled = (
         j for j in untitled_columns(grid, header) if f"column {column_letter(j)}" not in grid.settings.ignore
     )
-    roles = {str(row.get("role")) for row in read.rows[:MAX_NODES]}
+    roles = {str(row.get("role")) for row in read.rows[:MAX_NODES_ON_COORDINATES]}
     blanks = {"", "n/a", "null", "none", *(word.casefold() for word in grid.settings.missing)}
-    for j, cells in read.cells(sorted([*spare_columns(grid, header), *untitled]), MAX_NODES).items():
+    for j, cells in read.cells(
+        sorted([*spare_columns(grid, header), *untitled]), MAX_NODES_ON_COORDINATES
+    ).items():
         if given := [k for k, cell in enumerate(cells) if text(cell).strip("0.,-–").casefold() not in blanks]:
             rows = [read.rows[k] for k in given]
             partly = {str(row.get("role")) for row in rows} < roles
