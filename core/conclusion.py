@@ -18,7 +18,7 @@ _ALMOST = "The gap is under a millionth of the cost, but that is no proof beside
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """A million rows of a table hold no garbage, yet searching them for it would triple the time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -29,7 +29,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@_collector_paused()
+@collector_paused()
 def conclude(run: Run, watch: Stopwatch | None = None, preparation: float = 0.0, **record: Any) -> Result:
     """``record`` holds the fields that say how the run was set up, which took ``preparation`` seconds."""
     with run.findings.lock:

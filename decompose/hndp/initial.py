@@ -17,6 +17,7 @@ from hubroute.decompose.hndp.capacity import check_capacity
 from hubroute.decompose.hndp.subproblems import activate_hubs, valid_services
 from hubroute.decompose.isolation import isolated
 from hubroute.heuristics.hndp.paper.tours import shortest_tour, split_tour
+from hubroute.heuristics.hndp.reporting import has_time_to_report
 from hubroute.heuristics.hndp.starts import offer_bare_hubs
 from hubroute.instances.hndp import Instance, Route, Solution
 from hubroute.instances.hndp.design import arcs_of, as_solution, cycle_length, from_lowest, services_of
@@ -189,6 +190,8 @@ def run_chain(instance: Instance, run: Run, clusters: int | None, *, whole: bool
     work = partial(_chain, clusters, whole)
     if not instance.throughput.any():
         offer_bare_hubs(instance, run)
+    elif not has_time_to_report(instance, run, 3):
+        return
     elif instance.size > _ISOLATE_ABOVE_NODES:
         isolated(work, instance, run)
     else:

@@ -4,18 +4,35 @@ import math
 from collections.abc import Callable
 
 from hubroute.core import Run, clock
+from hubroute.core.conclusion import collector_paused
 from hubroute.instances.hndp import Instance, Solution
 
 # Writing, checking and describing a solution take about this long for each flow.
-_SECONDS_PER_FLOW = 3e-5
+_SECONDS_PER_FLOW = 2e-5
+_TOLERATED_OVERRUN = 1.0
 _SEARCH_SECONDS_PER_REPORT_SECOND = 12
 _SLICES_PER_REPORT = 100
 
 
+def has_time_to_report(instance: Instance, run: Run, solutions: float = 1.0) -> bool:
+    """Whether so many solutions can be written out before the whole run ends. If not even one, say so."""
+    seconds, left = (
+        _SECONDS_PER_FLOW * len(instance.flows),
+        run.findings.budget.remaining + _TOLERATED_OVERRUN,
+    )
+    if seconds > left and run.best is None:
+        run.notice(
+            f"A solution lists a path for each of {len(instance.flows):,} flows, and writing and checking "
+            f"those takes about {seconds:.0f} s. Give a time limit of {2 * seconds:.0f} s or more."
+        )
+    return solutions * seconds <= left
+
+
 def leaving_time_to_report(instance: Instance, run: Run) -> Run:
     """Return a view of the run that ends early enough for one last solution to be written out."""
-    reserve = min(_SECONDS_PER_FLOW * len(instance.flows), run.budget.remaining / 2)
-    return run.part(at_most=run.budget.remaining - reserve)
+    seconds = _SECONDS_PER_FLOW * len(instance.flows)
+    reserve = seconds if seconds > _TOLERATED_OVERRUN else min(seconds, run.budget.remaining / 2)
+    return run.part(at_most=max(0.0, run.budget.remaining - reserve))
 
 
 class Reporter:
@@ -26,7 +43,7 @@ class Reporter:
         self._pause = _SEARCH_SECONDS_PER_REPORT_SECOND * _SECONDS_PER_FLOW * len(instance.flows)
         self._pending: tuple[float, Callable[[], Solution | None]] | None = None
         self._solution = Solution(hubs=(), routes=(), paths=())
-        self.best_cost = math.inf
+        self.best_cost, self._seconds = math.inf, _SECONDS_PER_FLOW * len(instance.flows)
 
     def best(self) -> Solution:
         return self._solution
@@ -37,17 +54,25 @@ class Reporter:
     def write_if_due(self) -> None:
         """Call this after each slice. Under an iteration limit the clock must not decide what is written."""
         if self._run.iterations is None:
-            if self._pending and self._pending[0] < self._run.objective and clock.now() >= self._due:
+            in_time = self._run.findings.budget.remaining + _TOLERATED_OVERRUN > 4 * self._seconds
+            if (
+                self._pending
+                and self._pending[0] < self._run.objective
+                and clock.now() >= self._due
+                and in_time
+            ):
                 self.write()
         elif self._slices % _SLICES_PER_REPORT == 0:
             self.write()
         self._slices += 1
 
+    @collector_paused()
     def write(self) -> None:
         if self._pending and (solution := self._pending[1]()):
             self.best_cost, self._solution = self._pending[0], solution
         self._pending, self._due = None, clock.now() + self._pause
 
+    @collector_paused()
     def finish(self) -> None:
         if self._pending and self._pending[0] < self._run.objective and not self._run.proven:
             self.write()

@@ -13,7 +13,7 @@ from hubroute.core import Run
 from hubroute.heuristics.hndp.annealer import Annealer, Individual
 from hubroute.heuristics.hndp.loading.search import search_loads
 from hubroute.heuristics.hndp.network import SearchData, search_data
-from hubroute.heuristics.hndp.reporting import Reporter, leaving_time_to_report
+from hubroute.heuristics.hndp.reporting import Reporter, has_time_to_report, leaving_time_to_report
 from hubroute.heuristics.hndp.router import Router
 from hubroute.heuristics.hndp.starts import offer_bare_hubs, tree_network
 from hubroute.heuristics.sampling import new_random
@@ -82,6 +82,8 @@ def search(instance: Instance, run: Run) -> None:
     """Search on networks where vehicles are few, and on loads where they are many. In between, try both."""
     if not instance.throughput.any():
         offer_bare_hubs(instance, run)
+    elif not has_time_to_report(instance, run):
+        return
     elif instance.full_loads < SOME_LOADS:
         _search_networks(instance, run)
     elif instance.full_loads >= MANY_LOADS:

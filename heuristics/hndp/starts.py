@@ -6,6 +6,7 @@ import numpy as np
 
 from hubroute.core import Run
 from hubroute.heuristics.hndp.loading.search import construct
+from hubroute.heuristics.hndp.reporting import has_time_to_report
 from hubroute.heuristics.hndp.router import Router
 from hubroute.heuristics.sites import SiteSpace, search_by_price
 from hubroute.instances.hndp import Instance, Solution
@@ -101,6 +102,9 @@ def greedy(instance: Instance, run: Run) -> Solution | None:
 
     Where vehicles are many, insert the flows one by one instead.
     """
+    # Time must be left for the solution of the method that follows.
+    if not has_time_to_report(instance, run, 3):
+        return None
     if instance.full_loads >= MANY_LOADS:
         return construct(instance, run)
     services, hubs = tree_network(instance, run)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -130,12 +130,15 @@ def as_paths(instance: Instance, shipments: Iterable[Shipment]) -> tuple[Path, .
     def leg(ride: Ride) -> Leg:
         return Leg(route=ride[0], origin=ids[ride[1]], destination=ids[ride[2]])
 
-    return tuple(
-        Path(
-            origin=ids[rides[0][1]], destination=ids[rides[-1][2]], volume=volume, legs=tuple(map(leg, rides))
-        )
-        for volume, rides in shipments
-    )
+    def path(volume: float, rides: tuple[Ride, ...]) -> Path:
+        # Validating a million paths that we built ourselves would take most of a time limit.
+        fields = {"origin": ids[rides[0][1]], "destination": ids[rides[-1][2]], "volume": float(volume)}
+        state["__dict__"] = fields | {"legs": tuple(map(leg, rides))}
+        (made := Path.__new__(Path)).__setstate__(state)
+        return made
+
+    state = Path(origin="-", destination="-", volume=0, legs=()).__getstate__()
+    return tuple(starmap(path, shipments))
 
 
 def as_solution(
