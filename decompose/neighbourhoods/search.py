@@ -25,7 +25,7 @@ from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import StoppedError
 
 # Shares of the time that is left.
-_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.08, 0.45, 0.04
+_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.15, 0.45, 0.04
 _LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 3, 400
 #: After so many subproblems without an improvement, the search has stalled.
 STALL = 25

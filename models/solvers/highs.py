@@ -104,7 +104,7 @@ def estimate_lp(
         options |= {"pdlp_iteration_limit": 200 + int(_FIRST_ORDER_WORK / nonzeros)} if capped else {}
     _load(highs := new_highs(options), matrix)
     for event in (highs.cbSimplexInterrupt, highs.cbPdlpInterrupt):
-        event.subscribe(lambda event: event.interrupt(stop()))
+        event.subscribe(lambda event: event.interrupt(budget.expired or stop()))
     status, solution = run(highs), highs.getSolution()
     values, duals = np.array(solution.col_value), np.array(solution.row_dual)
     if not (solution.dual_valid and np.isfinite(values).all()):
