@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -71,7 +72,7 @@ def _build_and_work(
 def on_model(work: ModelWork, chosen: Formulation, name: str, run: Run) -> None:
     """Build a formulation and call ``work``. A large one gets a process that can be ended on time."""
     instance, task = run.instance, partial(_build_and_work, work, chosen, name)
-    if (nonzeros := chosen.nonzeros(instance)) is None:
+    if math.isnan(nonzeros := chosen.nonzeros(instance)):
         with run.stage(f"build {name}"):
             model = _built_quickly(partial(build_whole, chosen, instance))
         if model is None:

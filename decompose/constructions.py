@@ -26,7 +26,7 @@ def _construct(run: Run) -> None:
         if run.done:
             return
         budget = run.budget.part(_FURTHER_SHARE if number else 1.0)
-        apart = Run(run.instance, budget, **(run.settings | {"iterations": None, "workers": 1, "log": False}))
+        apart = Run(run.instance, budget, seed=run.seed, solver=run.solver, options=run.options)
         # One that refuses the instance, or fails on it, sets no standard.
         with suppress(InputError, SolverError):
             call(resolve(start), apart, {})

@@ -151,8 +151,8 @@ class Formulation:
     #: ``build(instance)``. If it ``prunes``, ``build(instance, upper_bound=value)`` may leave out every
     #: solution that costs more than the value, which is the cost of a known solution.
     build: Callable[..., ConcreteModel]
-    #: A quick estimate of the matrix entries, counting each row and each variable as three, or None.
-    nonzeros: Callable[[Any], float | None]
+    #: A quick estimate of the matrix entries, counting each row and each variable as three. NaN if unknown.
+    nonzeros: Callable[[Any], float]
     prunes: bool = False
     #: A smaller model with the same optimum, for our own solves. Added rows could make it wrong.
     presolved: Formulation | None = None
@@ -182,7 +182,7 @@ def build_whole(chosen: Formulation, instance: BaseInstance, **pruning: float) -
 
 
 def fits_memory(nonzeros: float) -> bool:
-    return nonzeros * _BYTES_PER_NONZERO <= available_bytes()
+    return not nonzeros * _BYTES_PER_NONZERO > available_bytes()
 
 
 def require_memory(nonzeros: float, instance: BaseInstance) -> None:

@@ -6,6 +6,7 @@ from pyomo.core import ConcreteModel, ConstraintList, Objective, maximize
 from hubroute.core import InputError, Problem
 from hubroute.core.registry import find_problem
 from hubroute.instances import BaseInstance
+from hubroute.instances.rules.fields import TERM_KINDS
 from hubroute.models.decisions import Families
 from hubroute.models.formulation import Formulation, Hooks, attach
 
@@ -23,7 +24,12 @@ def _families(problem: Problem, instance: BaseInstance) -> Families | None:
             f"The model of {problem.name} cannot honour side rules, cost terms or forced sites. "
             f"Add {', '.join(map(repr, missing))} to the model_decisions of its Problem."
         )
-    return Families(**problem.model_decisions) if "open" in problem.model_decisions else None
+    given = problem.model_decisions
+    if unknown := sorted(given.keys() - {*TERM_KINDS}):
+        raise InputError(
+            f"The model_decisions of {problem.name} name {unknown[0]!r}; give open, assign or drive."
+        )
+    return Families(given["open"], given.get("assign"), given.get("drive")) if "open" in given else None
 
 
 def registered_model(instance: BaseInstance) -> ConcreteModel:
@@ -54,4 +60,4 @@ def registered_model(instance: BaseInstance) -> ConcreteModel:
     return attach(model, hooks)
 
 
-FORMULATIONS = {"tight": Formulation(registered_model, lambda _: None)}
+FORMULATIONS = {"tight": Formulation(registered_model, lambda _: np.nan)}

@@ -24,10 +24,10 @@ from hubroute.models.decisions import Families, add_rules_and_costs
 from hubroute.models.formulation import Formulation, Hooks, attach, chosen, formulation, require_memory
 
 
-def _nonzeros(name: str, instance: BaseInstance) -> float | None:
+def _nonzeros(name: str, instance: BaseInstance) -> float:
     scenarios = scenario_set(instance)
     each = formulation(scenarios.base, name).nonzeros(scenarios.with_everyone(0))
-    return each and len(scenarios) * each
+    return len(scenarios) * each
 
 
 def _own_decisions(block: Block, scenario: BaseInstance, needed: set[str]) -> Families:
@@ -98,7 +98,7 @@ def extensive_form(instance: BaseInstance, name: str = "tight") -> ConcreteModel
     """Return the model, with ``open[site]``, ``territory[node, site]`` and ``scenario[id].cost``."""
     scenarios = scenario_set(instance)
     own = formulation(scenarios.base, name)
-    require_memory(_nonzeros(name, instance) or 0.0, instance)
+    require_memory(_nonzeros(name, instance), instance)
     fixed = instance.territories == "fixed" and "assign" in instance.rule_terms
     nodes = [scenarios.base.ids[i] for i in np.flatnonzero(scenarios.base.served)] if fixed else []
     m = ConcreteModel(instance.name)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
-from hubroute.decompose.neighbourhoods.choosing import Neighbourhood
+from hubroute.decompose.neighbourhoods.fixing import Neighbourhood
 from hubroute.decompose.neighbourhoods.subproblems import Compiled, Subproblem, quick_options
 
 _FIRST_SIZE, _GROWTH, _SHRINKING = 12.0, 1.15, 0.75

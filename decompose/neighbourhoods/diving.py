@@ -21,9 +21,8 @@ def rounded_up(compiled: Compiled, values: Floats, budget: Budget, stop: Callabl
     """Open all that the LP uses. That is feasible wherever an integer column only provides capacity."""
     matrix = compiled.matrix
     up = np.clip(np.ceil(values - _ZERO), matrix.lower, matrix.upper)
-    bounds = compiled.propagator.tightened(
-        *(np.where(matrix.integer, up, b) for b in (matrix.lower, matrix.upper))
-    )
+    lower, upper = (np.where(matrix.integer, up, side) for side in (matrix.lower, matrix.upper))
+    bounds = compiled.propagator.tightened(lower, upper)
     return bounds and Subproblem(compiled, bounds, {}).solve(budget, stop).point
 
 

@@ -45,7 +45,9 @@ def layout_of(matrix: Matrix, distances: Floats | None, positions: Mapping[Any, 
     owners = (id(variable.parent_component()) for variable in matrix.variables)
     family = np.array([numbers.setdefault(owner, len(numbers)) for owner in owners], dtype=np.int64)
     nodes = np.full((len(family), 3), -1)
-    for number in np.unique(family[matrix.integer]) if distances is not None else ():
+    if distances is None:
+        return Layout(family, nodes, None)
+    for number in np.unique(family[matrix.integer]):
         columns = np.flatnonzero(matrix.integer & (family == number))
         indices = (matrix.variables[j].index() for j in columns.tolist())
         by_place = zip(*(index if isinstance(index, tuple) else (index,) for index in indices), strict=False)
@@ -53,4 +55,4 @@ def layout_of(matrix: Matrix, distances: Floats | None, positions: Mapping[Any, 
         for place, at in zip(range(nodes.shape[1]), found, strict=False):
             nodes[columns, place] = at
     named = np.count_nonzero(nodes[:, 0] >= 0) > np.count_nonzero(matrix.integer) / 2
-    return Layout(family, nodes, _finite(distances) if distances is not None and named else None)
+    return Layout(family, nodes, _finite(distances) if named else None)

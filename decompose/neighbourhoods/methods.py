@@ -22,7 +22,7 @@ from hubroute.decompose.neighbourhoods.search import ModelSearch
 from hubroute.instances import BaseInstance
 from hubroute.models import Outcome, load_solution
 from hubroute.models.formulation import formulation, hooked_blocks
-from hubroute.models.solvers.execution import carry_out, fitting_gap, prepare_start
+from hubroute.models.solvers.execution import fitting_gap, prepare_start
 from hubroute.models.solvers.highs import LARGE_LP_NONZEROS
 from hubroute.models.solvers.interface import Separate, new_job, outcome_of, report_to
 from hubroute.models.solvers.job import SOLVER_GAP, Job
@@ -103,18 +103,15 @@ def search_model(
         if warm_start:
             prepare_start(job, job.matrix.point())
             job.start_accepted = True
-        if job.matrix.integer.any():
-            search = ModelSearch(job, layout_of(job.matrix, *places), repeatable=iterations is not None)
-            _search_to_the_end(search, budget, iterations, workers)
-        else:
-            carry_out(job)
+        search = ModelSearch(job, layout_of(job.matrix, *places), repeatable=iterations is not None)
+        _search_to_the_end(search, budget, iterations, workers)
         return outcome_of(job)
 
 
 def _search_in_run(model: ConcreteModel, run: Run) -> ModelSearch:
     """The model holds an optimal solution of the whole problem, so its bounds are the run's."""
     solver = run.solver or model.hooks.solver
-    settings = {"seed": run.seed, "log": run.log, "options": run.options}
+    settings: dict[str, Any] = {"seed": run.seed, "log": run.log, "options": run.options}
     job = new_job(model, solver, run.budget.part(), stop=lambda: run.done, **settings)
     job.gap = fitting_gap(job.matrix, SOLVER_GAP)
     if run.best is not None:

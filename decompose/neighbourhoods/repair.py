@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from hubroute.core import Budget
-from hubroute.core.arrays import Floats
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.neighbourhoods.adaptive import AdaptiveSearch
-from hubroute.decompose.neighbourhoods.choosing import Neighbourhoods
-from hubroute.decompose.neighbourhoods.layout import Layout
-from hubroute.decompose.neighbourhoods.subproblems import Compiled
+from hubroute.decompose.neighbourhoods.by_rows import ByRows
+from hubroute.decompose.neighbourhoods.fixing import Fixing
+from hubroute.decompose.neighbourhoods.subproblems import Bounds, Compiled
 from hubroute.models.solvers.matrix import TOLERANCE
 from hubroute.models.solvers.sparse import Rows
 
@@ -51,9 +51,20 @@ def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
     return Compiled(elastic, lazy), np.r_[point, needed]
 
 
+def _around_slack(
+    by_rows: ByRows, weights: Floats, options: int, point: Floats, size: int, rng: np.random.Generator
+) -> Bounds:
+    """Ruin and recreate around a broken row. The slacks are the last columns."""
+    first = len(point) - len(weights)
+    broken = np.abs(weights * point[first:]) + 1e-12
+    return by_rows.related(
+        point, size, rng, options, first + int(rng.choice(len(broken), p=broken / broken.sum()))
+    )
+
+
 def repaired(
     compiled: Compiled,
-    layout: Layout,
+    family: Ints,
     point: Floats,
     appeal: Floats,
     budget: Budget,
@@ -70,11 +81,12 @@ def repaired(
         elastic, extended = _elastic(compiled, point)
         if not len(added := np.zeros(elastic.width - width)):
             return None
-        family = np.r_[layout.family, np.full(len(added), -1)]
-        around = Neighbourhoods(
-            elastic, Layout(family, np.full((len(family), 1), -1), None), extended, np.r_[appeal, added]
+        by_rows = ByRows(
+            Fixing(elastic, np.r_[appeal, added]), np.r_[family, np.full(len(added), -1)], extended
         )
-        kinds = {f"{n} options": partial(around.around_slack, first=width, options=n) for n in (8, 30)}
+        kinds = {
+            f"{n} options": partial(_around_slack, by_rows, elastic.matrix.cost[width:], n) for n in (8, 30)
+        }
         search = AdaptiveSearch(
             elastic, kinds, extended, repeatable=steps is not None, options={"mip_abs_gap": 0.01}
         )

@@ -13,8 +13,10 @@ import numpy as np
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
 from hubroute.decompose.neighbourhoods.adaptive import AdaptiveSearch
-from hubroute.decompose.neighbourhoods.choosing import Neighbourhoods, appeal_of, resting
+from hubroute.decompose.neighbourhoods.by_nodes import ByNodes
+from hubroute.decompose.neighbourhoods.by_rows import ByRows
 from hubroute.decompose.neighbourhoods.diving import Dive, rounded_up
+from hubroute.decompose.neighbourhoods.fixing import Fixing, appeal_of
 from hubroute.decompose.neighbourhoods.layout import Layout
 from hubroute.decompose.neighbourhoods.repair import repaired
 from hubroute.decompose.neighbourhoods.subproblems import Compiled
@@ -40,9 +42,8 @@ class ModelSearch:
     def __init__(self, job: Job, layout: Layout, *, repeatable: bool = False) -> None:
         self.job, self._layout, self._repeatable = job, layout, repeatable
         self._compiled, self._streams = Compiled(job.matrix, job.lazy), count()
-        self._values = resting(self._compiled)
+        self._values = self._compiled.unused
         self._lp_bound: DualBound | None = None
-        self._begun = False
         self._search: AdaptiveSearch | None = None
         self._quiet = Budget(0.0)
         #: Whether the LP was solved within its share of the time.
@@ -94,31 +95,37 @@ class ModelSearch:
                 np.where(matrix.integer, np.floor(values + 1e-3), values), matrix.lower, matrix.upper
             )
             budget, steps = self._share(_REPAIR_SHARE), _REPAIR_STEPS if self._repeatable else None
-            return repaired(compiled, self._layout, whole, appeal, budget, stop, self._rng(), steps)
+            return repaired(compiled, self._layout.family, whole, appeal, budget, stop, self._rng(), steps)
 
+        small = len(matrix.rows.values) < LARGE_LP_NONZEROS / 4
+        if small and not self.lp_finished:
+            yield by_solver(_DIVE_SHARE)  # The model is probably infeasible or unbounded.
         yield rounded_up(compiled, self._values, self._share(_DIVE_SHARE), stop)
         dive = Dive(compiled, self._values, appeal, self._rng())
         yield dive.solution(self._share(_DIVE_SHARE), stop, _DIVES)
-        if len(matrix.rows.values) < LARGE_LP_NONZEROS / 4:
+        if small:
             yield by_solver(_DIVE_SHARE)
         yield by_repair(dive.values)
         yield by_solver(_REPAIR_SHARE)
-        yield by_repair(resting(compiled))
+        yield by_repair(compiled.unused)
         yield by_solver(1.0)
 
     def begin(self) -> bool:
         """Solve the LP and find a first solution, however long that takes. Return whether there is one."""
-        job = self.job
-        if self._begun:
-            return self._search is not None
-        self._begun, appeal = True, self._relax()
+        job, matrix = self.job, self.job.matrix
+        if not (matrix.integer & (matrix.lower < matrix.upper)).any() or (matrix.lower > matrix.upper).any():
+            self.hand_to_solver(job.budget)
+            return False
+        appeal = self._relax()
         for point in self._first_solutions(appeal) if job.best is None else ():
             if point is not None:
                 job.found(point)
             if job.best is not None or job.unbounded or self._stop():
                 break
         if job.best is not None:
-            kinds = Neighbourhoods(self._compiled, self._layout, self._values, appeal).available()
+            fixing, (family, nodes, distances) = Fixing(self._compiled, appeal), self._layout
+            kinds = ByRows(fixing, family, self._values).neighbourhoods()
+            kinds |= {} if distances is None else ByNodes(fixing, nodes, distances).neighbourhoods()
             self._search = AdaptiveSearch(self._compiled, kinds, job.best, repeatable=self._repeatable)
         return self._search is not None
 

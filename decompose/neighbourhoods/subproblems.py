@@ -48,6 +48,8 @@ class Compiled:
 
     def __init__(self, matrix: Matrix, lazy: Callable[[Floats], Rows | None] | None = None) -> None:
         self.matrix, self._lazy, self.width = matrix, lazy, len(matrix.cost)
+        #: Each column's value when it is not in use: the one nearest to zero.
+        self.unused: Floats = np.clip(0.0, matrix.lower, matrix.upper)
         self.has_lazy_rows = lazy is not None
         self.propagator = Propagator(matrix.rows, matrix.integer)
         self.by_column = matrix.rows.as_sparse(self.width).tocsc()
@@ -103,7 +105,7 @@ class Subproblem:
         keys = entries.row.astype(np.int64) * (int(cliques.max()) + 1) + cliques[entries.col]
         order = np.lexsort((-entries.data, keys))
         lesser = order[1:][np.diff(keys[order]) == 0]
-        return np.bincount(entries.row[lesser], entries.data[lesser], positive.shape[0])
+        return np.bincount(entries.row[lesser], entries.data[lesser], positive.shape[0]).astype(float)
 
     def _add(self, entries: Any, rows: Rows, kept: Bools | bool = False) -> None:
         used, part = entries @ self._fixed, entries[:, self.columns].tocsr()

@@ -115,12 +115,14 @@ def rule_table(instance: RuledInstance, decisions: Decisions) -> Table:
         readings.append(
             _Reading("max_service_distance", max(distances, default=0.0), None, instance.max_service_distance)
         )
-    soft = any(rule.is_soft for rule in instance.rules)
-    return [
+    rows: Table = [
         {"rule": r.name, "value": r.value, "at_least": r.at_least, "at_most": r.at_most, "binds": r.binds}
-        | ({"penalty_paid": None if r.penalty is None else r.paid} if soft else {})
         for r in readings
     ]
+    if any(rule.is_soft for rule in instance.rules):
+        for row, reading in zip(rows, readings, strict=True):
+            row["penalty_paid"] = None if reading.penalty is None else reading.paid
+    return rows
 
 
 def _matrix_terms(matrix: TermMatrix, decisions: Decisions) -> Iterator[float]:

@@ -114,7 +114,7 @@ class Cost(Record):
                 times = np.where(np.isfinite(instance.matrix), times, 0.0)
             ids = [[instance.ids[i] for i in axis] for axis in axes]
             matrices.append({kind: ids[0] if kind == "open" else ids, "times": times})
-        return cls(name=name, matrices=matrices)  # type: ignore[arg-type]
+        return cls(name=name, matrices=matrices)
 
 
 def _require_matrix(instance: RuledInstance, matrix: TermMatrix, location: Location) -> None:

@@ -135,7 +135,9 @@ def test_repair_builds_a_solution_from_nothing(textbook):
     matrix = Matrix(formulation(instance, "tight").build(instance))
     zeros, layout = np.zeros(len(matrix.cost)), layout_of(matrix, None, {})
     rng = np.random.default_rng(0)
-    point = repair.repaired(Compiled(matrix), layout, zeros, zeros + 0.1, Budget(), lambda: False, rng, 100)
+    point = repair.repaired(
+        Compiled(matrix), layout.family, zeros, zeros + 0.1, Budget(), lambda: False, rng, 100
+    )
     assert matrix.first_violation(point) is None
 
 
@@ -144,3 +146,12 @@ def test_the_matheuristic_of_our_own_problems(name, monkeypatch):
     instance, known = case(name)
     monkeypatch.setattr(search, "STALL", 3)
     assert_proves(hubroute.solve(instance, "matheuristic", time_limit=600, price=False), known.objective)
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_odd_models_get_the_solvers_answer(seed):
+    """General, negative and unlimited integers, plain LPs, and models without a solution or an optimum."""
+    domain, bounds = [pyo.Integers, pyo.Integers, pyo.Reals][seed % 3], [(-1, 2), (-4, None)][seed % 2]
+    expected = solve_model(random_model(seed, domain, bounds))
+    found = hubroute.search_model(random_model(seed, domain, bounds), distances=np.ones((5, 5)))
+    assert (found.status, found.objective) == (expected.status, pytest.approx(expected.objective))

@@ -67,7 +67,7 @@ def direction(instance: BaseInstance, key: str) -> int:
 
 def is_weight(instance: BaseInstance, key: str) -> bool:
     """Under a budget, a site's cost also decides what is feasible. So does demand in a parcel network."""
-    if _field(key) == "demand_factor" and getattr(instance, "parcel_fields", ()):
+    if _field(key) == "demand_factor" and getattr(instance, "parcel_fields", False):
         return False
     if instance.has_scenarios and instance.risk == "worst":
         return False  # The largest of several costs is not linear in a weight.

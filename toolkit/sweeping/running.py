@@ -110,7 +110,7 @@ def sweep(
     if not isinstance(instance, BaseInstance):
         instance = load_for(instance, overrides | {key: values[0] for key, values in axes.items()})
     if open or close:
-        stated = {key: overrides[key] for key in ("open", "closed") if key in overrides}
+        stated: dict[str, Any] = {key: overrides[key] for key in ("open", "closed") if key in overrides}
         overrides |= forced_site_changes(instance.model_copy(update=stated), open, close)
     if both := sorted(axes.keys() & overrides.keys()):
         raise InputError(f"{both[0]} is both varied and set. Keep one of the two.")
