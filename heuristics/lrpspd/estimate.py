@@ -93,7 +93,9 @@ class Estimator:
         ruled = most_under_rules(sites, amounts)[model.depots] + 1e-9
         self.holds: list[float] = np.minimum(usable_capacity(data, rich), ruled).tolist()
         #: The most customers that each depot can serve.
-        self.serves = np.floor(np.minimum(most_under_rules(sites, 1.0 * sites.served)[model.depots], n))
+        self.serves = np.floor(
+            np.minimum(most_under_rules(sites, sites.served.astype(float))[model.depots], n)
+        )
         self.costs: list[float] = places["cost"][n:].tolist()
         self._amounts = amounts[model.customers]
         #: What no carrier can take.
@@ -145,7 +147,9 @@ class Estimator:
         )
         haul = np.zeros((zone.max() + 1, len(self.costs)))
         np.add.at(haul, zone, costs)
-        return Zones(haul, np.bincount(zone, outside), np.bincount(zone, self._amounts).astype(float))
+        return Zones(
+            haul, np.bincount(zone, outside).astype(float), np.bincount(zone, self._amounts).astype(float)
+        )
 
     def least_vehicles(self, depots: list[int]) -> int:
         """Count the vehicles needed, given that a depot's last one may be only partly filled."""

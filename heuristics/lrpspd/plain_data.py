@@ -57,15 +57,18 @@ def transposed(matrix: Floats) -> Floats:
     return matrix if np.array_equal(matrix, matrix.T) else np.ascontiguousarray(matrix.T)
 
 
-def _nearest(costs: Floats, assignable: Bools) -> NDArray[np.uint16]:
-    """Customers that no depot may serve together are never on one route, so they come last."""
-    customers, depots = len(assignable), assignable.astype(np.float32)
+def _nearest(costs: Floats, options: list[Bools]) -> NDArray[np.uint16]:
+    """Customers with no depot or no type of vehicle in common never share a route, so they come last."""
+    customers, limiting = (
+        len(options[0]),
+        [each.astype(np.float32) for each in options if not each.all(axis=0).any()],
+    )
     near = np.empty((customers, count := min(customers, _NEIGHBOURS)), dtype=np.uint16)
     for first in range(0, customers, _ROWS_AT_ONCE):
         rows = slice(first, min(first + _ROWS_AT_ONCE, customers))
         apart = np.minimum(costs[rows, :customers], costs[:customers, rows].T)
-        if not assignable.all(axis=0).any():
-            apart[depots[rows] @ depots.T == 0] += apart.max()
+        for each in limiting:
+            apart[each[rows] @ each.T == 0] += apart.max()
         np.fill_diagonal(apart[:, rows], -1.0)
         nearest = np.argpartition(apart, count - 1)[:, :count]
         near[rows] = np.take_along_axis(
@@ -147,7 +150,7 @@ def search_data(model: RoutingModel, *, with_depots: bool = False) -> SearchData
         out_of,
         transposed(out_of),
         assignment,
-        _nearest(costs if model.tolls else lengths, assignable),
+        _nearest(costs if model.tolls else lengths, [assignable, fleet.allowed[:, model.customers].T]),
         places,
         n,
         float(

@@ -72,7 +72,7 @@ def _term_on_parts(term: Term, successors: _Successors) -> list[Term]:
 def _matrix_on_parts(matrix: TermMatrix, successors: _Successors) -> TermMatrix:
     if not any(node in successors for ids in matrix.axes for node in ids):
         return matrix
-    times, axes = matrix.times, []
+    times, axes = matrix.times, list[tuple[str, ...]]()
     for ids in matrix.axes:
         ends = [successors.get(node, ([node], 1)) for node in ids]
         rows: dict[str, Floats] = {}
@@ -136,6 +136,6 @@ def with_orders_divided(fields: Mapping[str, Any], matrices: Iterable[str]) -> d
     for name, kind in (("rules", list[Rule]), ("costs", list[Cost])):
         with suppress(ValidationError):
             if successors and fields.get(name):
-                holders: list[Rule | Cost] = TypeAdapter(kind).validate_python(fields[name])
+                holders = TypeAdapter[list[Rule | Cost]](kind).validate_python(fields[name])
                 fields[name] = [_on_parts(holder, successors) for holder in holders]
     return fields | {"nodes": divided}

@@ -15,7 +15,9 @@ from hubroute.instances.lrpspd.instance import Instance, Node
 _Rule = Callable[[int, Node], tuple[Fraction, Fraction]]
 
 
-def _exact(value: float) -> Fraction:
+def _exact(value: float | dict[str, float]) -> Fraction:
+    if isinstance(value, dict):
+        raise InputError("The splits take one load without a name; give each amount as a number.")
     return Fraction(repr(value))
 
 

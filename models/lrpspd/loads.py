@@ -79,7 +79,7 @@ class Loads:
 
     @property
     def least_vehicles(self) -> int:
-        return int(max(self.must_route.any(), rounded_up((self.shares @ self.must_route).max())))
+        return int(np.maximum(self.must_route.any(), rounded_up((self.shares @ self.must_route).max())))
 
     @property
     def least_depots(self) -> int:

@@ -232,7 +232,7 @@ def _relaxed_rows(columns: Columns, known: Ints, same_fleets: bool) -> tuple[Any
     """Return the model's rows with every depot open and no soft rule, and their lower and upper sides."""
     instance, depots = columns.instance, np.unique(columns.depot)
     homes, ones, zeros = columns.visits[depots], np.ones(len(instance.customers)), np.zeros(len(depots))
-    blocks = [(columns.visits[instance.customers], ones, ones)]
+    blocks: list[tuple[Any, Any, Any]] = [(columns.visits[instance.customers], ones, ones)]
     blocks += [(homes * carried, zeros, held[depots]) for carried, held in columns.volumes]
     if same_fleets:
         fleets = homes[:, known].sum(axis=1)

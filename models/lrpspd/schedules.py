@@ -37,7 +37,7 @@ def _leg_times(instance: Instance) -> Floats:
 def _added(m: ConcreteModel, legs: Floats, j: int) -> Any:
     """Return the time or length of the leg into j. ``legs`` may differ by type."""
     if np.ptp(legs[tuple(np.array(m.into[j], dtype=int).reshape(-1, 2).T)], axis=1).any():
-        return quicksum(allowance(m, *arc, legs[arc]) for arc in m.into[j])
+        return quicksum(allowance(m, i, j, legs[i, j]) for i, _ in m.into[j])
     return quicksum(float(legs[arc][0]) * m.drive[arc] for arc in m.into[j])
 
 

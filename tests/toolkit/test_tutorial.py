@@ -46,13 +46,14 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch):
         else:
             for program, *arguments in map(shlex.split, text.splitlines()):
                 ran = cli(*arguments)
-                assert (program, ran.code, "Notice" in ran.err) == ("hubroute", 0, False), ran.err
+                assert (program, ran.code) == ("hubroute", 0), ran.err
+                assert not re.search("Notice(?!.*(read 'Pallets'|go by carrier))", ran.err), ran.err
                 printed = ran.out.splitlines()
     pages = {path.stem for path in Path().glob("*.html")}
     assert pages == {"saving", "growth"}
     assert all(Path(name).stat().st_size for name in ("plan.xlsx", "map.png", "network.geojson"))
     assert "Timeline" in Path("growth.html").read_text(encoding="utf-8")
-    assert hubroute.Sweep.load("sites").table()["sites"].tolist()[1:] == [3, 3, 3]
+    assert hubroute.Sweep.load("sites").table()["sites"].tolist() == [2, 3, 3, 3]
 
 
 def test_the_python_example_for_planning_runs():

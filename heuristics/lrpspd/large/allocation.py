@@ -20,6 +20,10 @@ _PRICE_ROUNDS, _CHOICES = 80, 10
 _MOST_LEAVING, _MOST_ENTERING = 40, 400
 
 
+def _sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    return np.bincount(groups, values, count).astype(float)
+
+
 def _vehicle_shares(model: RoutingModel) -> Floats:
     """Return the share of the largest vehicle that each customer takes, in loads, stops or time."""
     fleet, customers = model.fleet, model.customers
@@ -78,7 +82,7 @@ def _balanced(costs: Floats, amounts: Floats, capacity: Floats) -> Floats:
     spread = np.median(np.diff(np.sort(unit_costs)[:, :2])) if count > 1 else 0.0
     for step in np.geomspace(1.0, 0.05, _PRICE_ROUNDS) * spread:
         chosen = choices[rows, (unit_costs + prices[choices]).argmin(axis=1)]
-        excess = np.clip(np.bincount(chosen, amounts, len(capacity)) / capacity - 1, -1, 1)
+        excess = np.clip(_sums(chosen, amounts, len(capacity)) / capacity - 1, -1, 1)
         prices = np.maximum(prices + step * excess, -spread)
     return costs + np.outer(amounts, prices)
 
@@ -119,13 +123,13 @@ def allocate(model: RoutingModel, space: SiteSpace, seed: int, budget: Budget) -
         [model.distances(part, centres).argmin(axis=1) for part in np.array_split(customers, 50)]
     )
     zone = np.unique(2 * nearest + model.optional, return_inverse=True)[1]
-    by_zone = np.array([np.bincount(zone, column) for column in haul.T])
+    by_zone = np.array([_sums(zone, column) for column in haul.T])
     planned = capacity * max(_DEPOT_FILL, min(1.0, amounts.sum() / capacity.sum()))
     rents = np.r_[model.depot_cost[depots], 0.0]
     problem = Location(
         by_zone,
-        np.bincount(zone, amounts),
-        np.bincount(zone, shares),
+        _sums(zone, amounts),
+        _sums(zone, shares),
         planned,
         rents,
         space.fewest + 1,
@@ -133,9 +137,7 @@ def allocate(model: RoutingModel, space: SiteSpace, seed: int, budget: Budget) -
     )
     required, free = (np.r_[np.isin(depots, list(each)), True] for each in (space.required, space.free))
     opened = choose_depots(problem, required, ~required & ~free, budget.part(0.6))
-    space.require_capacity(
-        np.bincount(depots, capacity[:-1], len(model.forced)), amounts[~model.optional].sum()
-    )
+    space.require_capacity(_sums(depots, capacity[:-1], len(model.forced)), amounts[~model.optional].sum())
     if (allowed := space.repair(depots[opened[:-1]].tolist(), Random(seed))) is not None:
         opened[:-1] = np.isin(depots, list(allowed))
     costs = haul[:, opened] + np.outer(
@@ -143,7 +145,7 @@ def allocate(model: RoutingModel, space: SiteSpace, seed: int, budget: Budget) -
     )
     costs = _balanced(costs, amounts, planned[opened])
     depot_of = costs.argmin(axis=1)
-    room = capacity[opened] - np.bincount(depot_of, amounts, costs.shape[1])
+    room = capacity[opened] - _sums(depot_of, amounts, costs.shape[1])
     while room.min() < 0:
         _unload(costs, amounts, room, depot_of, int(room.argmin()))
     homes: Ints = np.r_[depots[opened[:-1]], CARRIER, UNPLACED][depot_of]

@@ -7,6 +7,7 @@ fixes those with the largest shares.
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -127,7 +128,7 @@ class _Relaxation:
         self._drift, self._spacing = np.zeros(len(problem.volume)), problem.spacing(~closed)
         self._depots = np.array([problem.capacity, 0 * problem.rent, 0 * problem.rent])
         self._served, self._zones = (
-            np.zeros(problem.haul.shape, np.float32),
+            cast(Floats, np.zeros(problem.haul.shape, np.float32)),
             np.empty((3, len(problem.volume))),
         )
 
@@ -136,7 +137,7 @@ class _Relaxation:
         problem, free = self.problem, ~self.opened & ~self.closed
         ranking, count = np.flatnonzero(free)[np.argsort(values[free])], int(self.opened.sum())
         paying = min(max(int((values[free] < 0).sum()), problem.fewest - count), problem.most - count)
-        shares, others = 1.0 * self.opened, ranking[max(paying, 0) :]
+        shares, others = self.opened.astype(float), ranking[max(paying, 0) :]
         shares[ranking[: max(paying, 0)]] = 1.0
         others = others[np.argsort(values[others] / problem.capacity[others])]
         lacking = problem.volume.sum() - shares @ problem.capacity - np.cumsum(problem.capacity[others])
