@@ -148,8 +148,6 @@ class Problem:
     master: Reference | None = None
     #: Constructions for ``--start``, in the same form.
     starts: Mapping[str, Reference] = field(default_factory=dict)
-    #: In hubroute's own problems, the methods besides ``mip`` that honour cost terms and soft rules.
-    with_costs: tuple[str, ...] = ()
     #: A valid lower bound on ``check``'s objective that takes about a second at most, at any size. Like
     #: ``check``, it leaves cost terms and penalties out.
     simple_bound: Callable[[Any], float] = lambda _: -math.inf

@@ -24,6 +24,8 @@ from hubroute.models.solvers.sparse import Rows
 _FINEST = 0.05
 # Against one such unit, the dearest decision costs this much.
 _COST_WEIGHT = 0.05
+# Any gain will do, and a proof that there is no more is of no use.
+_OPTIONS = {"mip_abs_gap": 0.01, "mip_max_nodes": 30, "mip_heuristic_run_feasibility_jump": True}
 _PATIENCE, _WEIGHT_GROWTH, _HOPELESS_WEIGHT = 3, 3.0, 1e4
 
 
@@ -87,9 +89,7 @@ def repaired(
         kinds = {
             f"{n} options": partial(_around_slack, by_rows, elastic.matrix.cost[width:], n) for n in (8, 30)
         }
-        search = AdaptiveSearch(
-            elastic, kinds, extended, repeatable=steps is not None, options={"mip_abs_gap": 0.01}
-        )
+        search = AdaptiveSearch(elastic, kinds, extended, repeatable=steps is not None, options=_OPTIONS)
         while (
             left and (slack := search.point[width:] > TOLERANCE / 10).any() and not (budget.expired or stop())
         ):

@@ -27,7 +27,7 @@ from hubroute.models.solvers.job import Job
 from hubroute.models.solvers.matrix import StoppedError
 
 # Shares of the time that is left.
-_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.15, 0.45, 0.04
+_LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.15, 0.7, 0.04
 _LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 3, 400
 #: After so many subproblems without an improvement, the search has stalled.
 STALL = 25
@@ -106,7 +106,7 @@ class ModelSearch:
         if small:
             yield by_solver(_DIVE_SHARE)
         yield by_repair(dive.values)
-        yield by_solver(_REPAIR_SHARE)
+        yield by_solver(0.5)
         yield by_repair(compiled.unused)
         yield by_solver(1.0)
 

@@ -31,7 +31,6 @@ PROBLEM = Problem(
         "mip": "hubroute.decompose.exact:mip",
         "matheuristic": "hubroute.decompose.neighbourhoods.methods:matheuristic",
     },
-    with_costs=("auto", "search", "matheuristic"),
     master="hubroute.decompose.hlp.pipelines:master",
     starts={"greedy": "hubroute.heuristics.hlp.search:greedy"},
 )

@@ -23,7 +23,6 @@ PROBLEM = Problem(
         "tdalns": "hubroute.decompose.hndp.pipelines:tdalns",
         "bualns": "hubroute.decompose.hndp.pipelines:bualns",
     },
-    with_costs=("auto", "search", "matheuristic"),
     master="hubroute.decompose.hndp.pipelines:master",
     starts={
         "greedy": "hubroute.heuristics.hndp.starts:greedy",

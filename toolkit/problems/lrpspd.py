@@ -36,6 +36,5 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.lrpspd.matheuristic:matheuristic",
         "sa": "hubroute.heuristics.lrpspd.paper.annealing:sa",
     },
-    with_costs=("auto", "bcp", "search", "matheuristic"),
     starts={"greedy": "hubroute.heuristics.lrpspd.starts:greedy"},
 )

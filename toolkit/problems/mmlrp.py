@@ -22,7 +22,6 @@ PROBLEM = Problem(
         "matheuristic": "hubroute.decompose.mmlrp.pipelines:matheuristic",
         "abc-sa": "hubroute.heuristics.mmlrp.paper.abc_sa:abc_sa",
     },
-    with_costs=("auto", "search", "matheuristic"),
     master="hubroute.decompose.mmlrp.branch_and_price:master",
     starts={"greedy": "hubroute.heuristics.mmlrp.starts:greedy"},
 )

@@ -22,7 +22,6 @@ PROBLEM = Problem(
         "ga": "hubroute.heuristics.uphlap.paper.ga:ga",
         "matheuristic": "hubroute.decompose.uphlap.pipelines:matheuristic",
     },
-    with_costs=("auto", "search", "matheuristic"),
     master="hubroute.decompose.uphlap.pipelines:master",
     starts={"greedy": "hubroute.heuristics.uphlap.starts:greedy"},
 )
