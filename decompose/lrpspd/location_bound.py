@@ -16,7 +16,7 @@ from hubroute.models.lrpspd.master import kinds_of
 
 _PATIENCE = 12
 _CELLS = 5000
-_SAMPLED_DEPOTS = 60
+_SAMPLED_DEPOTS = 30
 
 
 class _Location(NamedTuple):
@@ -27,6 +27,8 @@ class _Location(NamedTuple):
     carrier: Floats
     weights: Floats
     capacity: Floats
+    #: So many customers are too many for any depot.
+    most_customers: int
     opening: Floats
     forced: Bools
     #: Each side rule says that its line, over the depots and then the cells of ``serving``, reaches its side,
@@ -78,6 +80,17 @@ def _cheapest_depots(problem: _Location, costs: Floats) -> Bools:
     return opened
 
 
+def _worth_serving(problem: _Location, gains: Floats) -> Bools:
+    """Return the pairs that gain, but not those that a depot has no room for after its best ones."""
+    wanted = gains > 0
+    if np.count_nonzero(wanted) > 2 * problem.most_customers * len(gains):
+        ratios = gains / np.maximum(problem.weights, 1e-12)
+        wanted &= (
+            ratios >= np.partition(ratios, -problem.most_customers, axis=1)[:, [-problem.most_customers]]
+        )
+    return wanted
+
+
 def _relaxed(problem: _Location, multipliers: Floats) -> tuple[float, Floats]:
     """Let each depot serve whom it likes for their prices. Return the bound and its subgradient."""
     (depots, customers), serving, opening = problem.serving.shape, problem.serving, problem.opening
@@ -85,7 +98,7 @@ def _relaxed(problem: _Location, multipliers: Floats) -> tuple[float, Floats]:
     if rule_prices.any():
         rebates = rule_prices @ problem.rules
         opening, serving = opening - rebates[:depots], serving - rebates[depots:].reshape(serving.shape)
-    depot, customer = np.divmod(np.flatnonzero(serving < prices), customers)
+    depot, customer = np.divmod(np.flatnonzero(_worth_serving(problem, prices - serving)), customers)
     gain, weight = prices[customer] - serving[depot, customer], problem.weights[customer]
     order = np.lexsort((weight / gain, depot))
     depot, customer, gain, weight = depot[order], customer[order], gain[order], weight[order]
@@ -130,20 +143,24 @@ def _ascend(problem: _Location, fixed: float, run: Run, steps: int) -> None:
             return
 
 
-def _best_split(instance: Instance, costs: ServingCosts, depots: Ints, run: Run) -> Split:
-    """Return the split under which the customers cost most at a sample of the best solution's depots."""
-    used = np.flatnonzero(
-        np.isin(instance.depots, [instance.index[k] for k in run.best.depots] if run.best else [])
-    )
-    used, splits = used if len(used) else depots, costs.splits
-    least = np.tile(instance.carrier_cost[instance.customers], (len(splits), 1))
-    for depot in used[:: -(-len(used) // _SAMPLED_DEPOTS)].tolist():
+def _best_split(instance: Instance, costs: ServingCosts, entries: Ints, run: Run) -> Split:
+    """Return the split that charges most at a sample of depots, for the customers that they likely serve."""
+    customers, depots, splits = instance.customers, instance.depots[entries], costs.splits
+    if run.best is not None:
+        served = {stop: instance.index[route.depot] for route in run.best.routes for stop in route.stops}
+        homes = np.array([served.get(instance.ids[i], -1) for i in customers.tolist()])
+    else:
+        parts = np.array_split(customers, 1 + len(customers) // 1000)
+        homes = depots[
+            np.concatenate([instance.distances(depots[:, None], part).argmin(axis=0) for part in parts])
+        ]
+    used, totals, sampled = entries[np.isin(depots, homes)], np.zeros(len(splits)), 0
+    for depot in used[:: 1 + len(used) // _SAMPLED_DEPOTS].tolist():
         if not run.done:
-            np.minimum(least, list(costs.of_depot(depot, splits)), out=least)
-    totals = np.where(least < math.inf, least, 0.0).sum(axis=1) + [
-        costs.fixed_part(split) for split in splits
-    ]
-    return splits[int(totals.argmax())]
+            own = np.array(list(costs.of_depot(depot, splits)))[:, homes == instance.depots[depot]]
+            totals, sampled = totals + np.where(own < math.inf, own, 0.0).sum(axis=1), sampled + own.shape[1]
+    totals *= (homes >= 0).sum() / max(1, sampled)
+    return splits[int((totals + [costs.fixed_part(split) for split in splits]).argmax())]
 
 
 def location_bound(instance: Instance, run: Run, steps: int) -> None:
@@ -168,6 +185,8 @@ def location_bound(instance: Instance, run: Run, steps: int) -> None:
                 carrier,
                 kinds.amounts[kind],
                 kinds.depots[kind, entries],
+                int(np.searchsorted(np.sort(kinds.amounts[kind]).cumsum(), kinds.depots[kind].max() + 1e-6))
+                + 2,
                 (instance.depot_cost + (instance.cost_terms.open if instance.costs else 0.0))[depots],
                 (rules.required if rules else instance.must_open)[depots],
                 *_rule_rows(instance, depots),

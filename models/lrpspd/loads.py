@@ -91,7 +91,9 @@ class Loads:
         """Yield weights by node, and the least that those of the open depots add up to."""
         for capacity, total in zip(self.depot, self.amounts @ self.must_route, strict=True):
             if total > 0:
-                yield capacity / total, 1 - ROUNDING_SLACK
+                # A simplex method takes a wider slack for none. The row could then keep a dual as large as a
+                # rent, and the bound would fall short by their product.
+                yield capacity / total, 1 - 1e-13
         yield np.ones(self.depot.shape[1]), self.least_depots
 
     def last_vehicle(self, kind: int, depot: int) -> tuple[float, float] | None:

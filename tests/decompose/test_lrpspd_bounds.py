@@ -144,7 +144,7 @@ def test_two_workers_share_the_tree():
     assert (run.proven, run.objective) == (True, pytest.approx(optimum(instance)))
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", sorted({6, *seeds(1)}))
 @pytest.mark.parametrize("field", ["rent", "vehicle"])
 def test_huge_fixed_costs_hide_no_worse_routes(field, seed):
     instance = awkward_instance(4 + 3 * seed)
