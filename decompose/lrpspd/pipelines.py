@@ -19,8 +19,10 @@ _LEAST_COST_FOR_FLOWS = 1e-2
 _MOST_FOR_LISTING, _LEAST_DEPOTS_FOR_LISTING = 18, 6
 # Above this many nodes, one LP of the tree can take seconds, and cannot be interrupted.
 _MOST_IN_PROCESS = 165
-_MOST_NODES_FOR_TREE = 1100
-_MOST_LINKS = 100_000
+# Past the first of these sizes the tree gives a bound in time only if its routes are short.
+_MOST_NODES_FOR_LONG_ROUTES, _MOST_NODES_FOR_TREE, _MOST_PAIRS, _SHORT_ROUTE = 1100, 2800, 350_000, 14
+# Above this many customers the search takes so long that a first bound comes before it.
+_LONG_SEARCH, _LOCATION_SECONDS = 120, 4.0
 
 
 def _first_seconds(instance: Instance) -> float:
@@ -28,8 +30,9 @@ def _first_seconds(instance: Instance) -> float:
     return 0.05 + 1e-5 * len(instance.customers) ** 3
 
 
-def _location(instance: Instance, run: Run) -> None:
-    location_bound(instance, run.part(0.5), steps=min(1000, 2 * len(instance.customers)))
+def _location(instance: Instance, run: Run, steps: int = 1000) -> None:
+    if not run.done:
+        location_bound(instance, run, steps=min(steps, 2 * len(instance.customers)))
 
 
 def _tree(instance: Instance, run: Run, *, searching: bool) -> None:
@@ -43,9 +46,13 @@ def _tree(instance: Instance, run: Run, *, searching: bool) -> None:
 
 
 def _tree_fits(instance: Instance) -> bool:
+    customers, vehicles = (
+        len(instance.customers),
+        (instance.volumes / (instance.vehicle_capacities.max(axis=0) + 1e-300)).max(),
+    )
+    most = _MOST_NODES_FOR_TREE if customers <= _SHORT_ROUTE * vehicles else _MOST_NODES_FOR_LONG_ROUTES
     return (
-        instance.size <= _MOST_NODES_FOR_TREE
-        and len(instance.customers) * len(instance.depots) <= _MOST_LINKS
+        instance.size <= min(most, _MOST_NODES_FOR_TREE) and customers * len(instance.depots) <= _MOST_PAIRS
     )
 
 
@@ -68,22 +75,25 @@ def _bound(instance: Instance, run: Run) -> None:
         mip(instance, run.part(0.5))
     elif _suits_listing(instance, run):
         partition_all_routes(instance, run.part(0.5))
-    if not run.done:
-        _location(instance, run)
+    _location(instance, run.part(0.5, at_most=_LOCATION_SECONDS))
     # With less time the tree would not pass the location bound, so the search has it.
-    if _tree_fits(instance) and run.budget.remaining > (instance.size / 150) ** 2:
+    if _tree_fits(instance) and run.budget.remaining > (instance.size / 400) ** 2:
         _tree(instance, run, searching=True)
 
 
 def auto(instance: Instance, run: Run) -> None:
-    search_then_bound(
-        instance,
-        run,
-        search,
-        _bound,
-        first_seconds=_first_seconds(instance),
-        parallel_bound=_tree_fits(instance),
-    )
+    if len(instance.customers) > _LONG_SEARCH:
+        _location(instance, run.part(0.1, at_most=_LOCATION_SECONDS), steps=40)
+    if _tree_fits(instance):
+        search_then_bound(
+            instance, run, search, _bound, first_seconds=_first_seconds(instance), parallel_bound=True
+        )
+        return
+    # A large search is at its best in one piece, and the location bound needs little time.
+    with run.stage("search") as stage:
+        stage.warm_start = True if run.best is not None else None
+        search(instance, run.part(max(0.95, 1 - _LOCATION_SECONDS / max(run.budget.remaining, 1e-9))))
+    _location(instance, run.part())
 
 
 def bcp(instance: Instance, run: Run) -> None:
@@ -91,7 +101,8 @@ def bcp(instance: Instance, run: Run) -> None:
     if not _tree_fits(instance):
         raise ModelTooLargeError(
             f"{instance.name} has {instance.size:,} nodes, of which {len(instance.depots):,} are depots. "
-            f"bcp takes at most {_MOST_NODES_FOR_TREE:,} nodes and {_MOST_LINKS:,} customer-depot pairs. "
+            f"bcp takes at most {_MOST_PAIRS:,} customer-depot pairs and {_MOST_NODES_FOR_TREE:,} nodes, or "
+            f"{_MOST_NODES_FOR_LONG_ROUTES:,} if a vehicle holds over {_SHORT_ROUTE} orders. "
             "Use --method auto, which picks a bound that fits, or --method search."
         )
     if run.best is None:
@@ -99,5 +110,5 @@ def bcp(instance: Instance, run: Run) -> None:
             search(
                 instance, run.part(0.8) if run.iterations else run.part(0.1, at_most=_first_seconds(instance))
             )
-    _location(instance, run)
+    _location(instance, run.part(0.5, at_most=_LOCATION_SECONDS))
     _tree(instance, run, searching=False)

@@ -10,7 +10,6 @@ from hubroute.decompose.lrpspd.network import TYPICAL_COST, Network
 from hubroute.decompose.lrpspd.node import Node
 from hubroute.decompose.master import Master
 from hubroute.decompose.routes import (
-    EXACT,
     PricedRoutes,
     RoutePricer,
     Routes,
@@ -82,13 +81,13 @@ class Pricer(RoutePricer):
     def cheapest(
         self, level: int, most: int, *, near: bool, among: Sequence[tuple[int, int]] | None = None
     ) -> PricedRoutes:
-        """With ``near``, drive only to neighbours, and leave customers out where they are unlikely."""
-        if near:
+        """With ``near``, drive only to neighbours, and at level 0 leave out unlikely customers."""
+        likely = np.ones_like(self._served_before)
+        if near and not level:
             estimates = self._network.serving_estimates(self._allowed_costs)
             likely = estimates <= estimates.min(axis=1, keepdims=True) + _REACH * self._network.spacing
-            return self.price(level, most, near=likely | self._served_before, among=among)
-        priced = self.price(level, most, among=among)
-        if level == EXACT:
+        priced = self.price(level, most, near=likely | self._served_before if near else None, among=among)
+        if level:
             self.neighbours.count_as_near(priced.routes)
             route, _, heads = priced.routes.legs()
             stops = heads < self.customers

@@ -34,7 +34,8 @@ from hubroute.decompose.routes.labels import (
 )
 
 _FIRST_SLOTS = 509
-_MOST_LABELS = 2_000_000
+# Each vertex has as many slots as the fullest needs, so most stay empty.
+_MOST_LABELS, _MOST_SLOTS = 2_000_000, 4_000_000
 # Work is counted in label comparisons, of a few nanoseconds each.
 _WORK_SLICE = 10**7
 
@@ -64,14 +65,14 @@ class _Storage:
         arrays = {}
         for name, (kind, *shape) in shapes.items():
             if name not in self._flat or len(self._flat[name]) < math.prod(shape):
-                self._flat[name] = np.zeros(math.prod(shape) * 3 // 2, dtype=kind)
+                self._flat[name] = np.zeros(math.prod(shape) * 5 // 4, dtype=kind)
             arrays[name] = self._flat[name][: math.prod(shape)].reshape(shape)
         return Labels(**arrays)
 
     def cleared(self, graph: Graph, dominance: int) -> Labels:
         vertices, resources = len(graph.node), graph.resources
         slots, planar = (
-            min(self.slots, _MOST_LABELS // vertices),
+            min(self.slots, _MOST_SLOTS // vertices),
             resources.planar and dominance in (BY_LOAD, BY_MEMORY),
         )
         shape = vertices, slots, graph.memory.keep.shape[1], resources.more_taken.shape[1], planar
@@ -107,7 +108,7 @@ class Labeller:
             if status == DONE:
                 self.work += int(labels.tally[WORK])
                 return labels
-            if 2 * labels.at.size > _MOST_LABELS:
+            if 1.5 * labels.at.size > _MOST_SLOTS:
                 raise UnsolvedError
             storage.slots *= 3
 

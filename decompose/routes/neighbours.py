@@ -1,9 +1,10 @@
-"""The two neighbourhoods of a customer in pricing: whom an ng-route remembers, and where heuristics drive."""
+"""What is near in pricing: whom an ng-route remembers, where heuristics drive, and groups of depots."""
 
 import math
 
 import numpy as np
 
+from hubroute.core.arrays import Floats, Ints
 from hubroute.decompose.ng_memory import MOST_NEIGHBOURS, neighbourhoods
 from hubroute.decompose.routes.routes import Routes
 from hubroute.decompose.routes.vehicles import Vehicles
@@ -13,6 +14,15 @@ _FIRST_NEIGHBOURS, _FEW_NEIGHBOURS, _LONG_ROUTE = 7, 3, 16
 # Cycles among customers with less than this share of a vehicle would hardly end, so many remember them.
 _LIGHT, _MOST_LIGHT = 3e-4, 40
 _NEAR_ARCS = 16
+
+
+def depot_groups(distances: Floats, customers: int) -> Ints:
+    """Return a group for each depot: that of the nearest among √depots that lie far apart."""
+    legs = np.nan_to_num(distances[customers:, :customers], posinf=1e300)
+    apart, centres = legs[:, legs.argmin(axis=1)], [0]
+    while len(centres) ** 2 < len(legs):
+        centres.append(int(apart[:, centres].min(axis=1).argmax()))
+    return np.asarray(apart[:, centres].argmin(axis=1))
 
 
 class Neighbours:

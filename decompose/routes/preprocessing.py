@@ -66,6 +66,11 @@ class Preprocessor:
         self._add_tables([grid._replace(cells=SURROGATE_CELLS + 2 * spare) for grid in grids])
         return spare
 
+    def useful_customers(self, near: Bools) -> Ints:
+        """Return customers among which all routes stay, by the table of loads alone."""
+        self._add_load_tables(near, True)
+        return self._node[:-1]
+
     def graphs(self, memory: Memory, near: Bools, *, near_only: bool) -> tuple[Graph, Graph]:
         """Return the forward and the backward graph. ``near`` arcs must come in both directions."""
         subproblem, wanted, surrogates = self._subproblem, near if near_only else ALL_ARCS, []

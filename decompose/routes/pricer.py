@@ -23,7 +23,7 @@ from hubroute.decompose.routes.labels import (
     Words,
     paths,
 )
-from hubroute.decompose.routes.neighbours import Neighbours
+from hubroute.decompose.routes.neighbours import Neighbours, depot_groups
 from hubroute.decompose.routes.preprocessing import Preprocessor
 from hubroute.decompose.routes.routes import Routes
 from hubroute.decompose.routes.vehicles import Schedule, Vehicles, VehicleType
@@ -31,6 +31,8 @@ from hubroute.decompose.routes.vehicles import Schedule, Vehicles, VehicleType
 #: The level of pricing that gives a bound. Those below it, from 0, are heuristics.
 EXACT = BY_MEMORY
 _HEURISTIC_ARCS = 10
+# From this many customers on, a table for a group of depots tells whom the tables of each may leave out.
+_GROUPS_FROM_CUSTOMERS, _LEAST_GROUP = 400, 3
 _MOST_PRICING_WORK = 2 * 10**9
 #: A key that no label reaches.
 _NEVER = 2.0
@@ -110,6 +112,8 @@ class RoutePricer:
             0.5,
             np.flatnonzero(np.isinf(roads)),
         )
+        self._require_time = require_time
+        self._groups = depot_groups(roads, self.customers)
         self._signatures = np.random.default_rng(0).integers(0, 2**64, len(roads), dtype=np.uint64)
 
     @property
@@ -148,6 +152,7 @@ class RoutePricer:
             np.broadcast_to(carried, (size, types)),
         )
         self._dispatch, self._arcs_left = np.broadcast_to(dispatch, (depots, types)), dict(arcs_left or {})
+        self._useful: dict[tuple[int, int], Bools] = {}
         #: The pairs of a depot and a type that may send a route.
         self.subproblems = [(k, t) for k, t in np.argwhere(self._dispatch < math.inf).tolist()]
         duals, self._labeller.work = np.asarray(subset_rows[1], dtype=float), 0
@@ -177,6 +182,7 @@ class RoutePricer:
         arcs, own, left = self._costs(*key)
         subproblem, size = self.vehicles.subproblem(*key), self.customers
         usable = subproblem.reachable & (own[:size] < math.inf)
+        usable &= self._useful.get(key, True) if limit <= 0 else True
         usable &= left[:size].any(axis=1) if len(left) else True
         node = np.append(np.flatnonzero(usable if near is None else usable & near[:, key[0]]), size + key[0])
         cost = np.empty((len(node), len(node)))
@@ -192,6 +198,25 @@ class RoutePricer:
         memory = Memory(self.neighbours.ng, *self._penalties)
         prepared = Preprocessor(subproblem, node, cost, symmetric, limit)
         return prepared.graphs(memory, self.neighbours.near, near_only=near is not None)
+
+    def _screen(self, keys: list[tuple[int, int]]) -> None:
+        """Find whom the routes of some depots and one type may visit, at the least costs of any of them."""
+        size, subproblems = self.customers, [self.vehicles.subproblem(*key) for key in keys]
+        if len(keys) < _LEAST_GROUP or not subproblems[0].cells:
+            return
+        self._require_time()
+        arcs, depots = self._costs(*keys[0])[0], size + np.array(keys)[:, 0]
+        own = np.min([self._costs(*key)[1] for key in keys], axis=0)
+        reachable = np.any([subproblem.reachable for subproblem in subproblems], axis=0)
+        node = np.append(np.flatnonzero(reachable & (own[:size] < math.inf)), depots[0])
+        cost, stops = np.empty((len(node), len(node))), node[:-1]
+        gather_costs(arcs, own, ALL_ARCS, node, cost)
+        halves = own[stops] / 2 + self._dispatch[depots - size, keys[0][1], None] / 2
+        cost[-1, :-1] = (arcs[np.ix_(depots, stops)] + halves).min(axis=0)
+        cost[:-1, -1] = (arcs[np.ix_(stops, depots)].T + halves).min(axis=0)
+        prepared = Preprocessor(subproblems[0], node, cost, np.array_equal(cost, cost.T), 0.0)
+        useful = np.isin(np.arange(size), prepared.useful_customers(self.neighbours.near))
+        self._useful |= dict.fromkeys(keys, useful)
 
     def _routes(self, key: tuple[int, int], graph: Graph, vertices: Ints) -> Routes:
         """Turn lines of vertices into routes. The depot may pad them anywhere."""
@@ -257,6 +282,9 @@ class RoutePricer:
             most // max(min(3, count), count // 10) + 1,
             self.subproblems if among is None else among,
         )
+        if level == EXACT and near is None and self.customers >= _GROUPS_FROM_CUSTOMERS:
+            for group in {(self._groups[depot], vehicle) for depot, vehicle in keys}:
+                self._screen([key for key in keys if (self._groups[key[0]], key[1]) == group])
         found = [self._cheapest(key, level, each, near, bounds[key]) for key in keys]
         return PricedRoutes(Routes.stacked(found), bounds)
 

@@ -275,7 +275,7 @@ def test_bcp_searches_only_when_it_has_no_start():
 
 def test_bcp_refuses_what_it_cannot_hold():
     with pytest.raises(hubroute.ModelTooLargeError, match="Use --method auto"):
-        hubroute.solve(hubroute.generate("lrpspd", 1101, 1), "bcp")
+        hubroute.solve(hubroute.generate("lrpspd", 2801, 1), "bcp")
 
 
 def test_a_tiny_solve_does_not_price_routes(monkeypatch):

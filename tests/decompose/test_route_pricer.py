@@ -106,6 +106,12 @@ def test_pricing_elimination_and_enumeration_agree_with_a_list_of_all_routes(see
     if seed % 3:
         monkeypatch.setattr(vehicles, "_TABLE_FROM_CUSTOMERS", 0)
         monkeypatch.setattr(neighbours, "_NEAR_ARCS", 0)
+        for name, value in (
+            ("_GROUPS_FROM_CUSTOMERS", 0),
+            ("_LEAST_GROUP", 2),
+            ("depot_groups", lambda *_: [0, 0]),
+        ):
+            monkeypatch.setattr(f"hubroute.decompose.routes.pricer.{name}", value)
     monkeypatch.setattr(vehicles, "_JOINS_LOAD", rng.choice([0, 100]))
     monkeypatch.setattr(vehicles, "_REPLACES_LOAD", rng.choice([0, 0, 100]))
     monkeypatch.setattr(neighbours, "_FEW_NEIGHBOURS", SIZE)
