@@ -21,7 +21,6 @@ from hubroute.core.validation import validate
 from hubroute.core.wording import heading
 from hubroute.instances import BaseInstance
 from hubroute.instances.reading.loading import load_for
-from hubroute.instances.rules.checks import path_length
 from hubroute.instances.schema.changes import with_changes
 from hubroute.networks import is_result_file, is_single_network, is_table, read_network
 from hubroute.report.cells import for_reading, objective_words
@@ -65,7 +64,8 @@ class Subject:
 
     def legs(self, line: Line) -> Iterator[Leg]:
         for step, ends in enumerate(pairwise(line.stops)):
-            yield Leg(*ends, path_length(self.instance, ends), line.loads[step] if line.loads else None)
+            length = float(self.instance.distances(*map(self.instance.index.get, ends)))
+            yield Leg(*ends, length, line.loads[step] if line.loads else None)
 
     def leg_rows(self) -> Table:
         return [
