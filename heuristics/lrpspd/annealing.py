@@ -25,7 +25,8 @@ _FIRST_PENALTY = 4.0
 # Penalties aim to keep each limit for this share of the steps. They stop falling once the plan has been
 # infeasible for as long as their logarithm takes to move by ``_PATIENCE``.
 _FEASIBLE_SHARE, _PATIENCE = 0.4, 3.0
-_MEAN_REMOVED, _RICH_MEAN_REMOVED = 10.0, 13.0
+# Fewer customers leave their routes in a step where others come back from their carriers.
+_MEAN_REMOVED, _RICH_MEAN_REMOVED, _CARRIERS_MEAN_REMOVED = 10.0, 13.0, 7.0
 _STRICT_VEHICLE_PRICE = 50.0
 # How far the logarithm of a penalty could move in a whole run. Slow penalties suit some instances and fast
 # ones others, so each run draws its own.
@@ -35,8 +36,9 @@ _SLOWEST, _FASTEST = 25.0, 110.0
 _VEHICLE_CHANCE, _UPGRADE_CHANCE, _REFIT_CHANCE, _ROUTE_CHANCE = 0.22, 0.65, 0.5, 0.05
 # With carriers: the chances that a step dissolves a route, and that it tries a whole new one; and the most
 # that a route may cost beyond the carrier, in a step that favours routes.
-_DISSOLVE_CHANCE, _EXPEDITION_CHANCE, _BONUS = 0.01, 0.03, 2.0
-_NEIGHBOURS = 8
+_DISSOLVE_CHANCE, _EXPEDITION_CHANCE, _BONUS = 0.01, 0.03, 0.7
+# The neighbours whose routes an insertion tries: more where some vehicles may not serve a customer.
+_NEIGHBOURS, _NEIGHBOURS_IF_BARRED = 8, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,10 @@ class Annealer:
         )
         chain["feasible_share"], chain["patience"] = _FEASIBLE_SHARE, _PATIENCE
         chain["removed"] = _MEAN_REMOVED if self._rich is None else _RICH_MEAN_REMOVED
+        if self._rich is not None and self._rich.places["barred"].any():
+            plan.state["neighbours"], chain["removed"] = _NEIGHBOURS_IF_BARRED, _MEAN_REMOVED
+        elif self._rich is not None and self._rich.carriers and not self._rich.mixed:
+            chain["removed"] = _CARRIERS_MEAN_REMOVED
         reach = _SLOWEST * (_FASTEST / _SLOWEST) ** uniform(self._random)
         chain["pace"] = min(reach / max(self._annealing.steps, 1), 0.1)
 
