@@ -207,6 +207,11 @@ class Run:
         """Return the state of the run at this moment."""
         objective = self.objective if self.best is not None else None
         bound = min(self.bound, self.objective) if self.bound > -math.inf else None
+        if (
+            bound is not None
+            and OPTIMALITY_GAP * abs(self.objective) < self.objective - bound <= self.findings.tolerance
+        ):
+            bound = objective  # Beside a total of about zero, a rounding error would show as a gap.
         return Progress(seconds=self.findings.budget.elapsed, objective=objective, bound=bound)
 
     def _record(self, event: Event, value: Any) -> None:
@@ -223,7 +228,10 @@ class Run:
     def _distrust_contradiction(self) -> None:
         found = self.findings
         claimed = math.inf if found.infeasible is not None else found.bound
-        if claimed > found.objective + 10 * OPTIMALITY_GAP * abs(found.objective) + 1e-9:
+        if (
+            claimed
+            > found.objective + 10 * max(OPTIMALITY_GAP * abs(found.objective), found.tolerance) + 1e-9
+        ):
             found.bound, found.infeasible, found.distrusted = -math.inf, None, True
             found.history[:] = [point.model_copy(update={"bound": None}) for point in found.history]
             self.fault(

@@ -83,3 +83,15 @@ def test_a_longest_trip_takes_no_costs(name):
 def test_a_wrong_matrix_is_refused(matrix, message):
     with pytest.raises(InputError, match=message):
         case("costs-3")[0].replace(costs=[{"name": "tolls", "matrices": [matrix]}])
+
+
+@pytest.mark.parametrize(("name", "site"), [("costs-1", "D"), ("costs-2", "C"), ("costs-6", "C")])
+def test_a_grant_that_cancels_all_costs_leaves_a_proof(name, site):
+    instance, known = case(name)
+    grant = {
+        "name": "grant",
+        "terms": [{"open": site, "times": -hubroute.check(instance, known.solution).objective}],
+    }
+    result = hubroute.solve(instance.replace(costs=[*instance.costs, grant]), price=False, workers=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
+    assert result.gap <= 1e-6

@@ -72,7 +72,7 @@ def test_the_command_writes_a_folder_whose_results_can_be_checked(tmp_path):
         "sweep", source, "--against", "moving", "--solves", 4, "--method", "mip", "--close", "C", "--out", out
     )
     found = hubroute.Sweep.load(out)
-    assert (ran.code, "beats on both" in ran.out, len(found.points) > 1) == (0, True, True)
+    assert (ran.code, "better on both" in ran.out, len(found.points) > 1) == (0, True, True)
     assert "Trade-off against moving" in (out / "sweep.html").read_text()
     assert not any("C" in sites for sites in found.sites)
     for file in (out / "results").iterdir():

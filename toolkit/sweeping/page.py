@@ -136,14 +136,11 @@ def front_summary(sweep: Sweep) -> str:
     assert sweep.proofs is not None
     if not sweep.points:
         return "No network exists." if sweep.proofs.complete else "No network was found."
+    proven, complete = sum(sweep.proofs.proven), sweep.proofs.complete
+    rest = "The list is proven complete." if complete else "More may lie between or beyond them."
     return (
-        f"Found {counted(len(sweep.points), 'network')} that no other found beats on both the objective and "
-        f"{sweep.keys[0]}. For {sum(sweep.proofs.proven)} it is proven that none exists. "
-        + (
-            "The list is proven complete."
-            if sweep.proofs.complete
-            else "More may lie between or beyond them."
-        )
+        f"Found {counted(len(sweep.points), 'network')}. For {proven or 'none'} of them, it is proven that "
+        f"no network is better on both the objective and {sweep.keys[0]}. {rest}"
     )
 
 
