@@ -7,10 +7,10 @@ from hubroute.core import Run, clock
 from hubroute.core.conclusion import collector_paused
 from hubroute.instances.hndp import Instance, Solution
 
-# Writing, checking and describing a solution take about this long for each flow.
-_SECONDS_PER_FLOW = 2e-5
-_TOLERATED_OVERRUN = 1.0
-_SEARCH_SECONDS_PER_REPORT_SECOND = 12
+# Writing and checking a solution take about this long for each flow.
+_SECONDS_PER_FLOW = 4e-6
+_TOLERATED_OVERRUN = 2.0
+_SEARCH_SECONDS_PER_REPORT_SECOND = 50
 _SLICES_PER_REPORT = 100
 
 
@@ -23,7 +23,7 @@ def has_time_to_report(instance: Instance, run: Run, solutions: float = 1.0) -> 
     if seconds > left and run.best is None:
         run.notice(
             f"A solution lists a path for each of {len(instance.flows):,} flows, and writing and checking "
-            f"those takes about {seconds:.0f} s. Give a time limit of {2 * seconds:.0f} s or more."
+            f"those takes about {seconds:.0f} s. Give a time limit of {3 * seconds:.0f} s or more."
         )
     return solutions * seconds <= left
 

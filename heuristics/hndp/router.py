@@ -94,17 +94,29 @@ def _shipments(
         i: (services[route].stops.index(i) - arcs[within[i]][FIRST]) % len(services[route].stops)
         for i, (route, _, _) in first_ride.items()
     }
-    shipments, wanted = [], instance.volumes > 0
-    for (i, j), volume in zip(np.argwhere(wanted).tolist(), instance.volumes[wanted].tolist(), strict=True):
+
+    @cache
+    def beginnings(i: int, vertex: int) -> list[tuple[float, tuple[Ride, ...]]]:
+        """Return the ways from a node to a vertex, which all flows that finish there share."""
+        found = []
+        for share, middle in ways(source_of[start[i]], vertex):
+            rides = [first_ride[i]] if i in first_ride else []
+            for ride in middle:
+                ride_on(rides, ride)
+            found.append((share, tuple(rides)))
+        return found
+
+    shipments, (origins, destinations) = [], np.nonzero(instance.volumes)
+    volumes = instance.volumes[origins, destinations].tolist()
+    for i, j, volume in zip(origins.tolist(), destinations.tolist(), volumes, strict=True):
         if within[i] == within[j] >= 0 and onward[i] < onward[j]:
             shipments.append(Shipment(volume, ((first_ride[i][0], i, j),)))
             continue
-        for share, middle in ways(source_of[start[i]], finish[j]):
-            rides = [first_ride[i]] if i in first_ride else []
-            if middle:
-                ride_on(rides, middle[0])
-                rides += middle[1:]
-            if j in last_ride:
-                ride_on(rides, last_ride[j])
-            shipments.append(Shipment(share * volume, tuple(rides)))
+        last = last_ride.get(j)
+        for share, rides in beginnings(i, finish[j]):
+            if last and rides and rides[-1][0] == last[0]:
+                whole = (*rides[:-1], (last[0], rides[-1][1], j))
+            else:
+                whole = (*rides, last) if last else rides
+            shipments.append(Shipment(share * volume, whole))
     return shipments

@@ -132,8 +132,13 @@ def as_paths(instance: Instance, shipments: Iterable[Shipment]) -> tuple[Path, .
 
     def path(volume: float, rides: tuple[Ride, ...]) -> Path:
         # Validating a million paths that we built ourselves would take most of a time limit.
-        fields = {"origin": ids[rides[0][1]], "destination": ids[rides[-1][2]], "volume": float(volume)}
-        state["__dict__"] = fields | {"legs": tuple(map(leg, rides))}
+        origin, destination, legs = ids[rides[0][1]], ids[rides[-1][2]], tuple(map(leg, rides))
+        state["__dict__"] = {
+            "origin": origin,
+            "destination": destination,
+            "volume": float(volume),
+            "legs": legs,
+        }
         (made := Path.__new__(Path)).__setstate__(state)
         return made
 

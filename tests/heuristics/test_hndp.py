@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import hubroute
+from hubroute.heuristics.hndp import reporting
 from hubroute.heuristics.hndp.paper import operators
 from hubroute.heuristics.hndp.paper.draft import Draft, cover_node_flows, reconnect
 from hubroute.heuristics.hndp.router import Router
@@ -33,6 +34,13 @@ def test_search_finds_the_optimum_of_each_case(name):
     instance, known = case(name)
     result = hubroute.solve(instance, "search", iterations=100_000, workers=1)
     assert result.objective == pytest.approx(known.objective)
+
+
+def test_a_limit_too_short_to_write_the_paths_is_kept_and_explained(monkeypatch):
+    monkeypatch.setattr(reporting, "_SECONDS_PER_FLOW", 100.0)
+    result = hubroute.solve("8R-0.34", "search", workers=1)
+    assert (result.solution, result.status) == (None, "unknown")
+    assert "each of 56 flows" in result.notices[0]
 
 
 @cache

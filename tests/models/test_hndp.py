@@ -1,6 +1,7 @@
 import math
 from functools import partial
 
+import pyomo.environ as pyo
 import pytest
 
 import hubroute
@@ -98,6 +99,28 @@ def test_a_solution_loads_reads_back_and_is_taken_as_a_start(number, name):
     verdict = hubroute.check(instance, read_solution(model))
     assert (verdict.violations, verdict.objective) == ((), pytest.approx(known.objective))
     assert solve_model(model, SOLVERS[number % 2], warm_start=True, gap=10, time_limit=600).warm_start
+
+
+@pytest.mark.parametrize("name", ["paper", "arcs"])
+def test_a_row_on_one_vehicle_leaves_the_others_free(name):
+    instance = awkward_instance(1, fleet=(3, 1))
+    model = MODELS[name](awkward_instance(1))
+    best = solve_model(model).objective
+    model = MODELS[name](instance)
+    model.first_van_stays_home = pyo.Constraint(expr=model.use[0] == 0)
+    assert solve_model(model).objective == pytest.approx(best)
+
+
+@pytest.mark.needs_data
+@pytest.mark.parametrize(
+    ("name", "gap"),
+    [("6R-alpha=034", 32.91), ("6R-alpha=050", 36.63), ("6R-alpha=080", 39.27), ("7R-alpha=080", 23.93)],
+)
+def test_the_papers_model_has_the_root_gaps_of_its_table_4(name, gap):
+    optimum = hubroute.solve(name, iterations=5000, workers=1, time_limit=600)
+    root = hubroute.solve(name, "relaxation", formulation="paper", solver="highs", time_limit=600)
+    assert optimum.status == "optimal"
+    assert round(100 * (1 - root.bound / optimum.objective), 2) == gap
 
 
 def test_vehicles_that_share_a_cycle_share_its_load():

@@ -26,7 +26,7 @@ from hubroute.models.solvers.matrix import StoppedError
 _COLUMNS_PER_ROUND, _MOST_COLUMNS = 80, 400
 # Sifting: between scans of the whole list, pricing looks only at a shortlist. A scan puts on it the
 # cheapest services whose reduced costs are below this share of the gap.
-_SHORTLIST, _PROMISING = 1500, 0.05
+_SHORTLIST, _SETS_PER_SHORTLISTED, _PROMISING = 1500, 20, 0.05
 # A rough scan tries the orders of only so many sets of stops.
 _SETS_TO_ORDER, _ORDERS_TO_TRY = 5000, 20_000
 # Of a long list, it looks at a sample of the sets and at a pool of those that were cheap before.
@@ -192,10 +192,10 @@ class Relaxation:
         )
         limit = _PROMISING * max(gap, 1e-3 * (self.enough - self._shared.floor)) * (len(sets) <= 3 * _SAMPLE)
         columns, reduced = self._scan_sets(table, prices, sets, limit, exact)
-        best = columns[self._best(columns, reduced, _SHORTLIST, 2), 0]
-        self.shortlist = np.union1d(
-            best, self.shortlist[:: 1 + len(self.shortlist) // max(_SHORTLIST // 4, _SHORTLIST - len(best))]
-        )
+        length = min(_SHORTLIST, _COLUMNS_PER_ROUND + len(self.alive) // _SETS_PER_SHORTLISTED)
+        best = columns[self._best(columns, reduced, length, 2), 0]
+        kept = self.shortlist[:: 1 + len(self.shortlist) // max(length // 4, length - len(best))]
+        self.shortlist = np.union1d(best, kept)
         return self._enter(prices, columns, reduced, gap)
 
     def _best(self, columns: Ints, reduced: Floats, count: int, orders: int) -> Ints:

@@ -24,7 +24,7 @@ from hubroute.heuristics.hndp.router import Router
 from hubroute.instances.hndp import Instance
 from hubroute.models.solvers.matrix import StoppedError
 
-_ROUNDS, _FIRST_ROUNDS = 3, 60
+_ROUNDS, _FIRST_ROUNDS = 2, 60
 _WARM_COLUMNS = 150
 _TRIALS, _TRIAL_ITERATIONS = 4, 30
 _MOST_OPEN_BYTES = 500_000_000
