@@ -32,6 +32,7 @@ _PATIENCE, _WEIGHT_GROWTH, _HOPELESS_WEIGHT = 3, 3.0, 1e4
 def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
     """Add a slack column to each row that the point breaks. Return that model, and the point in it."""
     matrix, width = compiled.matrix, compiled.width
+    compiled.separate(point)
     rows = matrix.rows.joined(compiled.lazy_rows)
     entries = rows.as_sparse(width)
     activity = entries @ point
@@ -49,8 +50,15 @@ def _elastic(compiled: Compiled, point: Floats) -> tuple[Compiled, Floats]:
     needed = np.abs(missing[broken]) / scale
     elastic.lower, elastic.upper = np.r_[matrix.lower, none], np.r_[matrix.upper, np.maximum(1.0, needed)]
     elastic.integer = np.r_[matrix.integer, none > 0]
-    lazy = (lambda extended: compiled.separate(extended[:width])) if compiled.has_lazy_rows else None
-    return Compiled(elastic, lazy), np.r_[point, needed]
+
+    def worsened(extended: Floats) -> Rows | None:
+        """A lazy row that the point breaks as well has a slack, or gets one in the next round."""
+        if (found := compiled.separate(extended[:width])) is None:
+            return None
+        new = found.violations(extended[:width]) > np.maximum(found.violations(point), 0.0) + TOLERANCE
+        return found.only(new, width)
+
+    return Compiled(elastic, worsened if compiled.has_lazy_rows else None), np.r_[point, needed]
 
 
 def _around_slack(

@@ -28,7 +28,7 @@ from hubroute.models.solvers.matrix import StoppedError
 
 # Shares of the time that is left.
 _LP_SHARE, _DIVE_SHARE, _REPAIR_SHARE, _REPORT_SHARE = 0.1, 0.15, 0.7, 0.04
-_LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 3, 400
+_LP_ROUNDS, _DIVES, _REPAIR_STEPS = 30, 8, 400
 #: After so many subproblems without an improvement, the search has stalled.
 STALL = 25
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import highspy
@@ -55,6 +56,7 @@ class Compiled:
         self.by_column = matrix.rows.as_sparse(self.width).tocsc()
         self.clique, self.clique_rows = _cliques(matrix)
         self.lazy_rows = Rows.from_sparse(self.by_column[:0].tocsr(), np.zeros(0), np.zeros(0))
+        self._known: set[int] = set()
         #: Held while the model's variables are in use.
         self.lock = threading.RLock()
 
@@ -65,7 +67,13 @@ class Compiled:
         with self.lock:
             if not (rows := self._lazy(point)):
                 return None
-            self.lazy_rows = self.lazy_rows.joined(rows)
+            spans = zip(pairwise(rows.starts.tolist()), rows.lower.tolist(), rows.upper.tolist(), strict=True)
+            keys = [
+                (rows.columns[a:b].tobytes(), rows.values[a:b].tobytes(), *sides) for (a, b), *sides in spans
+            ]
+            new = np.array([hash(key) not in self._known for key in keys])
+            self._known.update(map(hash, keys))
+            self.lazy_rows = self.lazy_rows.joined(rows.only(new, self.width))
         return rows
 
     def admits(self, point: Floats) -> bool:
@@ -102,7 +110,7 @@ class Subproblem:
     def _exclusive(self, positive: Any) -> Floats:
         """Return how much of each row's sum cannot be reached, as only one column of a clique can be 1."""
         entries, cliques = positive.tocoo(), self._compiled.clique[self.columns]
-        keys = entries.row.astype(np.int64) * (int(cliques.max()) + 1) + cliques[entries.col]
+        keys = entries.row.astype(np.int64) * (int(cliques.max(initial=0)) + 1) + cliques[entries.col]
         order = np.lexsort((-entries.data, keys))
         lesser = order[1:][np.diff(keys[order]) == 0]
         return np.bincount(entries.row[lesser], entries.data[lesser], positive.shape[0]).astype(float)

@@ -35,6 +35,9 @@ class Rows:
 
         return csr_array((self.values, self.columns, self.starts), (len(self), width), copy=True)
 
+    def only(self, chosen: NDArray[np.bool_], width: int) -> Rows:
+        return Rows.from_sparse(self.as_sparse(width)[chosen], self.lower[chosen], self.upper[chosen])
+
     def _largest(self, entries: Floats) -> Floats:
         largest = np.zeros(len(self))
         np.maximum.at(largest, np.repeat(np.arange(len(self)), np.diff(self.starts)), np.abs(entries))
