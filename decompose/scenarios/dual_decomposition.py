@@ -11,7 +11,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -158,7 +158,7 @@ class DualDecomposition:
                 yield subproblem(run, self._subinstance(node, number), "auto", seconds, start, gap=content)
 
         answers = self._workers.map(tasks(), run.budget)
-        for number, answer in zip_longest(due, answers, fillvalue=Answer()):
+        for number, answer in zip(due, chain(answers, repeat(Answer())), strict=False):
             if answer.bound == math.inf:
                 self._refuse(node, self._scenarios.ids[number], answer.reason)
                 return None
@@ -167,7 +167,9 @@ class DualDecomposition:
             if answer.solution is not None:
                 scenario = checker.paying_for(self._scenarios[number], self._first.names(node.lower))
                 opened = self._first.mask(checker.decisions_in(scenario, answer.solution).open)
-                known = self._remember(number, scenario, answer.solution, answer.objective - prices @ opened)
+                known = self._remember(
+                    number, scenario, answer.solution, answer.objective - float(prices @ opened)
+                )
                 chosen[number] = known if answer.proven else None
         return chosen
 

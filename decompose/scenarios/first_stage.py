@@ -1,6 +1,7 @@
 """The sets of sites that suit all scenarios, as far as rules and capacities show without solving."""
 
 from collections.abc import Collection
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -10,6 +11,7 @@ from hubroute.core.registry import find_problem
 from hubroute.heuristics.sites import Sites, SiteSpace
 from hubroute.instances import BaseInstance, Cost, Rule, Term
 from hubroute.instances.scenarios.loads import site_loads, unavoidable, volume
+from hubroute.instances.scenarios.peak import PeakLoad, peak_load
 from hubroute.instances.scenarios.scenario_set import scenario_set
 from hubroute.instances.scenarios.variants import variant, with_forced
 
@@ -82,6 +84,12 @@ class FirstStage:
             if (needed := unavoidable(scenario, load)) > load.capacity[at].min(initial=inf):
                 capacities = tuple(zip(self.sites, load.capacity[at].tolist(), strict=True))
                 self._peaks[capacities] = max(needed, self._peaks.get(capacities, 0.0))
+
+    @cached_property
+    def peak(self) -> PeakLoad | None:
+        """What the heaviest scenario's capacities ask of all, under fixed territories."""
+        fixed = self.scenarios.instance.territories == "fixed"
+        return peak_load(self.scenarios, self.heaviest) if fixed else None
 
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(self.sites[k] for k in np.flatnonzero(chosen))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +30,13 @@ class Cuts:
     def __getitem__(self, kept: Bools | Ints) -> Cuts:
         return Cuts(self.scenario[kept], self.constant[kept], self.slopes[kept])
 
+    def joined(self, other: Cuts) -> Cuts:
+        return Cuts(*map(np.concatenate, zip(astuple(self), astuple(other), strict=True)))
+
     def plus(self, scenario: int, constant: float, slopes: Floats) -> Cuts:
-        if not np.isfinite(constant):
-            return self
-        return Cuts(
-            np.r_[self.scenario, scenario], np.r_[self.constant, constant], np.r_[self.slopes, [slopes]]
-        )
+        """Return these cuts with one more, unless it says nothing."""
+        new = Cuts(np.array([scenario]), np.array([constant]), slopes[None, :])
+        return self.joined(new) if np.isfinite(constant) else self
 
     def values(self, point: Floats, scenarios: int) -> Floats:
         """Return the bound on each scenario at these sites."""

@@ -22,12 +22,12 @@ Stage = Callable[[FirstStage, Run, Workers], None]
 
 _SEARCH_SHARE, _AVERAGE_SHARE, _BOUND_SHARE = 0.3, 0.05, 0.9
 # The search for sites wants time to solve each scenario this often. With less, it works on representatives.
-_TRIALS, _FEWEST_REPRESENTATIVES = 12, 5
+_TRIALS, _FEWEST_REPRESENTATIVES, _A_MONTH = 12, 5, 31
 _REPRESENTATIVES_SHARE = 0.6
 # Benders cuts pay from so many customers on, and up to this many nodes squared times depots.
 _FEW_CUSTOMERS, _MOST_CELLS = 8, 1e8
 _CUSTOMERS_IN_A_SECOND = 25
-_CUTS_SHARE, _SHORTLISTED = {"free": 0.7, "fixed": 0.5}, 5
+_CUTS_SHARE, _SHORTLISTED = {"free": 0.7, "fixed": 0.6}, 5
 
 
 def _search_all(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
@@ -91,7 +91,7 @@ def _through_representatives(stage: Stage, count: int, first: FirstStage, run: R
 def _search(first: FirstStage, run: Run, workers: Workers) -> None:
     pricer = Pricer(first, run, workers)
     affordable = max(_FEWEST_REPRESENTATIVES, int(pricer.steps_for(1.0, _TRIALS) / pricer.least))
-    if run.iterations is None and 2 * affordable < len(first.scenarios):
+    if run.iterations is None and len(first.scenarios) > max(2 * affordable, _A_MONTH):
         _through_representatives(_search_all, affordable, first, run, workers)
         if run.best is not None and not run.done:
             _search_all(first, run, workers, shortlist=())
@@ -125,7 +125,7 @@ def _route_cuts(first: FirstStage, run: Run, workers: Workers) -> tuple[Cuts | N
     # Branching must solve each scenario about to the end, and more than once.
     each = run.findings.budget.remaining * workers.count / len(first.scenarios)
     branching = converged and each > (first.template.served.sum() / _CUSTOMERS_IN_A_SECOND) ** 3
-    return benders.cuts if branching else None, benders.leaders(_SHORTLISTED)
+    return benders.scenario_cuts if branching else None, benders.leaders(_SHORTLISTED)
 
 
 def _search_and_bound(first: FirstStage, run: Run, workers: Workers) -> None:

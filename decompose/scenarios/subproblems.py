@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from hubroute.core import Budget, Run, check
 from hubroute.core.registry import find_problem, resolve
@@ -25,6 +25,15 @@ class Answer:
     notices: tuple[str, ...] = ()
     #: What a subproblem of another kind returns, such as a cut.
     memory: Any = None
+
+
+class Task(Protocol):
+    """Work on one scenario that can be sent to another process."""
+
+    @property
+    def instance(self) -> BaseInstance: ...
+
+    def __call__(self, budget: Budget) -> Answer: ...
 
 
 @dataclass(frozen=True)

@@ -18,14 +18,17 @@ from hubroute.decompose.scenarios.search import Pricer, Shortlist, choose_sites
 from hubroute.decompose.scenarios.subproblems import Answer
 from hubroute.decompose.scenarios.workers import Workers
 from hubroute.heuristics.sites import Candidate
-from hubroute.instances import BaseInstance
+from hubroute.instances import BaseInstance, Rule, Term
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.loads import site_loads
-from hubroute.instances.scenarios.variants import on_sites, with_barred
+from hubroute.instances.scenarios.variants import on_sites, variant, with_barred
 
 # The shares of the disputed nodes that are fixed after each round.
 _FIXED_SHARES = (0.5, 0.8, 1.0)
 _MIP_SECONDS = 2.0
+# Scenarios that agree only roughly need a little room at the peak.
+_PEAK_SHARE = 0.97
+_SOLVES_TO_FIX, _SHORTLIST_SHARE = 2 + len(_FIXED_SHARES), 0.65
 _NEAR_SITES, _TRIED_PLACES, _PATIENCE = 2, 4, 30
 _SITES_SHARE, _FIXING_SHARE, _FINALISTS, _ROUNDS = 0.4, 0.5, 3, 3
 
@@ -39,8 +42,8 @@ class Territories:
         base = self._scenarios.base
         self._nodes = [base.ids[i] for i in np.flatnonzero(base.served)]
         self._row = {node: row for row, node in enumerate(self._nodes)}
-        at = [base.index[site] for site in self.sites]
-        ways = (base.matrix[np.ix_(base.served, at)] + base.matrix[np.ix_(at, base.served)].T) / 2
+        at, served = np.array([base.index[site] for site in self.sites], int), np.flatnonzero(base.served)
+        ways = (base.matrix[np.ix_(served, at)] + base.matrix[np.ix_(at, served)].T) / 2
         self._distance: Floats = np.minimum(ways, 2 * ways.max(where=np.isfinite(ways), initial=1.0))
 
     @property
@@ -62,6 +65,43 @@ class Territories:
             if answer.solution is not None:
                 self.answers[number] = answer
         return len(found) == len(numbers) and all(answer.solution is not None for answer in found)
+
+    def _as_at_peak(self, number: int, penalty: float) -> BaseInstance:
+        """Return a scenario with soft rules that keep each site to its share of the peak's capacity."""
+        scenario, first = on_sites(self._scenarios[number], self.sites), self._pricer.first
+        assert first.peak
+        weights, room = first.peak.in_scenario(scenario)
+        loaded = [
+            (node, weight) for node, weight in zip(scenario.ids, weights.tolist(), strict=True) if weight
+        ]
+        rules = (
+            Rule.model_construct(
+                name=f"{site} at the peak",
+                terms=tuple(
+                    Term.model_construct(assign=(node, site), times=weight) for node, weight in loaded
+                ),
+                at_most=_PEAK_SHARE * float(limit),
+                penalty=penalty,
+            )
+            for site, limit in zip(first.sites, room, strict=True)
+            if site in self.sites and limit < weights.sum()
+        )
+        return variant(scenario, rules=(*scenario.rules, *rules))
+
+    def _anticipate_peak(self, steps: float) -> None:
+        """Solve again as if capacities were as tight as at the peak, so that light scenarios vote for
+        territories that can be kept."""
+        pricer, peak = self._pricer, self._pricer.first.peak
+        if peak is None:
+            return
+        penalty, every = abs(self.cost) / peak.total, range(len(self.answers))
+        found = pricer.solve(
+            pricer.task(self._as_at_peak(k, penalty), steps, self.answers[k].solution) for k in every
+        )
+        for number, answer in enumerate(found):
+            if answer.solution is not None:
+                cost = checker.check_scenario(self._scenarios[number], self.sites, answer.solution).objective
+                self.answers[number] = Answer(answer.solution, cost or 0.0)
 
     def _straying(self) -> list[int]:
         every = range(len(self.answers))
@@ -119,6 +159,7 @@ class Territories:
     def fix_progressively(self, steps: float) -> bool:
         """Fix the nodes on which the scenarios agree most, solve again, and so on. Return if it worked."""
         self.homes = {}
+        self._anticipate_peak(steps)
         for share in _FIXED_SHARES:
             votes = self._votes()
             # A site that is nearer than one that served a node can most likely serve it too.
@@ -215,33 +256,49 @@ def _improve(pricer: Pricer, found: Territories) -> None:
     run.offer(pricer.whole(found.sites, found.answers))
 
 
+def _on_sites(pricer: Pricer, sites: Sequence[str], steps: float) -> Territories | None:
+    answers = pricer.solve(
+        pricer.task(on_sites(scenario, sites), pricer.least) for scenario in pricer.scenarios
+    )
+    whole = len(answers) == len(pricer.scenarios) and pricer.cost(answers) < math.inf
+    return _fixed(pricer, sites, answers, steps) if whole else None
+
+
+def _from_free_territories(pricer: Pricer) -> list[Territories | None]:
+    """Choose sites as if territories were free, and fix those of the best few."""
+    first, run, scenarios, found = pricer.first, pricer.run, pricer.scenarios, []
+    relaxed = scenarios.subset(dict(enumerate(scenarios.probabilities.tolist())), territories="free")
+    free = Run(relaxed, run.budget.part(_SITES_SHARE), **run.settings)
+    if run.best is not None:
+        free.offer(run.best)
+
+    def fix_early(early: Candidate) -> None:
+        if run.best is None:
+            found.append(_fixed(pricer, first.ids(early.sites), early.state, pricer.least))
+
+    leaders = choose_sites(Pricer(first, free, pricer.workers), None, fix_early)
+    steps = pricer.steps_for(_FIXING_SHARE, _FINALISTS * _SOLVES_TO_FIX * len(scenarios))
+    for place, leader in enumerate(leaders):
+        if run.best is not None and (place >= _FINALISTS or leader.cost >= run.objective):
+            break
+        found.append(_fixed(pricer, first.ids(leader.sites), leader.state, steps))
+    # Capacities that suit free territories may not suit fixed ones.
+    if run.best is None and (roomy := first.space.repair(first.space.free, pricer.rng)) is not None:
+        found.append(_on_sites(pricer, first.ids(roomy), steps))
+    return found
+
+
 def search_territories(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
-    """Choose sites as if territories were free, fix those of the best few, and improve the best."""
-    pricer, scenarios, found = Pricer(first, run, workers), first.scenarios, list[Territories | None]()
+    """Find territories on the sets of a ``shortlist``, or on any, and improve the best."""
+    pricer, found = Pricer(first, run, workers), list[Territories | None]()
     if run.best is not None:
         found.append(start := Territories(pricer, run.best.sites, pricer.parts(run.best)))
         start.adopt()
-    if shortlist is None or shortlist or not found:
-        relaxed = scenarios.subset(dict(enumerate(scenarios.probabilities.tolist())), territories="free")
-        free = Run(relaxed, run.budget.part(_SITES_SHARE), **run.settings | {"workers": 1})
-        if run.best is not None:
-            free.offer(run.best)
-
-        def fix_early(early: Candidate) -> None:
-            if run.best is None:
-                found.append(_fixed(pricer, first.ids(early.sites), early.state, pricer.least))
-
-        leaders = choose_sites(Pricer(first, free, workers), shortlist, fix_early)
-        steps = pricer.steps_for(_FIXING_SHARE, _FINALISTS * len(_FIXED_SHARES) * len(scenarios))
-        for place, leader in enumerate(leaders):
-            if run.best is not None and (place >= _FINALISTS or leader.cost >= run.objective):
-                break
-            found.append(_fixed(pricer, first.ids(leader.sites), leader.state, steps))
-        # Capacities that suit free territories may not suit fixed ones.
-        if run.best is None and (roomy := first.space.repair(first.space.free, pricer.rng)) is not None:
-            sites = first.ids(roomy)
-            answers = pricer.solve(pricer.task(on_sites(scenario, sites), steps) for scenario in scenarios)
-            if len(answers) == len(scenarios) and pricer.cost(answers) < math.inf:
-                found.append(_fixed(pricer, sites, answers, steps))
+    if shortlist is None or not found:
+        found += _from_free_territories(pricer)
+    elif shortlist:
+        fixing = run.budget.part(_SHORTLIST_SHARE)
+        steps = pricer.steps_for(_SHORTLIST_SHARE, len(shortlist) * _SOLVES_TO_FIX * len(first.scenarios))
+        found += (_on_sites(pricer, sites, steps) for sites in shortlist if not fixing.expired)
     if best := min(filter(None, found), key=lambda one: one.cost, default=None):
         _improve(pricer, best)

@@ -24,7 +24,7 @@ from hubroute.core.checking import as_solution
 from hubroute.core.cluster import connect
 from hubroute.core.processes import Child, Parent
 from hubroute.core.registry import find_problem, register_problem
-from hubroute.decompose.scenarios.subproblems import Answer, Subproblem
+from hubroute.decompose.scenarios.subproblems import Answer, Task
 
 # A run that ends sooner than this never starts a process.
 _START_AFTER_SECONDS = 0.5
@@ -35,7 +35,7 @@ class _LostError(Exception):
     """A worker has died, or cannot import the problem."""
 
 
-def _packed(task: Subproblem, seconds: float) -> bytes:
+def _packed(task: Task, seconds: float) -> bytes:
     name = task.instance.problem
     try:
         return bytes(cloudpickle.dumps((None if name in PROBLEMS else find_problem(name), task, seconds)))
@@ -171,16 +171,16 @@ class Workers:
     def count(self) -> int:
         return 1 + len(self._others)
 
-    def map(self, tasks: Iterable[Subproblem], budget: Budget) -> list[Answer]:
+    def map(self, tasks: Iterable[Task], budget: Budget) -> list[Answer]:
         """Return the answers in the order of the tasks, which are drawn only when a worker is free.
 
         Once the ``budget`` is spent no more are drawn, so the list may be shorter.
         """
         waiting, lock, drained = enumerate(tasks), threading.Lock(), threading.Event()
         answers: dict[int, Answer] = {}
-        returned: list[tuple[int, Subproblem]] = []
+        returned: list[tuple[int, Task]] = []
 
-        def draw() -> tuple[int, Subproblem] | None:
+        def draw() -> tuple[int, Task] | None:
             with lock:
                 return None if budget.expired or drained.is_set() else next(waiting, None)
 

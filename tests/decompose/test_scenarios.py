@@ -125,3 +125,13 @@ def test_other_processes_and_a_cluster_give_the_same_answers(monkeypatch):
                 while not pool.solved["elsewhere"] and pool.count == 2:
                     assert [answer.objective for answer in pool.map(tasks, run.budget)] == expected
                 assert (pool.count, run.findings.notices) == (2, [])
+
+
+@pytest.mark.parametrize("seed", [4 * seed + 2 for seed in seeds(3)])
+def test_benders_cuts_hold_under_fixed_territories(seed):
+    instance, each = days.routing_days(seed)
+    optimum, run = days.routing_optimum(instance, each), Run(instance, Budget(600))
+    if optimum < math.inf:
+        run.offer(hubroute.solve(instance, "mip", gap=0.9, **QUICK).solution)
+        (benders := Benders(first := FirstStage(instance), run, Workers(run))).solve()
+        assert benders.master.best_set(benders.cuts, first.required, first.allowed, run.budget)[0] <= optimum

@@ -2,13 +2,15 @@
 
 Each round adds a cut for every scenario, at a point a little inside the best set, so that it says something
 about the closed depots too (Magnanti and Wong, 1981). The first rounds price the quick ``Rings``.
+
+Under fixed territories the peak's capacities couple the scenarios, and are relaxed with multipliers. The cuts
+of a round then hold only together, so the master gets their mean.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from hubroute.core import Run
 from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.scenarios.first_stage import FirstStage
 from hubroute.decompose.scenarios.master import Cuts, SiteMaster
-from hubroute.decompose.scenarios.routing.cuts import RouteCut
+from hubroute.decompose.scenarios.routing.cuts import Peak, RouteCut
 from hubroute.decompose.scenarios.routing.network import Network
 from hubroute.decompose.scenarios.routing.relaxation import State
 from hubroute.decompose.scenarios.workers import Workers
@@ -28,6 +30,8 @@ _ACCURACY = 0.003
 _EXACT_SECONDS = 3e-4
 # The share of the time after which exact pricing takes over, if it can be afforded.
 _RINGS_SHARE = 0.08
+# The most of the time left that a round plans for.
+_ROUND_SHARE = 0.6
 # How far a set's first point and its second lie towards the middle of the sets so far.
 _INSIDE = (0.2, 0.02)
 
@@ -38,6 +42,8 @@ class Benders:
         rows, sides = first.rows()
         covers = np.unique(np.concatenate([*map(self._covers, first.scenarios)]), axis=0)
         shares = first.scenarios.probabilities if run.instance.risk == "expected" else None
+        self._peak = None if shares is None else first.peak
+        shares = shares if self._peak is None else np.ones(1)
         self.master = SiteMaster(np.r_[rows, -1.0 * covers], np.r_[sides, -np.ones(len(covers))], shares)
         self.cuts = Cuts.none(len(first.sites))
         #: For the rings and for exact pricing, each scenario's LP.
@@ -45,6 +51,9 @@ class Benders:
         #: The sets that have had a round, with their values by the rings alone, and by exact pricing.
         self._values: list[dict[tuple[str, ...], float]] = [{}, {}]
         self._visits: Counter[tuple[tuple[str, ...], bool]] = Counter()
+        #: By set, the multipliers of the peak's capacities.
+        self._prices: dict[tuple[str, ...], Floats] = {}
+        self._empty = [number for number, one in enumerate(first.scenarios) if not one.served.any()]
         #: How long the last round of each kind took.
         self._seconds = [0.0, 0.0]
 
@@ -56,53 +65,70 @@ class Benders:
             covers[:, scenario.may_open[scenario.rule_sites]] = reach
         return covers[~covers[:, self._first.allowed].all(axis=1)]
 
-    def _round(self, point: Floats, exact: bool, share: float, slack: float) -> bool:
-        """Add a cut for each scenario, in about this share of the time at most. Return whether all got one.
+    def _solve_all(
+        self, point: Floats, exact: bool, slack: float, prices: Floats | None
+    ) -> tuple[Cuts, Floats]:
+        """Return a cut for each scenario that gets one in time, and the mean prices of the peak's load.
 
         The cuts may be rougher at a set that seems dearer than the best by some ``slack``.
         """
-        run, first, scenarios = self._run, self._first, self._scenarios
-        numbers, own = [], {}
-        seconds = share * run.budget.remaining / math.ceil(len(scenarios) / self._workers.count)
+        run, first, scenarios, states = self._run, self._first, self._scenarios, self._states[exact]
+        seconds = _ROUND_SHARE * run.budget.remaining / math.ceil(len(scenarios) / self._workers.count)
         tolerance = max(max(_ACCURACY, 0.05 * (run.gap or 0.0)) * abs(run.objective), 0.25 * slack)
+        cuts, mean_prices, depots = Cuts.none(len(point)), np.zeros(len(point)), dict[int, Bools]()
 
-        def tasks() -> Iterator[RouteCut]:
-            scenario: Any
-            for number, scenario in enumerate(scenarios):
-                if not scenario.served.any():
-                    self.cuts = self.cuts.plus(number, 0.0, first.rents[number])
-                    continue
-                numbers.append(number)
-                at = own[number] = scenario.may_open[scenario.rule_sites]
-                start, state = (
-                    run.best.scenarios[scenarios.ids[number]],
-                    self._states[exact][number] or self._states[0][number],
-                )
-                yield RouteCut(
-                    scenario, start, point[at], first.rents[number, at], exact, state, seconds, tolerance
-                )
+        def task(number: int, scenario: Any) -> RouteCut:
+            at = depots[number] = scenario.may_open[scenario.rule_sites]
+            start, state = (
+                run.best.scenarios[scenarios.ids[number]],
+                states[number] or self._states[0][number],
+            )
+            peak = None
+            if self._peak:
+                weights, room = self._peak.in_scenario(scenario)
+                peak = Peak(weights[scenario.customers], room[at], None if prices is None else prices[at])
+            rents = first.rents[number, at]
+            return RouteCut(scenario, start, point[at], rents, exact, state, seconds, tolerance, peak)
 
-        made = [answer.memory for answer in self._workers.map(tasks(), run.budget)]
-        for number, cut in zip(numbers, made, strict=False):
-            if cut is not None:
-                slopes, self._states[exact][number] = first.rents[number].copy(), cut.state
-                slopes[own[number]] += cut.slopes
-                self.cuts = self.cuts.plus(number, cut.constant, slopes)
-        return not run.budget.expired and all(cut is not None and cut.constant > -math.inf for cut in made)
+        tasks = (task(*pair) for pair in enumerate(scenarios) if pair[0] not in self._empty)
+        answers = self._workers.map(tasks, run.budget)
+        for (number, at), answer in zip(depots.items(), answers, strict=False):
+            if (cut := answer.memory) is not None:
+                slopes, states[number] = first.rents[number].copy(), cut.state
+                slopes[at] += cut.slopes
+                mean_prices[at] += scenarios.probabilities[number] * cut.prices
+                cuts = cuts.plus(number, cut.constant, slopes)
+        for number in self._empty:
+            cuts = cuts.plus(number, 0.0, first.rents[number])
+        return cuts, mean_prices
 
     def _visit(self, sites: Bools, core: Floats, exact: bool) -> bool:
-        run, names, started = self._run, self._first.names(sites), self._run.budget.elapsed
-        quick, slack = self._values[0], 0.0
-        if exact and self._values[1]:
-            slack = quick[names] - min(quick.values())
+        """Add a round of cuts near a set. Return whether every scenario gave one."""
+        run, names, shares = self._run, self._first.names(sites), self._scenarios.probabilities
+        quick, started = self._values[0], run.budget.elapsed
+        slack = quick[names] - min(quick.values()) if exact and self._values[1] else 0.0
         self._visits[names, exact] += 1
-        inside, before = _INSIDE[self._visits[names, exact] - 1], len(self.cuts.constant)
-        complete = self._round(sites + inside * (core - sites), exact, 0.6, slack)
-        own = self.cuts[np.arange(before, len(self.cuts.constant))].values(sites * 1.0, len(self._scenarios))
-        if complete:
-            self._values[exact][names] = self._scenarios.combine(own)
+        point = sites + _INSIDE[self._visits[names, exact] - 1] * (core - sites)
+        if self._peak and (not exact or self._visits[names, exact] > 1):
+            # Each scenario keeps to its share of the capacities, which tells what they are worth.
+            self._prices[names] = self._solve_all(point, False, slack, None)[1]
+        new = self._solve_all(point, exact, slack, self._prices.get(names))[0]
         self._seconds[exact] = run.budget.elapsed - started
-        return complete
+        if len(new.constant) < len(shares):
+            self.cuts = self.cuts if self._peak else self.cuts.joined(new)
+            return False
+        if self._peak:
+            slopes = shares[new.scenario] @ new.slopes - self._prices[names] * self._peak.capacity
+            new = Cuts.none(len(sites)).plus(0, float(shares[new.scenario] @ new.constant), slopes)
+        values = new.values(sites.astype(float), len(new.constant))
+        self._values[exact][names] = float(values[0]) if self._peak else self._scenarios.combine(values)
+        self.cuts = self.cuts.joined(new)
+        return True
+
+    @property
+    def scenario_cuts(self) -> Cuts:
+        """The cuts that hold for single scenarios."""
+        return Cuts.none(len(self._first.sites)) if self._peak else self.cuts
 
     def leaders(self, count: int) -> list[tuple[str, ...]]:
         """Return the sets that have had a round and look best."""

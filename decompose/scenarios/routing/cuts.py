@@ -12,7 +12,7 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Floats
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.routes import EXACT
-from hubroute.decompose.scenarios.routing.network import Network
+from hubroute.decompose.scenarios.routing.network import NO_LIMIT, Network
 from hubroute.decompose.scenarios.routing.relaxation import Relaxation, State
 from hubroute.decompose.scenarios.subproblems import Answer
 from hubroute.instances.lrpspd import Instance, Solution
@@ -31,6 +31,16 @@ class Cut(NamedTuple):
     constant: float
     slopes: Floats
     state: State
+    #: What a unit of the peak's load is worth at each depot, if it was a limit.
+    prices: Floats
+
+
+class Peak(NamedTuple):
+    """The peak's load by customer. Each depot charges its ``prices`` for it, or else holds its ``room``."""
+
+    weights: Floats
+    room: Floats
+    prices: Floats | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class RouteCut:
     seconds: float
     #: The accuracy that is worth having.
     tolerance: float
+    peak: Peak | None = None
 
     def __call__(self, budget: Budget) -> Answer:
         budget = budget.part(at_most=3 * self.seconds)
@@ -56,12 +67,18 @@ class RouteCut:
                 raise StoppedError
 
         network = Network(self.instance, require_time)
+        if peak := self.peak:
+            network.limit(
+                peak.weights, peak.room if peak.prices is None else np.full(network.depots, NO_LIMIT)
+            )
+            network.visits += 0.0 if peak.prices is None else np.outer(peak.weights, peak.prices)
         lp = Relaxation(network, network.routes_of(self.start), self.rents, self.exact, self.state)
         lp.program.set_column_bounds(np.arange(network.depots), self.point, self.point)
         generation = _Generation(self, lp, network, budget)
         with suppress(StoppedError, UnsolvedError):
             generation.run()
-        return Answer(memory=Cut(*generation.best, lp.state))
+        prices = -network.split(lp.program.duals)[2][-1] if peak else np.zeros(network.depots)
+        return Answer(memory=Cut(*generation.best, lp.state, prices))
 
 
 class _Generation:
@@ -69,7 +86,7 @@ class _Generation:
         self._task, self._lp, self._budget = task, lp, budget
         self._keys = [(depot, kind) for depot, kind in np.argwhere(network.dispatch < np.inf).tolist()]
         self._weights = np.maximum(task.point, _LEAST_WEIGHT)
-        self.best, self._merit = (-np.inf, np.zeros(network.depots)), -np.inf
+        self.best, self._merit = (-np.inf, np.zeros(network.depots)), float("-inf")
 
     @property
     def _late(self) -> bool:
@@ -98,7 +115,7 @@ class _Generation:
         bounds = lp.price(duals, EXACT, among)
         for repair in range(_MOST_REPAIRS + 1):
             (constant, slopes), losses = lp.cut(duals, bounds), self._losses(bounds)
-            if (merit := constant + slopes @ self._weights) > self._merit:
+            if (merit := float(constant + slopes @ self._weights)) > self._merit:
                 self.best, self._merit = (constant, slopes), merit
             if losses.sum() < task.tolerance or repair == _MOST_REPAIRS:
                 break

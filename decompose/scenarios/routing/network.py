@@ -14,11 +14,14 @@ from hubroute.instances.lrpspd import Instance, Solution
 from hubroute.instances.lrpspd.fleet import Fleet
 from hubroute.instances.lrpspd.reach import forgiving
 
+#: The room of a depot whose load is not limited.
+NO_LIMIT = 1e15
+
 
 def _vehicle_types(fleet: Fleet, instance: Instance) -> list[VehicleType]:
     return [
         VehicleType(
-            np.minimum(forgiving(fleet.capacity[t]), 1e15),
+            np.minimum(forgiving(fleet.capacity[t]), NO_LIMIT),
             fleet.rate[t],
             fleet.wage[t],
             float(forgiving(fleet.max_distance[t])),
@@ -70,12 +73,17 @@ class Network:
         self.amounts: Floats = np.concatenate(amounts)
         room = np.tile(forgiving(instance.depot_capacities[:, depots]), (2, 1))
         binding = (room < self.amounts.sum(axis=1, keepdims=True)).any(axis=1)
-        self.amounts, self.room = self.amounts[binding], room[binding]
+        self.amounts, self.room = self.amounts[binding], np.minimum(room[binding], NO_LIMIT)
         self.most_routes: Floats = instance.max_routes[depots].astype(float)
         self.available: Floats = np.minimum(fleet.available, self.customers)
         sizes = self.customers, self.customers * self.depots, self.room.size, self.depots, types
         #: Where the rows of customers, links, loads, depots' routes and types start, and where they end.
         self.starts: Ints = np.cumsum([0, *sizes])
+
+    def limit(self, amounts: Floats, room: Floats) -> None:
+        """Add a load that only the depots limit, as the last one."""
+        self.amounts, self.room = np.r_[self.amounts, [amounts]], np.r_[self.room, [room]]
+        self.starts[3:] += self.depots
 
     def reach_of(self, depot: int, kind: int) -> Bools:
         """Return the customers that a route of this depot and type might visit."""

@@ -11,7 +11,7 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats
 from hubroute.decompose.master.first_order import FirstOrderProgram
 from hubroute.decompose.routes import EXACT, PricedRoutes, Routes
-from hubroute.decompose.scenarios.routing.network import Network
+from hubroute.decompose.scenarios.routing.network import NO_LIMIT, Network
 from hubroute.decompose.scenarios.routing.rings import Rings
 
 # How far the duals are expected to move, in units of a customer's mean cost.
@@ -57,7 +57,7 @@ class Relaxation:
         self._upper, lower, widths = np.zeros(rows), np.full(rows, -np.inf), np.full(rows, _RING_WIDTH)
         lower[:size], self._upper[:size], widths[:own] = 1.0, 1.0, _WIDTH
         network.split(self._upper)[4][:] = network.available
-        network.split(widths)[2][:] /= 3 * network.amounts.mean(axis=1, keepdims=True)
+        network.split(widths)[2][:] /= 3 * network.amounts.mean(axis=1, keepdims=True) + 1e-12
         duals = np.zeros(rows)
         if state is None:
             once, links, *_ = network.split(duals)
@@ -66,6 +66,7 @@ class Relaxation:
         else:
             kept = rows if state.exact == exact else own
             duals[:kept] = state.duals[:kept]
+            network.split(duals)[2][:] *= network.room < NO_LIMIT
         self.program = program = FirstOrderProgram()
         program.add_rows(lower, self._upper, csr_array((rows, 0)), duals, self._typical * widths)
         opening = np.pad(network.opening_lines(), ((0, 0), (0, rows - own)))
@@ -120,6 +121,7 @@ class Relaxation:
         live[program.lines.indices[program.lines.indptr[network.depots] :]] = True
         network.split(live)[3][:] &= network.most_routes < network.customers
         network.split(live)[4][:] &= network.available < network.customers
+        network.split(live)[2][:] &= network.room < NO_LIMIT
         program.iterate(live, budget)
         self.estimate = float(
             program.duals @ self._upper + self._reduced_costs(program.duals) @ program.values
