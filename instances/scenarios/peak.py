@@ -30,7 +30,7 @@ class PeakLoad(NamedTuple):
 
 
 def peak_load(scenarios: ScenarioSet, number: int) -> PeakLoad | None:
-    """Return that scenario's tightest load, if any site can be full. Nodes that a carrier may take count 0."""
+    """Return that scenario's tightest load, if any site can be full. What a carrier may take counts 0."""
     peak = scenarios[number]
     limited = [load for load in site_loads(peak) if load.capacity[peak.rule_sites].min() < load.amounts.sum()]
     if not limited:
