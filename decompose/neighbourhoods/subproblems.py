@@ -1,7 +1,9 @@
 """A compiled model with most of its columns fixed, small enough for a solver to take in at once."""
 
+import copy
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +13,8 @@ import numpy as np
 from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.models.solvers import highs
-from hubroute.models.solvers.matrix import TOLERANCE, Matrix
+from hubroute.models.solvers.job import Job
+from hubroute.models.solvers.matrix import TOLERANCE, Matrix, StoppedError
 from hubroute.models.solvers.propagation import Propagator
 from hubroute.models.solvers.sparse import Rows
 
@@ -26,6 +29,12 @@ _QUICK = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_find_analytic_centre": False,
+}
+_QUICK_SCIP = {
+    "presolving/maxrestarts": 0,
+    "branching/pscost/priority": 100_000,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
 }
 
 
@@ -55,7 +64,7 @@ class Compiled:
         self.propagator = Propagator(matrix.rows, matrix.integer)
         self.by_column = matrix.rows.as_sparse(self.width).tocsc()
         self.clique, self.clique_rows = _cliques(matrix)
-        self.lazy_rows = Rows.from_sparse(self.by_column[:0].tocsr(), np.zeros(0), np.zeros(0))
+        self.lazy_rows = self.no_rows = Rows.from_sparse(self.by_column[:0].tocsr(), np.zeros(0), np.zeros(0))
         self._known: set[int] = set()
         #: Held while the model's variables are in use.
         self.lock = threading.RLock()
@@ -100,7 +109,7 @@ class Subproblem:
         free: Bools = upper - lower > TOLERANCE / 10
         self.columns, self._fixed = np.flatnonzero(free), np.where(free, 0.0, lower)
         self.lower, self.upper, self.integer = lower[free], upper[free], matrix.integer[free]
-        self.highs = highs.new_highs(options)
+        self.highs, self._options, self._rows = highs.new_highs(options), options, compiled.no_rows
         self.highs.addVars(len(self.columns), self.lower, self.upper)
         self._all = np.arange(len(self.columns), dtype=np.int32)
         self.highs.changeColsCost(len(self._all), self._all, matrix.cost[free])
@@ -123,7 +132,8 @@ class Subproblem:
         if len(doubtful := np.flatnonzero((most > upper + TOLERANCE / 2) & ~np.asarray(kept))):
             most[doubtful] -= self._exclusive(plus[doubtful])
         needed = (least < lower - TOLERANCE / 2) | (most > upper + TOLERANCE / 2)
-        highs.add_rows(self.highs, Rows.from_sparse(part[needed], lower[needed], upper[needed]))
+        highs.add_rows(self.highs, rows := Rows.from_sparse(part[needed], lower[needed], upper[needed]))
+        self._rows = self._rows.joined(rows)
 
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
@@ -138,38 +148,48 @@ class Subproblem:
         highs.set_option(self.highs, "time_limit", earlier_seconds + budget.remaining)
         return highs.run(self.highs)
 
-    def solve(self, budget: Budget, stop: Callable[[], bool], start: Floats | None = None) -> Solved:
-        """Solve it as a MIP, again and again while its solutions break lazy rows."""
-        compiled, solver, best = self._compiled, self.highs, None
-        if not len(self.columns):
-            return Solved(self._fixed if start is None and compiled.admits(self._fixed) else None, True)
-        integers = self._all[self.integer]
+    def _by_highs(self, budget: Budget, stop: Callable[[], bool], start: Floats | None) -> tuple[Any, bool]:
+        solver, integers = self.highs, self._all[self.integer]
         solver.changeColsIntegrality(len(integers), integers, np.ones_like(integers, np.uint8))
-        found: list[Floats] = []
-        solver.cbMipImprovingSolution.subscribe(
-            lambda event: found.append(np.array(event.data_out.mip_solution))
-        )
         solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.expired or stop()))
-        while True:
-            if (known := start if best is None else best) is not None:
-                solver.setSolution(len(self._all), self._all, known[self.columns])
-            optimal = (status := self.run(budget)) == highs.Status.kOptimal
-            if solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
-                found.append(np.array(solver.getSolution().col_value))
-            ceiling = np.inf if known is None else compiled.matrix.objective(known)
-            missing = None
-            for values in reversed(found):
-                point = self.whole(np.where(self.integer, np.round(values), values))
-                if compiled.matrix.objective(point) >= ceiling - 1e-9 * min(abs(ceiling), 1e20):
-                    break
-                if rows := compiled.separate(point):
-                    self.add_rows(missing := rows)
-                elif (compiled.matrix.rows.violations(point) <= TOLERANCE).all():
-                    best = point
-                    break
-            found.clear()
-            if missing is None or budget.expired or stop():
-                return Solved(best, missing is None and (optimal or status == highs.Status.kInfeasible))
+        if start is not None:
+            solver.setSolution(len(self._all), self._all, start)
+        finished = self.run(budget) in (highs.Status.kOptimal, highs.Status.kInfeasible)
+        found = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(solver.getSolution().col_value) if found else None, finished
+
+    def _by_scip(self, budget: Budget, stop: Callable[[], bool], start: Floats | None) -> tuple[Any, bool]:
+        """SCIP separates lazy rows inside its tree, where HiGHS would have to start again for each."""
+        from hubroute.models.solvers import scip
+
+        def missing(values: Floats) -> Rows:
+            rows = self._compiled.separate(self.whole(values)) or self._compiled.no_rows
+            entries = rows.as_sparse(self._compiled.width)
+            used = entries @ self._fixed
+            return Rows.from_sparse(entries[:, self.columns], rows.lower - used, rows.upper - used)
+
+        part = copy.copy(self._compiled.matrix)
+        part.lower, part.upper, part.integer = self.lower, self.upper, self.integer
+        part.cost, part.offset, part.rows = part.cost[self.columns], 0.0, self._rows
+        options = _QUICK_SCIP | {"limits/nodes": self._options.get("mip_max_nodes", -1)}
+        seed = self._options.get("random_seed", 0)
+        job = Job(part, budget, stop, "scip", start=start, seed=seed, options=options, lazy=missing)
+        with suppress(StoppedError):
+            scip.solve(job)
+        return job.best, job.finished
+
+    def solve(self, budget: Budget, stop: Callable[[], bool], start: Floats | None = None) -> Solved:
+        """Solve it as a MIP, for a solution that is better than ``start``."""
+        compiled, values, finished = self._compiled, np.zeros(0), True
+        if len(self.columns):
+            solver = self._by_scip if compiled.has_lazy_rows else self._by_highs
+            values, finished = solver(budget, stop, None if start is None else start[self.columns])
+        if values is None:
+            return Solved(None, finished)
+        point = self.whole(np.where(self.integer, np.round(values), values))
+        ceiling = np.inf if start is None else compiled.matrix.objective(start)
+        better = compiled.matrix.objective(point) < ceiling - 1e-9 * min(abs(ceiling), 1e20)
+        return Solved(point if better and compiled.admits(point) else None, finished)
 
 
 def quick_options(seed: int) -> dict[str, Any]:
