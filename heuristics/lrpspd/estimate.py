@@ -102,6 +102,7 @@ class Estimator:
         self.volume = float(self._amounts[~model.optional].sum())
         # Even a customer with little to carry draws a route towards it.
         self._shares = np.maximum(self._amounts / data.capacity, 1 / n)
+        self._extra_share = 0.0
         self._zones = self.zones(_MOST_ZONES)
         self._capacity = np.minimum(
             usable_capacity(data, rich, whole=False), self.serves / n * self._amounts.sum() + 1e-9
@@ -112,20 +113,38 @@ class Estimator:
         self._stranded_cost = max(self.costs) + data.blocked / n
 
     def expect_routes(self, count: int, routed: Bools) -> None:
-        """Where time ends a route before its vehicle is full, hauling costs more than the loads suggest."""
-        if (missing := count - self._shares[routed].sum()) > 0:
-            self._shares = self._shares + missing / routed.sum()
+        """Where windows end a route before its vehicle is full, hauling costs more than the loads suggest."""
+        if (
+            self._rich is not None
+            and self._rich.windows
+            and (missing := count - self._shares[routed].sum()) > 0
+        ):
+            # A first solution has too many routes, which would make every carrier look cheap.
+            self._extra_share = missing / routed.sum() / (2 if self._rich.carriers else 1)
             self._zones = self.zones(_MOST_ZONES)
 
-    def _outside(self, rich: Rich) -> Floats:
-        """Return each carrier's price, less the costs that a route has too and the haul leaves out."""
-        data, n, largest = self._data, self._data.customers, rich.vehicles[rich.vehicles["capacity"].argmax()]
-        between = data.out_of[np.arange(n), data.near[:, min(2, n - 1)]]
-        own = largest["slope"] * np.where(between < data.blocked, between, 0.0)
-        own += largest["wage"] * rich.places["service"][:n] + self._shares * (
-            data.vehicle_cost + largest["surcharge"]
-        )
-        return np.maximum(rich.places["carrier"][:n] - own, 0.0)
+    def _fleet_haul(self, rich: Rich) -> Floats:
+        """Price each customer's share of a round trip from each depot, in the cheapest type that it allows.
+
+        The share is that of the tightest load, or of the hours that the trip leaves of a shift.
+        """
+        data, n, trips = self._data, self._data.customers, self.trips
+        between = data.out_of[np.arange(n), data.near[:, min(2, n - 1)]][:, None]
+        between[between >= data.blocked] = 0.0
+        sizes = np.maximum(data.places["delivery"], data.places["pickup"])[None, :n]
+        sizes = np.r_[sizes, np.maximum(rich.loads.amounts["delivery"], rich.loads.amounts["pickup"])[:, :n]]
+        customers, cheapest = rich.places[:n, None], np.full(trips.shape, np.inf)
+        for vehicle, room in zip(rich.vehicles, rich.loads.capacity, strict=True):
+            by_load = (sizes / np.r_[vehicle["capacity"], room][:, None]).max(axis=0)[:, None]
+            own = customers["service"] + vehicle["time_factor"] * between
+            hours = np.maximum(vehicle["max_duration"] - vehicle["time_factor"] * trips, own + 1e-300)
+            share = np.maximum(np.maximum(by_load, own / hours), 1 / n) + self._extra_share
+            slope = vehicle["rate"] + vehicle["wage"] * vehicle["time_factor"]
+            cost = share * (data.vehicle_cost + vehicle["surcharge"] + slope * trips)
+            cost += vehicle["rate"] * between + vehicle["wage"] * own
+            unfit = (by_load > 1) | (customers["barred"] & vehicle["bit"] != 0) | (vehicle["available"] == 0)
+            cheapest = np.minimum(cheapest, np.where(unfit, np.inf, cost))
+        return cheapest
 
     def zones(self, most: int) -> Zones:
         """Group the customers, those with a carrier apart from the others."""
@@ -134,11 +153,11 @@ class Estimator:
         zone = np.arange(n) if len(centres) == n else data.out_of[:n, centres].argmin(axis=1)
         zone = np.unique(2 * zone + self._optional, return_inverse=True)[1]
         costs = np.where(self.reach, self.trips, 1.5 * self.trips.max()) * self._shares[:, None]
-        outside = np.full(n, np.inf)
+        outside = np.full(n, np.inf) if rich is None else rich.places["carrier"][:n]
         if rich is not None:
-            largest = rich.vehicles[rich.vehicles["capacity"].argmax()]
-            costs *= largest["rate"] + largest["wage"] * largest["time_factor"]
-            outside = self._outside(rich)
+            costs = self._fleet_haul(rich)
+            usable = self.reach & (costs < np.inf)
+            costs = np.where(usable, costs, 1.5 * costs.max(where=usable, initial=0.0))
         if data.has_assignment:
             fees = np.where(data.assignment < data.blocked, data.assignment, 0.0)
             costs += np.where(self.reach, fees, fees.max(axis=1, keepdims=True))
