@@ -39,6 +39,7 @@ _VEHICLE_CHANCE, _UPGRADE_CHANCE, _REFIT_CHANCE, _ROUTE_CHANCE = 0.22, 0.65, 0.5
 _DISSOLVE_CHANCE, _EXPEDITION_CHANCE, _BONUS = 0.01, 0.03, 0.7
 # The neighbours whose routes an insertion tries: more where some vehicles may not serve a customer.
 _NEIGHBOURS, _NEIGHBOURS_IF_BARRED = 8, 20
+_UPGRADE_CHANCE_IF_BARRED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,7 @@ class Annealer:
         chain["removed"] = _MEAN_REMOVED if self._rich is None else _RICH_MEAN_REMOVED
         if self._rich is not None and self._rich.places["barred"].any():
             plan.state["neighbours"], chain["removed"] = _NEIGHBOURS_IF_BARRED, _MEAN_REMOVED
+            chain["upgrade_chance"] = _UPGRADE_CHANCE_IF_BARRED
         elif self._rich is not None and self._rich.carriers and not self._rich.mixed:
             chain["removed"] = _CARRIERS_MEAN_REMOVED
         reach = _SLOWEST * (_FASTEST / _SLOWEST) ** uniform(self._random)

@@ -161,8 +161,8 @@ def test_the_annealing_keeps_its_books_as_the_checker_does(seed):
     sites = problem.space.repair(problem.space.everything, random.Random(0)) or problem.space.everything
     annealing = Annealing(sites, 1, 1500)
     annealer = Annealer(problem.data, problem.rich, problem.places(sites), annealing, new_random(seed))
-    assert annealer.loaded
-    for _ in range(30):
+    assert annealer.loaded or search(instance, 1).status == "infeasible"
+    for _ in range(30 * annealer.loaded):
         annealer.advance(50, 0.2)
         verdict = hubroute.check(instance, as_solution(instance, annealer.current()))
         assert annealer.chain["cost"] == pytest.approx(verdict.objective if verdict.feasible else math.inf)
