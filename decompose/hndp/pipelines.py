@@ -6,7 +6,7 @@ from pydantic import Field
 
 from hubroute.core import Run
 from hubroute.core.records import Amount, Count, Positive
-from hubroute.decompose.chain import search_then_bound
+from hubroute.decompose.chain import Method, search_then_bound
 from hubroute.decompose.hndp.capacity import check_capacity
 from hubroute.decompose.hndp.flow_bound import bound_by_flows, solve_flow_master
 from hubroute.decompose.hndp.initial import Clusters, run_chain
@@ -38,38 +38,34 @@ _FALLBACK_MOVES_PER_NODE = 200
 
 def _bound(instance: Instance, run: Run) -> None:
     if instance.full_loads >= SOME_LOADS:
-        part = run.part(_FLOW_SHARE)
-        bound_by_flows(instance, part) if _is_small(instance) else isolated(bound_by_flows, instance, part)
+        _stoppable(bound_by_flows, instance, run.part(_FLOW_SHARE))
     if instance.full_loads < MANY_LOADS:
         _branch(instance, run)
     elif not run.done and (listing := list_routes(instance, run.budget)) and listing.sets <= _FEW_SETS:
         routes.branch_on_routes(instance, run.part(0.7), listing)
 
 
-def _is_small(instance: Instance) -> bool:
-    return len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS
+def _stoppable(bound: Method, instance: Instance, run: Run) -> None:
+    if len(instance.vehicles) * instance.size**2 <= _ISOLATE_ABOVE_LINKS:
+        bound(instance, run)
+    else:
+        isolated(bound, instance, run)
 
 
 def _branch(instance: Instance, run: Run) -> None:
     listing = list_routes(instance, run.budget)
     if listing and listing.sets > _QUICK_SETS:
         # The root LP over a long list takes a while, and gives no bound until it is solved.
-        _layers(instance, run.part(0.05) if run.budget.remaining > _SECONDS_PER_SET * listing.sets else run)
-    if listing:
+        in_time = run.budget.remaining > _SECONDS_PER_SET * listing.sets
+        _stoppable(layers.branch_on_layers, instance, run.part(0.05 if in_time else 1.0))
+    if not listing:
+        _stoppable(layers.branch_on_layers, instance, run)
+    elif not run.done:
         routes.branch_on_routes(instance, run, listing)
-    else:
-        _layers(instance, run)
-
-
-def _layers(instance: Instance, run: Run) -> None:
-    if _is_small(instance):
-        layers.branch_on_layers(instance, run)
-    else:
-        isolated(layers.branch_on_layers, instance, run)
 
 
 def auto(instance: Instance, run: Run) -> None:
-    """Search, then branch and cut: over all routes where they can be listed, and else over layers of arcs."""
+    """Search, then bound: by flows where vehicles are many, else by a tree over routes or over layers."""
     if instance.size > _LAYERS_UP_TO_NODES:
         search(instance, run)
     else:

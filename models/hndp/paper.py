@@ -20,7 +20,7 @@ def nonzeros(instance: Instance) -> float:
 
 
 def paper_model(instance: Instance, *, subtour_cuts: bool = True, ordered: bool = False) -> ConcreteModel:
-    """Build (1)–(22). ``share[i, j, p, k, m]`` is f_ijkm^p; ``add_vehicles`` names the other variables.
+    """Build (1)–(20). ``share[i, j, p, k, m]`` is f_ijkm^p; ``add_vehicles`` names the other variables.
 
     The rows (13) are separated during the solve. Without ``subtour_cuts`` the model is only a relaxation.
     (21) and (22) are added only if ``ordered``, since they would falsify a user's row on one vehicle.

@@ -7,7 +7,7 @@ import pytest
 
 import hubroute
 from hubroute.core import Budget, Run
-from hubroute.decompose.hndp.routes import listing, relaxation, tree
+from hubroute.decompose.hndp.routes import listing, relaxation, sifting, tree
 from hubroute.decompose.master import PseudoCosts
 from hubroute.instances.hndp.cycles import all_cycles
 
@@ -36,7 +36,7 @@ def test_the_bound_stays_below_a_good_network(seed, monkeypatch):
     found, run = hubroute.solve(instance, "search", iterations=30_000, workers=1), Run(instance, Budget())
     if seed % 3 == 1:  # As for a long list, most scans see only a sample.
         for name in ("_SAMPLE", "_POOL", "_SETS_TO_ORDER", "_ORDERS_TO_TRY"):
-            monkeypatch.setattr(relaxation, name, 8)
+            monkeypatch.setattr(sifting, name, 8)
     if seed % 3 == 2:  # Most sets find no room for their cycles, and stay unordered.
         monkeypatch.setattr(listing, "_MOST_CYCLES", 20)
         monkeypatch.setattr(listing.Listing, "has_few_cycles", lambda _: True)

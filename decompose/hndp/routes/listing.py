@@ -135,6 +135,8 @@ class Listing:
         self._instance, self._distance, self._lock = instance, np.array(instance.matrix), threading.Lock()
         self.services = new_services(instance, nodes, length, _MOST_CYCLES)
         self.sets = self._end = len(nodes)
+        #: By unordered service, how much its best order last added to its reduced cost. Only a guide.
+        self.order_costs = np.zeros(len(nodes) * len(instance.vehicles))
         self._spans, self._work = np.full((len(nodes), 2), _UNSEEN), np.zeros((3, instance.size + 1))
 
     def drivable(self, numbers: Ints) -> NDArray[np.bool_]:

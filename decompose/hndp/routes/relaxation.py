@@ -10,39 +10,31 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats, Ints
 from hubroute.decompose.column_generation import DualBound, Priced, Stabilisation
 from hubroute.decompose.hndp.offering import cost_floor
-from hubroute.decompose.hndp.routes.coefficients import CUT_SET, KIND, STEINER, Table
+from hubroute.decompose.hndp.routes.coefficients import CUT_SET, KIND, STEINER
 from hubroute.decompose.hndp.routes.listing import Listing
-from hubroute.decompose.hndp.routes.pricing import Prices, fill_shares, new_freight, price
+from hubroute.decompose.hndp.routes.pricing import Prices, fill_shares, new_freight
 from hubroute.decompose.hndp.routes.rows import RowFactory, ServiceRow, table_of
 from hubroute.decompose.hndp.routes.separation import Point, Separator
 from hubroute.decompose.hndp.routes.services import masks_of, members_of
+from hubroute.decompose.hndp.routes.sifting import Duals, Found, Sifter
 from hubroute.decompose.master import CompiledModel, LinearRow, Master, cut_and_price
 from hubroute.decompose.master.branching import WHOLE
 from hubroute.instances.hndp import Instance
 from hubroute.models.hndp.layers import root_of
 from hubroute.models.hndp.routes import route_master
-from hubroute.models.solvers.matrix import StoppedError
 
 _COLUMNS_PER_ROUND, _MOST_COLUMNS = 80, 400
-# Sifting: between scans of the whole list, pricing looks only at a shortlist. A scan puts on it the
-# cheapest services whose reduced costs are below this share of the gap.
-_SHORTLIST, _SETS_PER_SHORTLISTED, _PROMISING = 1500, 20, 0.05
-# A rough scan tries the orders of only so many sets of stops.
-_SETS_TO_ORDER, _ORDERS_TO_TRY = 5000, 20_000
-# Of a long list, it looks at a sample of the sets and at a pool of those that were cheap before.
-_SAMPLE, _POOL, _FEW_COLUMNS, _SCANS_PER_WIDE_SCAN = 50_000, 30_000, 50, 4
-_SCAN_SLICE = 50_000
+# A reduced cost is promising below this share of the gap. A long list is scanned exactly only once a rough
+# scan finds few columns.
+_PROMISING, _FEW_COLUMNS = 0.05, 50
 # Between cuts, pricing stops once an iteration gains less than this share of the gap. In the end, it
 # stops once the bound is within this share of the LP.
 _ROUGH, _FINE = 0.03, 0.03
 # Cuts have stalled when so many rounds close less than this share of the gap.
 _PATIENCE, _LEAST_GAIN = 4, 0.02
+# The order in which pricing takes the rows.
+_RANKS = {STEINER: 0, CUT_SET: 1}
 _NEGLIGIBLE, _LEAST_VIOLATION, _IDLE_SOLVES = 1e-6, 0.02, 6
-
-
-def _cheapest(costs: Floats, count: int) -> Ints:
-    """Return the places of the least ``count`` costs, in their own order."""
-    return np.sort(np.argpartition(costs, count)[:count]) if len(costs) > count else np.arange(len(costs))
 
 
 class SharedData:
@@ -55,14 +47,10 @@ class SharedData:
         totals = model.routes.number, model.routes.calls, model.routes.handles, model.routes.handles_via
         self.number, self.calls, self.handles, self.handles_via = map(compiled.positions, totals)
         self.used, self.hub = (compiled.positions(own, (instance.size,)) for own in (model.used, model.hub))
-        #: By unordered service, how much its best order last added to its reduced cost. Only a guide.
-        self.order_costs = np.zeros(listing.sets * len(self.number))
         self.rows = RowFactory(services, self.used)
         self.separator, fleet = Separator(instance, services, self.rows), instance.fleet
-        self.floor, shortest = (
-            cost_floor(instance),
-            services.length[: listing.sets].min(initial=instance.reach),
-        )
+        self.floor = cost_floor(instance)
+        shortest = services.length[: listing.sets].min(initial=instance.reach)
         self.cheapest = float((fleet.fixed_cost + fleet.cost_per_distance * shortest).min())
 
 
@@ -70,21 +58,18 @@ class Relaxation:
     """Bounds the networks that use only ``alive`` sets of stops and ``allowed`` hubs, up to ``enough``."""
 
     def __init__(self, shared: SharedData, alive: Ints, allowed: int, enough: float, budget: Budget) -> None:
-        self._shared, self.alive, self._allowed, self.enough = shared, alive, allowed, enough
+        self._shared, self._allowed, self.enough = shared, allowed, enough
         scale, instance = enough - shared.floor, shared.instance
         self._most_routes = min(instance.fleet.available.sum(), scale / max(shared.cheapest, 1e-9 * scale))
         self.master = Master(
             shared.compiled, budget, unit=scale / 1e4, widths=scale, options={"simplex_scale_strategy": 0}
         )
-        self.master.set_bounds(shared.used, 0.0, members_of(allowed, instance.size))
-        self.shortlist, self.pool, self._freight, self._scans = (
-            alive[:0],
-            alive[:0],
-            new_freight(instance, 0),
-            0,
+        self.master.set_bounds(
+            shared.used[(shared.used >= 0) & ~members_of(allowed, instance.size)], 0.0, 0.0
         )
-        #: From the last scan of the whole list: its bound and duals, and a bound on each reduced cost.
-        self._scanned, self._reduced = DualBound(-math.inf, self.master.duals), np.zeros(len(alive))
+        self.sifter, self._freight = Sifter(shared.listing, alive, budget), new_freight(instance, 0)
+        #: The bound and duals of the last exact scan.
+        self._scanned = DualBound(-math.inf, self.master.duals)
         #: The rounds of cuts that are left, the last objective, and whether this round has had its scan.
         self._rounds, self._objective, self._scan_is_due = 0, math.inf, True
 
@@ -111,131 +96,46 @@ class Relaxation:
             (users[:, None], shared.handles_via[hubs], shares[users]),
         )
 
-    def _prices(self, duals: Floats) -> tuple[Table, Prices]:
+    def _for_kernels(self, duals: Floats) -> Duals:
         shared, costs = self._shared, self.master.reduced_costs(duals)
         rows, own = self.master.rows_of(ServiceRow, duals)
         binding = np.flatnonzero(own)
-        ranks = np.array(
-            [{STEINER: 0, CUT_SET: 1}.get(rows[r].line[KIND], 2) for r in binding.tolist()], dtype=np.int64
-        )
-        binding = binding[np.argsort(ranks, kind="stable")]
+        ranks = np.array([_RANKS.get(rows[r].line[KIND], 2) for r in binding.tolist()], dtype=np.int64)
+        binding, ends = binding[np.argsort(ranks, kind="stable")], np.cumsum(np.bincount(ranks, minlength=2))
         if len(binding) > len(self._freight.at_best):
             self._freight = new_freight(shared.instance, 2 * len(rows))
-        return table_of([rows[r] for r in binding.tolist()]), Prices(
-            *(
-                own[binding],
-                np.cumsum(np.bincount(ranks, minlength=2)),
-                costs[shared.number],
-                costs[shared.calls],
-            ),
-            *(-costs[shared.handles], costs[shared.handles_via], 1 << shared.root, self._allowed),
-        )
+        totals = costs[shared.number], costs[shared.calls], -costs[shared.handles], costs[shared.handles_via]
+        prices = Prices(own[binding], ends, *totals, 1 << shared.root, self._allowed)
+        return Duals(table_of([rows[r] for r in binding.tolist()]), self._freight, prices)
 
-    def _scan(self, table: Table, prices: Prices, numbers: Ints, limit: float) -> tuple[Ints, Floats]:
-        """Return the best column of each service, and its reduced cost, which is exact below ``limit``."""
-        columns, reduced = np.repeat(numbers[:, None], 3, axis=1), np.empty(len(numbers))
-        for first in range(0, len(numbers), _SCAN_SLICE):
-            if self.master.budget.expired:
-                raise StoppedError
-            part = slice(first, first + _SCAN_SLICE)
-            price(self._shared.services, table, self._freight, prices, limit, columns[part], reduced[part])
-        return columns, reduced
-
-    def _scan_sets(
-        self, table: Table, prices: Prices, sets: Ints, limit: float, exact: bool
-    ) -> tuple[Ints, Floats]:
-        """Bound the reduced costs of unordered services, and return the cheap ones' columns in some orders.
-
-        An ``exact`` scan tries all orders that could have a negative reduced cost.
-        """
-        services, types = self._shared.services, len(self._shared.number)
-        reduced = self._reduced = self._scan(table, prices, sets, limit)[1]
-        order_costs, unordered = self._shared.order_costs, reduced.copy()
-        if exact:
-            cheap = _cheapest(reduced, max(_SETS_TO_ORDER, int((reduced < 0).sum())))
-        else:
-            cheap = _cheapest(reduced + order_costs[sets], _SETS_TO_ORDER)
-        cheap, found = cheap[reduced[cheap] < limit], []
-        for part in np.split(cheap, range(_SETS_TO_ORDER, len(cheap), _SETS_TO_ORDER)):
-            numbers, owners = self._shared.listing.in_order(sets[part])
-            owners = part[owners]
-            detours = services.length[numbers // types] - services.length[sets[owners] // types]
-            costs = reduced[owners] + services.cost_per_distance[numbers % types] * detours
-            near = np.flatnonzero(costs < limit)
-            near = near if exact else near[_cheapest(detours[near], _ORDERS_TO_TRY)]
-            columns, costs[near] = self._scan(table, prices, numbers[near], limit)
-            reduced[part] = np.inf
-            np.minimum.at(reduced, owners, costs)
-            found.append((columns, costs[near]))
-            tried = np.full(len(sets), np.inf)
-            np.minimum.at(tried, owners[near], costs[near])
-            order_costs[sets[part]] = (
-                np.minimum(tried[part], np.maximum(reduced[part], limit)) - unordered[part]
-            )
-        self.pool = (
-            sets[_cheapest(unordered + order_costs[sets], _POOL)]
-            if len(self.alive) > 2 * _SAMPLE
-            else sets[:0]
-        )
-        return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
-
-    def _renew(self, table: Table, prices: Prices, gap: float, exact: bool) -> int:
-        """Scan all sets or, unless ``exact``, a sample of a long list. Return the columns added."""
-        self._scans += 1
-        stride = (
-            1
-            if exact or self._scans % _SCANS_PER_WIDE_SCAN == 0
-            else 1 + len(self.alive) // (2 * _SAMPLE) * 2
-        )
-        sets = (
-            self.alive if stride == 1 else np.union1d(self.pool, self.alive[self._scans % stride :: stride])
-        )
-        limit = _PROMISING * max(gap, 1e-3 * (self.enough - self._shared.floor)) * (len(sets) <= 3 * _SAMPLE)
-        columns, reduced = self._scan_sets(table, prices, sets, limit, exact)
-        length = min(_SHORTLIST, _COLUMNS_PER_ROUND + len(self.alive) // _SETS_PER_SHORTLISTED)
-        best = columns[self._best(columns, reduced, length, 2), 0]
-        kept = self.shortlist[:: 1 + len(self.shortlist) // max(length // 4, length - len(best))]
-        self.shortlist = np.union1d(best, kept)
-        return self._enter(prices, columns, reduced, gap)
-
-    def _best(self, columns: Ints, reduced: Floats, count: int, orders: int) -> Ints:
-        """Return the places of the cheapest columns, with only so many ``orders`` of the same stops."""
-        best, types = _cheapest(reduced, 16 * count), len(self._shared.number)
-        best = best[np.argsort(reduced[best], kind="stable")]
-        sets = self._shared.services.nodes[columns[best, 0] // types] * types + columns[best, 0] % types
-        by_set = np.argsort(sets, kind="stable")
-        earlier = np.arange(len(best)) - np.searchsorted(sets[by_set], sets[by_set])
-        return best[np.sort(by_set[earlier < orders])[:count]]
-
-    def _enter(self, prices: Prices, columns: Ints, reduced: Floats, gap: float) -> int:
-        best = self._best(columns, reduced, _COLUMNS_PER_ROUND, 1)
-        best = best[
-            reduced[best] < -max(_FINE * gap / max(self._most_routes, 1), _NEGLIGIBLE * self.master.unit)
-        ]
-        return self.add_columns(self._totals(prices, columns[best]), columns[best]) if len(best) else 0
+    def _enter(self, prices: Prices, found: Found, gap: float) -> int:
+        columns, reduced = self.sifter.best(found, _COLUMNS_PER_ROUND, 1)
+        least_gain = max(_FINE * gap / max(self._most_routes, 1), _NEGLIGIBLE * self.master.unit)
+        columns = columns[reduced < -least_gain]
+        return self.add_columns(self._totals(prices, columns), columns) if len(columns) else 0
 
     def _price(self, duals: Floats, _: int) -> Priced:
         """Price the shortlist while that helps, and renew it each round. The last ends with a bound."""
-        master, gap, due = self.master, max(0.0, self.enough - self.master.objective), self._scan_is_due
+        master, sifter, due = self.master, self.sifter, self._scan_is_due
+        gap = max(0.0, self.enough - master.objective)
         fall, self._objective = self._objective - master.objective, master.objective
         stalled = 0 <= fall < _ROUGH * abs(self.enough - master.objective)
         rough = self._rounds > 0 and gap > 0 and not master.box_binds.any()
         if stalled and rough and not due:
             return Priced(0)
-        table, prices = self._prices(duals)
-        if not (stalled and due) or fall < 0:
-            added = self._enter(prices, *self._scan(table, prices, self.shortlist, 0.0), gap)
+        own, added = self._for_kernels(duals), 0
+        if not (stalled and due):
+            added = self._enter(own.prices, sifter.scan_shortlist(own), gap)
             if added or (rough and not due):
-                self._scan_is_due |= stalled and len(self.alive) > 2 * _SAMPLE and fall < _ROUGH * gap / 10
+                self._scan_is_due |= stalled and sifter.is_long and fall < _ROUGH * gap / 10
                 return Priced(added)
-        self._scan_is_due = False
-        if rough or len(self.alive) > 2 * _SAMPLE or not len(master.weights):
-            if (added := self._renew(table, prices, gap, False)) > (0 if rough else _FEW_COLUMNS) or rough:
+        self._scan_is_due, promising = False, _PROMISING * max(gap, 10 * master.unit)
+        if rough or sifter.is_long or not len(master.weights):
+            added = self._enter(own.prices, sifter.renew(own, promising, exact=False), gap)
+            if rough or added > _FEW_COLUMNS:
                 return Priced(added)
-        else:
-            added = 0
-        added += self._renew(table, prices, gap, True)
-        bound = master.bound(duals) + self._most_routes * float(self._reduced.min(initial=0.0))
+        added += self._enter(own.prices, sifter.renew(own, promising, exact=True), gap)
+        bound = master.bound(duals) + self._most_routes * float(sifter.least_costs.min(initial=0.0))
         self._scanned = DualBound(bound, duals)
         return Priced(added, bound)
 
@@ -254,11 +154,8 @@ class Relaxation:
 
     def _separate(self, stalled: bool) -> Sequence[LinearRow] | bool:
         master, point, was_rough = self.master, self.point(), self._rounds > 0
-        self._rounds, self._objective, self._scan_is_due = (
-            0 if stalled else max(0, self._rounds - 1),
-            math.inf,
-            True,
-        )
+        self._rounds = 0 if stalled else max(0, self._rounds - 1)
+        self._objective, self._scan_is_due = math.inf, True
         # A whole-numbered point is taken for a network, so it must break no cut.
         wanted = was_rough or np.abs(point.counts - point.counts.round()).max(initial=0.0) < WHOLE
         if wanted and (
@@ -298,4 +195,4 @@ class Relaxation:
         shared, (bound, duals, _) = self._shared, self._scanned
         room, costs = self.enough - bound, np.maximum(self.master.reduced_costs(duals), 0.0)
         rise = costs[shared.used] + costs[shared.hub] * ~shared.instance.must_open
-        return self._reduced < room, self._allowed & int(masks_of(rise < room))
+        return self.sifter.least_costs < room, self._allowed & int(masks_of(rise < room))

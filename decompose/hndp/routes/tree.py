@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Node:
 
 
 class _Candidates(NamedTuple):
-    """Counts that are whole in every network. ``row`` makes the row of one from its key."""
+    """Counts that are whole in every network. A key names a count's row, and its pseudo-costs."""
 
     values: Floats
     keys: Sequence[Any]
@@ -74,7 +75,7 @@ def _relaxation(shared: SharedData, node: Node, enough: float, budget: Budget) -
     lp = Relaxation(shared, np.flatnonzero(np.unpackbits(node.alive)), node.allowed, enough, budget)
     lp.master.add_rows([*node.decisions, *node.cuts])
     if node.columns is not None:
-        lp.shortlist, lp.pool = (numbers.astype(np.int64) for numbers in node.shortlists)
+        lp.sifter.shortlist, lp.sifter.pool = (numbers.astype(np.int64) for numbers in node.shortlists)
         lp.add_columns(node.columns.totals, node.columns.data.reshape(-1, 3))
     return lp
 
@@ -113,7 +114,7 @@ class Worker:
             best = choose_branch(
                 lp.master,
                 values,
-                lambda c, keys=keys: self._row(*keys[c]),
+                partial(self._candidate_row, keys),
                 enough - bound,
                 trials=_TRIALS,
                 iterations=_TRIAL_ITERATIONS,
@@ -130,7 +131,7 @@ class Worker:
         master, (kept, allowed), alive = lp.master, lp.fix_by_reduced_costs(), node.alive
         if kept.sum() < 0.95 * len(kept):
             bits = np.zeros(8 * len(alive), dtype=bool)
-            bits[lp.alive[kept]] = True
+            bits[lp.sifter.alive[kept]] = True
             alive = np.packbits(bits)
         master.keep_cheapest(_WARM_COLUMNS)
         master.solve()
@@ -142,7 +143,7 @@ class Worker:
             node.decisions,
             tuple(row for row in master.rows if row.cut),
             master.columns,
-            (lp.shortlist.astype(np.int32), lp.pool.astype(np.int32)),
+            (lp.sifter.shortlist.astype(np.int32), lp.sifter.pool.astype(np.int32)),
         )
 
     def _candidates(self, point: Point) -> Iterator[_Candidates]:
@@ -150,7 +151,7 @@ class Worker:
         size, regions, types = len(point.used), self._regions, range(len(self._shared.number))
         groups = [-1, *types] if len(types) > 1 else [-1]
         counts = np.array([point.counts * ((point.numbers % len(types) == t) | (t < 0)) for t in groups])
-        keys = [("calling", t, region) for region in regions.tolist() for t in groups]
+        keys: list[Any] = [("calling", t, region) for region in regions.tolist() for t in groups]
         keys += [("used", region) for region in regions.tolist()]
         values = np.append(
             (regions[:, None] & point.nodes != 0) @ counts.T, members_of(regions, size) @ point.used
@@ -159,7 +160,7 @@ class Worker:
         yield _Candidates(values[totals], [keys[c] for c in totals])
         stops, (one, other) = members_of(point.nodes, size), np.triu_indices(size, 1)
         pairs = np.append(counts @ (stops[:, one] & stops[:, other]), point.hub)
-        pair_keys = [
+        pair_keys: list[Any] = [
             ("calling", t, 1 << i, 1 << j)
             for t in groups
             for i, j in zip(one.tolist(), other.tolist(), strict=True)
@@ -167,15 +168,17 @@ class Worker:
         pair_keys += [("hub", 1 << k) for k in range(size)]
         yield _Candidates(values, keys)
         yield _Candidates(pairs, pair_keys)
-        rest = [("running", number) for number in point.numbers.tolist()] + [
-            (kind, 1 << k) for kind in ("used", "hub") for k in range(size)
-        ]
+        rest: list[Any] = [("running", number) for number in point.numbers.tolist()]
+        rest += [(kind, 1 << k) for kind in ("used", "hub") for k in range(size)]
         yield _Candidates(np.concatenate([point.counts, point.used, point.hub]), rest)
+
+    def _candidate_row(self, keys: Sequence[Any], number: int) -> LinearRow:
+        return self._row(*keys[number])
 
     def _row(self, kind: str, *what: int) -> LinearRow:
         if kind in ("used", "hub"):
             return linear_row((getattr(self._shared, kind)[members_of(what[0], len(self._shared.hub))], 1.0))
-        return getattr(self._shared.rows, kind)(*what)
+        return (self._shared.rows.calling if kind == "calling" else self._shared.rows.running)(*what)
 
     def _branches(self, node: Node, key: Any, value: float) -> list[Node]:
         down, up = (
