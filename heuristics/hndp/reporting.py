@@ -8,9 +8,9 @@ from hubroute.core.conclusion import collector_paused
 from hubroute.instances.hndp import Instance, Solution
 
 # Writing and checking a solution take about this long for each flow.
-_SECONDS_PER_FLOW = 4e-6
-_TOLERATED_OVERRUN = 2.0
-_SEARCH_SECONDS_PER_REPORT_SECOND = 50
+_SECONDS_PER_FLOW = 6.5e-6
+_TOLERATED_OVERRUN = 1.0
+_SEARCH_SECONDS_PER_REPORT_SECOND = 40
 _SLICES_PER_REPORT = 100
 
 

@@ -56,15 +56,16 @@ def new_freight(instance: Instance, rows: int) -> Freight:
     handled = np.maximum(sent + received, 1e-300)
     shares = (np.minimum(sent, capacity) + np.minimum(received, capacity)) * (1 + VOLUME_TOLERANCE) / handled
     return Freight(
-        *(
-            handled,
-            np.minimum(shares, 1.0),
-            np.maximum(volumes, volumes.T),
-            (volumes + volumes.T) / handled[:, None],
-        ),
-        *(np.zeros(size, dtype=np.int64), np.zeros(MOST_HUBS + 1, dtype=np.int64), np.zeros(size)),
-        *(np.zeros((_NET + MOST_HUBS + 1, size)),),
-        *(np.zeros((rows, 2), dtype=np.int64), np.zeros(rows)),
+        handled=handled,
+        most_share=np.minimum(shares, 1.0),
+        larger=np.maximum(volumes, volumes.T),
+        mutual=(volumes + volumes.T) / handled[:, None],
+        stops=np.zeros(size, dtype=np.int64),
+        chosen=np.zeros(MOST_HUBS + 1, dtype=np.int64),
+        gains=np.zeros(size),
+        work=np.zeros((_NET + MOST_HUBS + 1, size)),
+        crossed=np.zeros((rows, 2), dtype=np.int64),
+        at_best=np.zeros(rows),
     )
 
 

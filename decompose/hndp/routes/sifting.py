@@ -56,7 +56,8 @@ class Sifter:
         for first in range(0, len(numbers), _SCAN_SLICE):
             if self._budget.expired:
                 raise StoppedError
-            price(self._services, *duals, limit, *(own[first : first + _SCAN_SLICE] for own in found))
+            part = slice(first, first + _SCAN_SLICE)
+            price(self._services, *duals, limit, found.columns[part], found.reduced[part])
         return found
 
     def _scan_orders(self, duals: Duals, sets: Ints, least: Floats, limit: float, exact: bool) -> Found:

@@ -81,19 +81,17 @@ def new_plan(data: SearchData, flows: Flows, slots: int) -> Plan:
     """Return a plan without routes, with room for so many."""
     shape, count = (slots, len(data.nodes)), len(flows.volume)
     return Plan(
-        *(
-            np.zeros(USED + len(data.fleet), dtype=np.int64),
-            np.zeros((slots, 2), dtype=np.int64),
-            np.zeros((slots, 3)),
-        ),
-        *(
-            np.zeros(shape, dtype=np.int64),
-            np.full(shape, -1),
-            np.zeros(shape, dtype=np.int64),
-            np.zeros(shape),
-        ),
-        *(np.zeros(count, dtype=np.int64), flows.volume.copy()),
-        *(np.zeros((flows.first[-1], NODE + MOST_RIDES + 1), dtype=np.int64), np.zeros(flows.first[-1])),
+        counts=np.zeros(USED + len(data.fleet), dtype=np.int64),
+        routes=np.zeros((slots, 2), dtype=np.int64),
+        figures=np.zeros((slots, 3)),
+        stops=np.zeros(shape, dtype=np.int64),
+        place=np.full(shape, -1),
+        users=np.zeros(shape, dtype=np.int64),
+        load=np.zeros(shape),
+        placed=np.zeros(count, dtype=np.int64),
+        left=flows.volume.copy(),
+        parts=np.zeros((flows.first[-1], NODE + MOST_RIDES + 1), dtype=np.int64),
+        volume=np.zeros(flows.first[-1]),
     )
 
 

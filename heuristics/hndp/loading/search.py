@@ -77,10 +77,14 @@ class Loader:
         slots = min(
             instance.fleet.available.sum(), len(flows.volume) + flows.first[-1], _MOST_CELLS // instance.size
         )
-        plans = [new_plan(data, flows, int(max(slots, len(start.routes) if start else 1))) for _ in range(3)]
-        changes, keys = (new_changes(plans[0]), new_changes(plans[0])), np.zeros(len(flows.volume))
+        slots = max(slots, len(start.routes) if start else 1)
+        trial, current, best = (new_plan(data, flows, int(slots)) for _ in range(3))
         self._chain = chain = Chain(
-            np.zeros(1, dtype=STATE), new_random(run.seed, stream), *plans, *changes, keys
+            np.zeros(1, dtype=STATE),
+            new_random(run.seed, stream),
+            *(trial, current, best),
+            *(new_changes(trial), new_changes(trial)),
+            np.zeros(len(flows.volume)),
         )
         self._state = state = chain.state[0]
         state["unplaced"], state["best"] = len(flows.volume), math.inf
