@@ -27,7 +27,7 @@ _REPRESENTATIVES_SHARE = 0.6
 # Benders cuts pay from so many customers on, and up to this many nodes squared times depots.
 _FEW_CUSTOMERS, _MOST_CELLS = 8, 1e8
 _CUSTOMERS_IN_A_SECOND = 25
-_CUTS_SHARE, _SHORTLISTED = {"free": 0.7, "fixed": 0.6}, 5
+_CUTS_SHARE, _SHORTLISTED = 0.72, {"free": 5, "fixed": 3}
 
 
 def _search_all(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
@@ -125,7 +125,9 @@ def _route_cuts(first: FirstStage, run: Run, workers: Workers) -> tuple[Cuts | N
     # Branching must solve each scenario about to the end, and more than once.
     each = run.findings.budget.remaining * workers.count / len(first.scenarios)
     branching = converged and each > (first.template.served.sum() / _CUSTOMERS_IN_A_SECOND) ** 3
-    return benders.scenario_cuts if branching else None, benders.leaders(_SHORTLISTED)
+    return benders.scenario_cuts if branching else None, benders.leaders(
+        _SHORTLISTED[run.instance.territories]
+    )
 
 
 def _search_and_bound(first: FirstStage, run: Run, workers: Workers) -> None:
@@ -141,10 +143,9 @@ def _search_and_bound(first: FirstStage, run: Run, workers: Workers) -> None:
         and template.size**2 * len(first.sites) < _MOST_CELLS
     )
     if not run.done:
-        _first_search(first, run, workers, _SEARCH_SHARE / 3 if by_routes else _SEARCH_SHARE)
+        _first_search(first, run, workers, _SEARCH_SHARE / 6 if by_routes else _SEARCH_SHARE)
     if by_routes and run.best is not None and not run.done:
-        share = _CUTS_SHARE[run.instance.territories]
-        cuts, shortlist = _route_cuts(first, run.part(share), workers)
+        cuts, shortlist = _route_cuts(first, run.part(_CUTS_SHARE), workers)
         if cuts is not None and not run.done and run.iterations is None:
             _search_all(
                 first, run.part(_SEARCH_SHARE, at_most=_first_seconds(first, workers)), workers, shortlist

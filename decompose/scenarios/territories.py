@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -24,11 +25,15 @@ from hubroute.instances.scenarios.loads import site_loads
 from hubroute.instances.scenarios.variants import on_sites, variant, with_barred
 
 # The shares of the disputed nodes that are fixed after each round.
-_FIXED_SHARES = (0.5, 0.8, 1.0)
+_FIXED_SHARES = (0.7, 1.0)
+# What a node's usual distance to its nearest site counts, beside the vote of all scenarios.
+_DISTANCE_WEIGHT = 0.15
 _MIP_SECONDS = 2.0
 # Scenarios that agree only roughly need a little room at the peak.
 _PEAK_SHARE = 0.97
-_SOLVES_TO_FIX, _SHORTLIST_SHARE = 2 + len(_FIXED_SHARES), 0.65
+_SOLVES_TO_FIX, _SHORTLIST_SHARE = 2 + len(_FIXED_SHARES), 0.4
+# A sample gives each scenario a random weight of mean 1, and a node's present site this many votes more.
+_SAMPLE_SHAPE, _INERTIA, _BORDERS = 0.5, 0.05, 12
 _NEAR_SITES, _TRIED_PLACES, _PATIENCE = 2, 4, 30
 _SITES_SHARE, _FIXING_SHARE, _FINALISTS, _ROUNDS = 0.4, 0.5, 3, 3
 
@@ -39,6 +44,9 @@ class Territories:
     def __init__(self, pricer: Pricer, sites: Sequence[str], answers: Sequence[Answer]) -> None:
         self._pricer, self._scenarios, self.sites = pricer, pricer.scenarios, tuple(sites)
         self.answers, self.homes = list(answers), dict[str, str]()
+        #: The scenarios' choices before any were fixed, and the territories that have been tried.
+        self._wishes: Floats | None = None
+        self._tried: set[tuple[str, ...]] = set()
         base = self._scenarios.base
         self._nodes = [base.ids[i] for i in np.flatnonzero(base.served)]
         self._row = {node: row for row, node in enumerate(self._nodes)}
@@ -109,14 +117,17 @@ class Territories:
             k for k in every if any(self.homes.get(node, site) != site for node, site in self._homes_in(k))
         ]
 
-    def _votes(self) -> Floats:
-        """Return by node and site the probability that the one is served from the other."""
-        votes, column = np.zeros(self._distance.shape), {site: k for k, site in enumerate(self.sites)}
-        for number, probability in enumerate(self._scenarios.probabilities.tolist()):
+    def _choices(self) -> Floats:
+        """Return by scenario, node and site whether the one is served from the other."""
+        chosen = np.zeros((len(self.answers), *self._distance.shape), dtype=np.float32)
+        for number in range(len(self.answers)):
             for node, site in self._homes_in(number):
                 if node in self._row:
-                    votes[self._row[node], column[site]] += probability
-        return votes
+                    chosen[number, self._row[node], self.sites.index(site)] = 1
+        return chosen
+
+    def _votes(self) -> Floats:
+        return np.tensordot(self._scenarios.probabilities, self._choices(), 1)
 
     def _capacity_rows(self) -> Iterator[LinearConstraint]:
         for number, scenario in enumerate(self._scenarios):
@@ -134,7 +145,7 @@ class Territories:
         """Assign the nodes, close to the votes and to their sites, within every scenario's capacities."""
         distance, (nodes, sites) = self._distance, votes.shape
         presence, nearest = votes.sum(axis=1, keepdims=True), distance.min(axis=1).mean() or 1.0
-        costs = presence - votes + presence * distance / nearest
+        costs = presence - votes + _DISTANCE_WEIGHT * presence * distance / nearest
         rows = [LinearConstraint(kron(eye_array(nodes), np.ones((1, sites))), 1, 1), *self._capacity_rows()]
         whole = LinearConstraint(
             vstack([row.A for row in rows]),
@@ -160,6 +171,7 @@ class Territories:
         """Fix the nodes on which the scenarios agree most, solve again, and so on. Return if it worked."""
         self.homes = {}
         self._anticipate_peak(steps)
+        self._wishes = self._choices()
         for share in _FIXED_SHARES:
             votes = self._votes()
             # A site that is nearer than one that served a node can most likely serve it too.
@@ -187,7 +199,38 @@ class Territories:
 
     def adopt(self) -> None:
         """Take the territories that the solutions already keep."""
-        self.homes = dict(home for number in range(len(self.answers)) for home in self._homes_in(number))
+        self.homes |= dict(home for number in range(len(self.answers)) for home in self._homes_in(number))
+
+    def redraw_border(self, steps: float) -> None:
+        """Let a random sample of scenarios vote on two sites' nodes, and keep the outcome if it pays."""
+        rng, shares = np.random.default_rng(self._pricer.rng.getrandbits(31)), self._scenarios.probabilities
+        if self._wishes is None:
+            free = Territories(self._pricer, self.sites, self.answers)
+            free._anticipate_peak(steps) if self._pricer.first.peak else free.solve(steps)
+            self._wishes = free._choices()
+        for node, nearest in zip(self._nodes, self._distance.argmin(axis=1).tolist(), strict=True):
+            self.homes.setdefault(node, self.sites[nearest])
+        current = self._keeping_homes(np.zeros(self._distance.shape, dtype=bool))
+        # By a node's site and the site that some scenario would rather have.
+        disputes = current.T @ np.tensordot(shares, self._wishes, 1) * (1 - np.eye(len(self.sites)))
+        if not disputes.any():
+            return
+        pair = list(
+            divmod(int(rng.choice(disputes.size, p=disputes.ravel() / disputes.sum())), len(self.sites))
+        )
+        votes = np.tensordot(
+            shares * rng.gamma(_SAMPLE_SHAPE, 1 / _SAMPLE_SHAPE, len(shares)), self._wishes, 1
+        )
+        released = np.outer(current[:, pair].any(axis=1), np.isin(np.arange(len(self.sites)), pair))
+        plan = self._plan(votes + _INERTIA * current, current | (released & (votes > 0)))
+        homes = () if plan is None else tuple(self.sites[k] for k in plan.argmax(axis=1))
+        self._tried.add(tuple(self.homes[node] for node in self._nodes))
+        if homes and homes not in self._tried:
+            self._tried.add(homes)
+            trial = copy.copy(self)
+            trial.answers, trial.homes = list(self.answers), dict(zip(self._nodes, homes, strict=True))
+            if trial.solve(steps, trial._straying()) and trial.cost < self.cost:
+                self.answers, self.homes = trial.answers, trial.homes
 
     def _moves(self, scenarios: list[BaseInstance]) -> list[tuple[str, str]]:
         """Return each node with the nearest other sites, by the distance that the move would add."""
@@ -248,8 +291,13 @@ def _improve(pricer: Pricer, found: Territories) -> None:
         if run.done:
             return
         seconds = run.budget.remaining / rounds_left
-        found.move_nodes(seconds / 3, _PATIENCE)
-        found.solve(pricer.steps_for(0.7 / rounds_left, count))
+        borders = run.budget.part(0.7 / rounds_left)
+        for _ in range(_BORDERS if run.iterations else 100 * _BORDERS) if len(found.sites) > 1 else ():
+            if borders.expired:
+                break
+            found.redraw_border(pricer.least)
+        found.move_nodes(seconds / 15, _PATIENCE)
+        found.solve(pricer.steps_for(0.2 / rounds_left if rounds_left > 1 else 0.9, count))
         run.offer(pricer.whole(found.sites, found.answers))
         if all(answer.proven for answer in found.answers) and not found.move_nodes(seconds, _PATIENCE):
             return

@@ -32,6 +32,8 @@ _EXACT_SECONDS = 3e-4
 _RINGS_SHARE = 0.08
 # The most of the time left that a round plans for.
 _ROUND_SHARE = 0.6
+# A set within this share of the best gets so many rounds against cycles.
+_CLOSE, _NG_ROUNDS = 0.012, 3
 # How far a set's first point and its second lie towards the middle of the sets so far.
 _INSIDE = (0.2, 0.02)
 
@@ -75,6 +77,7 @@ class Benders:
         run, first, scenarios, states = self._run, self._first, self._scenarios, self._states[exact]
         seconds = _ROUND_SHARE * run.budget.remaining / math.ceil(len(scenarios) / self._workers.count)
         tolerance = max(max(_ACCURACY, 0.05 * (run.gap or 0.0)) * abs(run.objective), 0.25 * slack)
+        ng_rounds = _NG_ROUNDS if slack < _CLOSE * abs(run.objective) else 1
         cuts, mean_prices, depots = Cuts.none(len(point)), np.zeros(len(point)), dict[int, Bools]()
 
         def task(number: int, scenario: Any) -> RouteCut:
@@ -88,7 +91,9 @@ class Benders:
                 weights, room = self._peak.in_scenario(scenario)
                 peak = Peak(weights[scenario.customers], room[at], None if prices is None else prices[at])
             rents = first.rents[number, at]
-            return RouteCut(scenario, start, point[at], rents, exact, state, seconds, tolerance, peak)
+            return RouteCut(
+                scenario, start, point[at], rents, exact, state, seconds, tolerance, peak, ng_rounds
+            )
 
         tasks = (task(*pair) for pair in enumerate(scenarios) if pair[0] not in self._empty)
         answers = self._workers.map(tasks, run.budget)

@@ -18,7 +18,7 @@ from hubroute.decompose.scenarios.subproblems import Answer
 from hubroute.instances.lrpspd import Instance, Solution
 from hubroute.models.solvers.matrix import StoppedError
 
-_MOST_REPAIRS, _MOST_ROUNDS = 4, 200
+_MOST_REPAIRS, _MOST_ATTEMPTS, _MOST_ROUNDS = 4, 20, 200
 # The pricer's bounds count a route once for each of its stops, so this many tolerances are still little.
 _OVERCOUNT = 5
 # What pricing finds at a depot counts at least this much, however little the depot is open.
@@ -58,6 +58,8 @@ class RouteCut:
     #: The accuracy that is worth having.
     tolerance: float
     peak: Peak | None = None
+    #: How often exact pricing widens its ng-neighbourhoods.
+    ng_rounds: int = 1
 
     def __call__(self, budget: Budget) -> Answer:
         budget = budget.part(at_most=3 * self.seconds)
@@ -127,11 +129,13 @@ class _Generation:
 
     def run(self) -> None:
         self._heuristically(0)
-        for attempt in range(_MOST_ROUNDS):
-            if self._task.exact and not self._late:
-                if not attempt:
-                    self._lp.forbid_cycles()
+        for _ in range(self._task.ng_rounds if self._task.exact else 0):
+            if not self._late:
+                self._lp.forbid_cycles()
                 self._heuristically(1)
+        for _ in range(_MOST_ATTEMPTS):
             self._lp.solve(self._budget)
-            if self._certify() or self._late or attempt > 20:
+            if self._certify() or self._late:
                 return
+            if self._task.exact:
+                self._heuristically(1)

@@ -144,7 +144,7 @@ class Network:
         depot, kind, count = routes.depot, routes.vehicle, len(routes)
         visits = self.visits[stop, depot[route]] + self.carried[stop, kind[route]]
         paid = np.bincount(route, visits, count) + np.bincount(leg, self.arcs[tails, heads], count)
-        paid -= 0.0 if waiting else self.pricer.vehicles.waiting_costs(routes)
+        paid = paid - (0.0 if waiting else self.pricer.vehicles.waiting_costs(routes))
         return np.asarray(self.pricer.vehicle_costs(routes) + paid + self.dispatch[depot, kind])
 
     def serving_costs(self, start: Routes) -> tuple[Floats, float]:
