@@ -7,7 +7,7 @@ more and more of them, and dropped once it is clearly dearer than the best.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from random import Random
 from typing import Any
 
@@ -38,12 +38,12 @@ class Pricer:
     """Solves scenarios by their problem's ``search``. A step is a millisecond, or under an iteration limit
     one of that search's iterations."""
 
-    def __init__(self, first: FirstStage, run: Run, workers: Workers) -> None:
+    def __init__(self, first: FirstStage, run: Run, workers: Workers, most: float = math.inf) -> None:
         self.first, self.scenarios, self.run, self.workers = first, first.scenarios, run, workers
         self.rng = Random(run.seed)
         per_node = 5.0 if run.iterations else 0.7 if first.routing else 0.2
-        #: The fewest steps for a fair solution of one scenario.
-        self.least = (10 if run.iterations is None else 0) + first.template.size * per_node
+        #: The fewest steps for a fair solution of one scenario, unless there is time for ``most`` only.
+        self.least = min(most, (10 if run.iterations is None else 0) + first.template.size * per_node)
 
     def steps_for(self, share: float, tasks: int) -> float:
         """Return the steps for each of so many tasks, which together take this share of what is left."""
@@ -51,6 +51,12 @@ class Pricer:
             self.workers.count, tasks
         )
         return max(self.least, share * left / tasks)
+
+    def within(self, share: float, passes: int) -> Pricer:
+        """Return a pricer that can solve every scenario so many times in this share of the time left."""
+        tasks = passes * math.ceil(len(self.scenarios) / self.workers.count) + _CHOOSING
+        most = math.inf if self.run.iterations else 1e3 * share * self.run.budget.remaining / tasks
+        return Pricer(self.first, self.run, self.workers, max(most, 1.0))
 
     def task(self, scenario: BaseInstance, steps: float, start: Any = None) -> Subproblem:
         run, seed = self.run, self.rng.getrandbits(31)
@@ -142,8 +148,6 @@ class SharedSites(SiteProblem):
     def improve(self, sites: Sites, start: Candidate | None, effort: Effort) -> Candidate | None:
         pricer, count = self._pricer, len(self._scenarios)
         each, again = max(pricer.least, effort.steps / count), start is not None and start.sites == sites
-        if self._standard is None and pricer.run.iterations is None:
-            each = min(each, 250 * pricer.run.budget.remaining * pricer.workers.count / count)
         answers: dict[int, Answer] = {}
         while len(answers) < count and not pricer.run.done:
             size = count if again else max(_SAMPLED, pricer.workers.count, len(answers))
@@ -193,8 +197,9 @@ class SharedSites(SiteProblem):
         ]
 
     def first_sets(self) -> Iterator[Iterable[int]]:
-        run, steps = self._pricer.run, _CHOOSING * self._pricer.least
-        yield from self._choices(1, steps if run.iterations else min(steps, 200 * run.budget.remaining))
+        # The very first search may spend its time on loading kernels.
+        for _ in range(2):
+            yield from self._choices(1, _CHOOSING * self._pricer.least)
         yield self.space.free
 
     def suggest(self, search: SiteSearch, count: int, steps: float) -> list[Sites]:
@@ -210,14 +215,17 @@ class SharedSites(SiteProblem):
         return Candidate(self._pricer.cost(state), self._first.positions(solution.sites), state)
 
 
-def choose_sites(
-    pricer: Pricer, shortlist: Shortlist = None, on_first: Callable[[Candidate], object] = lambda _: None
-) -> list[Candidate]:
+def first_candidate(pricer: Pricer) -> Candidate | None:
+    """Offer the run a first solution, as soon as can be."""
+    with open_search(SharedSites(pricer), pricer.run.part(workers=1)) as search:
+        search.begin()
+    return search.incumbent
+
+
+def choose_sites(pricer: Pricer, shortlist: Shortlist = None) -> list[Candidate]:
     """Search all sets, or only race a ``shortlist`` against the incumbent. Return the best on each set."""
     with open_search(SharedSites(pricer), pricer.run.part(workers=1)) as search:
         search.begin()
-        if search.incumbent is not None:
-            on_first(search.incumbent)
         if shortlist is None or search.incumbent is None:
             search.solve()
         else:

@@ -1,4 +1,4 @@
-"""Search under fixed territories: from solutions with free ones, by progressive fixing and then by moves."""
+"""Fixed territories on one set of sites: from solutions with free ones by progressive fixing, then moves."""
 
 from __future__ import annotations
 
@@ -11,14 +11,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
-from hubroute.core import Run
 from hubroute.core.arrays import Bools, Floats
-from hubroute.decompose.scenarios.first_stage import FirstStage
 from hubroute.decompose.scenarios.reassignment import detour, reassigned
-from hubroute.decompose.scenarios.search import Pricer, Shortlist, choose_sites
+from hubroute.decompose.scenarios.search import Pricer
 from hubroute.decompose.scenarios.subproblems import Answer
-from hubroute.decompose.scenarios.workers import Workers
-from hubroute.heuristics.sites import Candidate
 from hubroute.instances import BaseInstance, Rule, Term
 from hubroute.instances.scenarios import checker
 from hubroute.instances.scenarios.loads import site_loads
@@ -31,11 +27,9 @@ _DISTANCE_WEIGHT = 0.15
 _MIP_SECONDS = 2.0
 # Scenarios that agree only roughly need a little room at the peak.
 _PEAK_SHARE = 0.97
-_SOLVES_TO_FIX, _SHORTLIST_SHARE = 2 + len(_FIXED_SHARES), 0.4
 # A sample gives each scenario a random weight of mean 1, and a node's present site this many votes more.
-_SAMPLE_SHAPE, _INERTIA, _BORDERS = 0.5, 0.05, 12
-_NEAR_SITES, _TRIED_PLACES, _PATIENCE = 2, 4, 30
-_SITES_SHARE, _FIXING_SHARE, _FINALISTS, _ROUNDS = 0.4, 0.5, 3, 3
+_SAMPLE_SHAPE, _INERTIA = 0.5, 0.05
+_NEAR_SITES, _TRIED_PLACES = 2, 4
 
 
 class Territories:
@@ -61,14 +55,14 @@ class Territories:
     def _homes_in(self, number: int) -> list[tuple[str, str]]:
         return checker.homes(self._scenarios[number], self.answers[number].solution)
 
-    def scenario(self, number: int) -> BaseInstance:
+    def _scenario(self, number: int) -> BaseInstance:
         barred = [(node, site) for node, home in self.homes.items() for site in self.sites if site != home]
         return with_barred(on_sites(self._scenarios[number], self.sites), barred)
 
     def solve(self, steps: float, numbers: Sequence[int] | None = None) -> bool:
         """Search each scenario within the territories. Return whether all have a solution that keeps them."""
         pricer, numbers = self._pricer, range(len(self.answers)) if numbers is None else numbers
-        found = pricer.solve(pricer.task(self.scenario(k), steps, self.answers[k].solution) for k in numbers)
+        found = pricer.solve(pricer.task(self._scenario(k), steps, self.answers[k].solution) for k in numbers)
         for number, answer in zip(numbers, found, strict=False):
             if answer.solution is not None:
                 self.answers[number] = answer
@@ -206,7 +200,7 @@ class Territories:
         rng, shares = np.random.default_rng(self._pricer.rng.getrandbits(31)), self._scenarios.probabilities
         if self._wishes is None:
             free = Territories(self._pricer, self.sites, self.answers)
-            free._anticipate_peak(steps) if self._pricer.first.peak else free.solve(steps)
+            (free._anticipate_peak if self._pricer.first.peak else free.solve)(steps)
             self._wishes = free._choices()
         for node, nearest in zip(self._nodes, self._distance.argmin(axis=1).tolist(), strict=True):
             self.homes.setdefault(node, self.sites[nearest])
@@ -270,83 +264,3 @@ class Territories:
             if answers is not None and self._pricer.cost(answers) < self.cost - 1e-9 * abs(self.cost):
                 self.answers, self.homes[node], failures = answers, site, 0
         return self.cost < before
-
-
-def _fixed(
-    pricer: Pricer, sites: Sequence[str], answers: Sequence[Answer], steps: float
-) -> Territories | None:
-    """Return territories on the sites of a solution with free ones, and offer the run their solution."""
-    for fix in (Territories.fix_progressively, Territories.fix_in_turn):
-        if not pricer.run.done and fix(found := Territories(pricer, sites, answers), steps):
-            found.adopt()
-            pricer.run.offer(pricer.whole(sites, found.answers))
-            return found
-    return None
-
-
-def _improve(pricer: Pricer, found: Territories) -> None:
-    """Move nodes and search the scenarios in turn, with steps that grow."""
-    run, count = pricer.run, len(pricer.scenarios)
-    for rounds_left in range(_ROUNDS, 0, -1):
-        if run.done:
-            return
-        seconds = run.budget.remaining / rounds_left
-        borders = run.budget.part(0.7 / rounds_left)
-        for _ in range(_BORDERS if run.iterations else 100 * _BORDERS) if len(found.sites) > 1 else ():
-            if borders.expired:
-                break
-            found.redraw_border(pricer.least)
-        found.move_nodes(seconds / 15, _PATIENCE)
-        found.solve(pricer.steps_for(0.2 / rounds_left if rounds_left > 1 else 0.9, count))
-        run.offer(pricer.whole(found.sites, found.answers))
-        if all(answer.proven for answer in found.answers) and not found.move_nodes(seconds, _PATIENCE):
-            return
-    run.offer(pricer.whole(found.sites, found.answers))
-
-
-def _on_sites(pricer: Pricer, sites: Sequence[str], steps: float) -> Territories | None:
-    answers = pricer.solve(
-        pricer.task(on_sites(scenario, sites), pricer.least) for scenario in pricer.scenarios
-    )
-    whole = len(answers) == len(pricer.scenarios) and pricer.cost(answers) < math.inf
-    return _fixed(pricer, sites, answers, steps) if whole else None
-
-
-def _from_free_territories(pricer: Pricer) -> list[Territories | None]:
-    """Choose sites as if territories were free, and fix those of the best few."""
-    first, run, scenarios, found = pricer.first, pricer.run, pricer.scenarios, []
-    relaxed = scenarios.subset(dict(enumerate(scenarios.probabilities.tolist())), territories="free")
-    free = Run(relaxed, run.budget.part(_SITES_SHARE), **run.settings)
-    if run.best is not None:
-        free.offer(run.best)
-
-    def fix_early(early: Candidate) -> None:
-        if run.best is None:
-            found.append(_fixed(pricer, first.ids(early.sites), early.state, pricer.least))
-
-    leaders = choose_sites(Pricer(first, free, pricer.workers), None, fix_early)
-    steps = pricer.steps_for(_FIXING_SHARE, _FINALISTS * _SOLVES_TO_FIX * len(scenarios))
-    for place, leader in enumerate(leaders):
-        if run.best is not None and (place >= _FINALISTS or leader.cost >= run.objective):
-            break
-        found.append(_fixed(pricer, first.ids(leader.sites), leader.state, steps))
-    # Capacities that suit free territories may not suit fixed ones.
-    if run.best is None and (roomy := first.space.repair(first.space.free, pricer.rng)) is not None:
-        found.append(_on_sites(pricer, first.ids(roomy), steps))
-    return found
-
-
-def search_territories(first: FirstStage, run: Run, workers: Workers, shortlist: Shortlist = None) -> None:
-    """Find territories on the sets of a ``shortlist``, or on any, and improve the best."""
-    pricer, found = Pricer(first, run, workers), list[Territories | None]()
-    if run.best is not None:
-        found.append(start := Territories(pricer, run.best.sites, pricer.parts(run.best)))
-        start.adopt()
-    if shortlist is None or not found:
-        found += _from_free_territories(pricer)
-    elif shortlist:
-        fixing = run.budget.part(_SHORTLIST_SHARE)
-        steps = pricer.steps_for(_SHORTLIST_SHARE, len(shortlist) * _SOLVES_TO_FIX * len(first.scenarios))
-        found += (_on_sites(pricer, sites, steps) for sites in shortlist if not fixing.expired)
-    if best := min(filter(None, found), key=lambda one: one.cost, default=None):
-        _improve(pricer, best)
