@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hubroute.core.arrays import Floats, Ints
-from hubroute.core.kernels import inline_kernel, kernel
+from hubroute.core.kernels import as_int, inline_kernel, kernel
 from hubroute.decompose.hlp.transport import Transport, new_transport, solve_transport
 from hubroute.heuristics.hlp.multiple import Legs
 
 # A flow that has no way is priced at so many times the dearest one. Any number is valid.
 _STRANDED = 4.0
+# Each end of a flow is first offered hubs whose shares add up to this.
+_COVERED = 1.1
 
 
 class Paths(NamedTuple):
@@ -82,33 +84,43 @@ def _either_way(paths: Paths, origin: int, one: int, other: int, end: int) -> fl
 
 
 @kernel
-def _guess_price(paths: Paths, origin: int, end: int, support: Ints, share: Floats) -> float:
-    """Return the cost of a flow's last unit if all its paths had one hub."""
-    limit, covered = -1.0, 0.0
-    while covered < 1 and limit < paths.stranded:
-        following, more = paths.stranded, 0.0
-        for hub in support:
-            alone = paths.collect[origin, hub] + paths.deliver[end, hub]
-            if limit < alone <= following:
-                following, more = alone, share[hub] + (more if alone == following else 0.0)
-        limit, covered = following, covered + more
-    return limit
+def _use_nearest(paths: Paths, spoke: Floats, rest: Floats, share: Floats, count: int) -> int:
+    """Add to ``used`` the best hubs for one end of a flow, until their shares are enough for it."""
+    cost, covered = paths.cheapest, 0.0
+    for hub in range(len(cost)):
+        cost[hub] = spoke[hub] + rest[hub]
+    while covered < _COVERED:
+        best, least = -1, np.inf
+        for hub in range(len(cost)):
+            if cost[hub] < least:
+                best, least = hub, cost[hub]
+        if best < 0:
+            break
+        cost[best], covered, new = np.inf, covered + share[best], True
+        for k in range(count):
+            new &= paths.used[k] != best
+        if new:
+            paths.used[count], count = best, count + 1
+    return count
 
 
 @kernel
-def _hubs_in_reach(paths: Paths, origin: int, end: int, support: Ints, limit: float) -> int:
-    """List in ``used`` the hubs that lie on some path of at most this cost."""
-    count = 0
-    for hub in support:
-        as_first = paths.collect[origin, hub] + paths.from_first[end, hub]
-        if min(as_first, paths.to_last[origin, hub] + paths.deliver[end, hub]) <= limit:
+def _use_violated(paths: Paths, origin: int, end: int, count: int, price: float) -> int:
+    """Add to ``used`` the other hubs that would need a rebate."""
+    _set_rebates(paths, paths.transport, count)
+    _complete_rebates(paths, origin, end, count, price)
+    for k in range(count):
+        paths.rebate[paths.used[k]] = 0.0
+    for hub in range(len(paths.rebate)):
+        if paths.rebate[hub] > 1e-9 * price:
             paths.used[count], count = hub, count + 1
+    paths.rebate[:] = 0.0
     return count
 
 
 @kernel
 def _price_flow(paths: Paths, origin: int, end: int, count: int, share: Floats) -> float:
-    """Return the best price, and set the rebates of the hubs in ``used``.
+    """Return the best price, on the hubs in ``used``, whose rebates are left in the transport problem.
 
     A path is an edge between its two hubs, or between its one hub and a dummy. Each edge appears in both
     directions, which turns the choice into a transport problem that ships two units.
@@ -123,10 +135,13 @@ def _price_flow(paths: Paths, origin: int, end: int, count: int, share: Floats) 
         transport.costs[k, count] = transport.costs[count, k] = transport.costs[k, k]
         transport.supply[k] = transport.demand[k] = share[hub]
     transport.costs[count, count], transport.supply[count], transport.demand[count] = paths.stranded, 3.0, 3.0
-    price = solve_transport(transport, count + 1, count + 1, 2.0)
+    return solve_transport(transport, count + 1, count + 1, 2.0)
+
+
+@inline_kernel
+def _set_rebates(paths: Paths, transport: Transport, count: int) -> None:
     for k in range(count):
         paths.rebate[paths.used[k]] = 0.5 * (transport.row_price[k] + transport.column_price[k])
-    return price
 
 
 @inline_kernel
@@ -194,23 +209,52 @@ def _collect(total: Floats, rebate: Floats, volume: float) -> None:
     rebate[:] = 0.0
 
 
-@kernel
-def add_origin(
-    paths: Paths, origin: int, support: Ints, share: Floats, block: Ints, prices: Floats, rebates: Floats
-) -> None:
-    """Add the prices and rebates of one origin's flows to those of each destination's ``block``.
+class Point(NamedTuple):
+    """The hubs that are open by some ``share``: their positions among all, and their own paths."""
 
-    The cuts are tight if each hub in ``support`` is open by its ``share``, and the others are closed.
-    """
+    support: Ints
+    share: Floats
+    paths: Paths
+    #: Whether a flow must look beyond the hubs near its ends, which makes the cut tight.
+    exact: bool
+
+
+@kernel
+def _use_in_reach(paths: Paths, point: Point, origin: int, end: int, price: float) -> int:
+    """List in ``used`` the point's hubs on uncovered paths, so that closed hubs bear what those lack."""
+    count = 0
+    for hub in point.support:
+        as_first = paths.collect[origin, hub] + paths.from_first[end, hub]
+        as_last = paths.to_last[origin, hub] + paths.deliver[end, hub]
+        if min(as_first, as_last) + paths.rebate[hub] < price:
+            paths.used[count], count = hub, count + 1
+    return count
+
+
+@kernel
+def add_origin(paths: Paths, point: Point, origin: int, block: Ints, prices: Floats, rebates: Floats) -> None:
+    """Add the prices and rebates of one origin's flows to those of each destination's ``block``."""
+    own = point.paths
     for end in range(len(paths.volumes)):
         volume = paths.volumes[origin, end]
         if volume > 0:
-            price, limit, count = _guess_price(paths, origin, end, support, share), -1.0, 0
-            while price > limit:
-                limit, before = price, count
-                count = _hubs_in_reach(paths, origin, end, support, limit)
-                if count > before:
-                    price = _price_flow(paths, origin, end, count, share)
-            _complete_rebates(paths, origin, end, count, price)
+            more = _use_nearest(own, own.collect[origin], own.from_first[end], point.share, as_int(0))
+            more = _use_nearest(own, own.deliver[end], own.to_last[origin], point.share, more)
+            count, price = -1, 0.0
+            while more > count:
+                count, price = more, _price_flow(own, origin, end, more, point.share)
+                if point.exact:
+                    more = _use_violated(own, origin, end, count, price)
+            for k in range(count):
+                paths.used[k] = point.support[own.used[k]]
+            _set_rebates(paths, own.transport, count)
+            _complete_rebates(paths, origin, end, _use_in_reach(paths, point, origin, end, price), price)
             prices[block[end]] += volume * price
             _collect(rebates[block[end]], paths.rebate, volume)
+
+
+def point_at(legs: Legs, hubs: Ints, paths: Paths, share: Floats, exact: bool) -> Point:
+    support = np.flatnonzero(share)
+    return Point(
+        support, share[support], paths_of(legs, hubs[support])._replace(stranded=paths.stranded), exact
+    )

@@ -15,7 +15,9 @@ def bound(instance: Instance, run: Run) -> None:
 
 
 def auto(instance: Instance, run: Run) -> None:
-    search_then_bound(instance, run, search, bound, first_seconds=0.01 + 1e-5 * instance.size**2)
+    # Under multiple allocation, rounding the LP finds good hubs sooner than the search does.
+    seconds = 0.01 + (1e-5 if instance.single else 3e-6) * instance.size**2
+    search_then_bound(instance, run, search, bound, first_seconds=seconds)
 
 
 def master(instance: Instance, run: Run) -> Master:

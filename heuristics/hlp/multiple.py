@@ -1,6 +1,6 @@
 """Multiple allocation, as a problem of the search over sets of sites. The hubs alone fix the cost."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from hubroute.heuristics.sites import Candidate, Settings, SiteProblem, Sites, S
 from hubroute.heuristics.workers import Effort
 from hubroute.instances.hlp import Instance, Solution
 from hubroute.instances.hlp.costs import cost_ceiling, leg_costs, opened, opening_costs
+
+_NEAREST = 8
 
 
 class Legs(NamedTuple):
@@ -74,6 +76,18 @@ class MultipleAllocation(SiteProblem):
         if self._instance.has_rules:
             cost += self._instance.side_rules.penalties(sites)
         return Candidate(cost, sites, hubs, not stranded)
+
+    def descend(self, start: Candidate, done: Callable[[], bool]) -> Candidate:
+        """Move hubs to nearby candidates, one at a time, while that pays."""
+        matrix, free, best = self._instance.matrix, np.array(self.space.free, dtype=np.int64), start
+        waiting = sorted(best.sites - self.space.required)
+        while waiting and not done():
+            hub, before = waiting.pop(0), best
+            for other in free[np.argsort(matrix[hub, free], kind="stable")[:_NEAREST]].tolist():
+                if other not in before.sites and self.space.allows(sites := before.sites ^ {hub, other}):
+                    best = min(best, self.price(sites), key=lambda candidate: candidate.rank)
+            waiting += best.sites - before.sites
+        return best
 
     def first_sets(self) -> Iterable[Iterable[int]]:
         return [greedy_hubs(self._instance).tolist()]

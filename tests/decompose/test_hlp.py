@@ -11,7 +11,7 @@ from hubroute.core import Budget, Run
 from hubroute.decompose.hlp import multiple, single
 from hubroute.decompose.hlp.knapsack import new_knapsack, pack
 from hubroute.decompose.hlp.linearisation import linearise
-from hubroute.decompose.hlp.path_cuts import add_origin, paths_of
+from hubroute.decompose.hlp.path_cuts import add_origin, paths_of, point_at
 from hubroute.decompose.hlp.pipelines import bound
 from hubroute.heuristics.hlp.multiple import MultipleAllocation, legs_of
 from hubroute.instances.hlp import Instance
@@ -72,6 +72,8 @@ def test_search_and_model_find_the_optimum_with_costs_and_soft_rules(seed):
 def test_the_tree_is_exact_with_the_coarse_groups_of_large_instances(seed, no_rounding, monkeypatch):
     monkeypatch.setattr(single, "_group_count", lambda _: 2)
     monkeypatch.setattr(multiple, "_MOST_REGIONS", 2)
+    monkeypatch.setattr(multiple, "_BATCHES_FROM", 0)
+    monkeypatch.setattr(multiple, "_KEPT_BESIDES", -2)
     assert_tree_proves(awkward_instance(2000 + seed, 7), place=2)
 
 
@@ -138,9 +140,9 @@ def test_a_path_cut_is_below_every_network_and_equals_the_path_lp(seed):
     share, rebates = rng.uniform(0.2, 0.8, 5) * (np.arange(5) != seed % 5), np.zeros(5)
     paths, pricing = paths_of(legs_of(instance), np.arange(5)), MultipleAllocation(instance)
     share[(seed + 1) % 5] = 0.8
-    prices = np.zeros(1)
+    prices, point = np.zeros(1), point_at(legs_of(instance), np.arange(5), paths, share, True)
     for origin in range(5):
-        add_origin(paths, origin, np.flatnonzero(share), share, np.zeros(5, int), prices, rebates[None])
+        add_origin(paths, point, origin, np.zeros(5, int), prices, rebates[None])
     price = prices[0]
     for hubs in filter(any, product([0, 1], repeat=5)):
         assert price - rebates @ hubs <= pricing.price(frozenset(np.flatnonzero(hubs))).cost + 1e-9
