@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format notebooks tree wheel-check clean-kernels
+.PHONY: demo test docs lint format notebooks tree wheel-check clean-kernels
 
 demo: $(VENV)/.runtime
 	$(BIN)/hubroute solve example-phcrp --time-limit 20 --out out/demo.json --report out/demo.html
@@ -15,6 +15,10 @@ lint: $(VENV)/.dev tree
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p hubroute
 	PYTHONPATH=build/tree $(BIN)/lint-imports --no-cache
+
+# A broken link or docstring is an error.
+docs: $(VENV)/.dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going --fresh-env docs build/manual
 
 format: $(VENV)/.dev
 	$(BIN)/ruff format .

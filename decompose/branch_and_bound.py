@@ -24,6 +24,8 @@ from hubroute.core import Run
 from hubroute.models.memory import available_bytes
 from hubroute.models.solvers.matrix import StoppedError
 
+__all__ = ["Tree"]
+
 _LEAST_FREE_BYTES = 3e8
 _NODES_BETWEEN_MEMORY_CHECKS = 50
 _IDLE_SECONDS = 0.05

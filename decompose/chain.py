@@ -10,6 +10,8 @@ from hubroute.core import ModelTooLargeError, Run
 from hubroute.core.errors import SolverError
 from hubroute.instances import BaseInstance
 
+__all__ = ["search_then_bound", "spare_workers"]
+
 Method = Callable[[Any, Run], object]
 
 _FIRST_SHARE = 0.3

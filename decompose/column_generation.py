@@ -21,6 +21,8 @@ from hubroute.core import Budget
 from hubroute.core.arrays import Bools, Floats
 from hubroute.models.solvers.matrix import StoppedError
 
+__all__ = ["DualBound", "Priced", "Stabilisation", "generate_columns"]
+
 
 class MasterProblem(Protocol):
     """What the loop needs of a ``Master``, or of a master that is solved in another way."""

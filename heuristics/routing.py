@@ -18,6 +18,8 @@ from hubroute.heuristics.lrpspd.route_pool import RoutePool
 from hubroute.heuristics.lrpspd.search import search_model
 from hubroute.instances.lrpspd.fleet import Fleet
 
+__all__ = ["FoundRoute", "Routes", "search_routes"]
+
 _STEPS_PER_CUSTOMER = 200
 
 

@@ -1,6 +1,6 @@
 """The extensive form: a block with the problem's own formulation for each scenario, around shared sites.
 
-With probabilities p, shared sites y and each scenario's decisions x (Birge and Louveaux, 2011):
+With probabilities p, shared sites y and each scenario's decisions x (Birge and Louveaux, 2011)::
 
     min  Σ_s p_s cost_s(x_s, y),  or  max_s cost_s(x_s, y)
     (1)  open_k(x_s) = y_k; or ≤ where a site may be idle, which then pays its rent all the same
@@ -22,6 +22,8 @@ from hubroute.instances.scenarios.scenario_set import scenario_set
 from hubroute.instances.scenarios.variants import sites_may_idle, variant
 from hubroute.models.decisions import Families, add_rules_and_costs
 from hubroute.models.formulation import Formulation, Hooks, attach, chosen, formulation, require_memory
+
+__all__ = ["extensive_form"]
 
 
 def _nonzeros(name: str, instance: BaseInstance) -> float:

@@ -27,6 +27,15 @@ def test_the_readme_example_on_hlp_runs(capsys):
     assert "optimal" in capsys.readouterr().out
 
 
+def test_the_master_of_the_building_blocks_runs():
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "docs" / "building-blocks.md").read_text(), re.DOTALL)[1],
+        names := {},
+    )
+    assert names["root"].converged
+    assert names["root"].bound == pytest.approx(names["master"].objective)
+
+
 def test_the_python_page_runs(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     names = {}

@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import shutil
 
 import pydantic
@@ -42,13 +43,15 @@ def members(owner, value):
 
 
 def surface():
-    packages = [
-        f".{layer}{inner}" for layer in LAYERS for inner in ("", *(f".{p}" for p in hubroute.PROBLEMS))
-    ]
-    for package in ("", ".bench", *packages):
-        module = importlib.import_module(f"hubroute{package}")
+    """Yield all of the modules in the API reference, and what the other pages show of each problem's."""
+    pages = [*(ROOT / "docs").rglob("*.md"), *(ROOT / "notebooks").glob("*.ipynb")]
+    manual = " ".join(page.read_text() for page in pages)
+    reference, words = re.findall(r"automodule:: (\S+)", manual), set(re.findall(r"\w+", manual))
+    for package in (*reference, *(f"hubroute.{layer}.{p}" for layer in LAYERS for p in hubroute.PROBLEMS)):
+        module = importlib.import_module(package)
         for name in getattr(module, "__all__", ()):
-            yield from members(f"hubroute{package}.{name}", getattr(module, name))
+            if package in reference or name in words:
+                yield from members(f"{package}.{name}", getattr(module, name))
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"command {name} {option}" for parameter in command.params for option in parameter.opts)
     for problem in hubroute.PROBLEMS:

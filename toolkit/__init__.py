@@ -17,6 +17,7 @@ _HOMES = {
     "InputNotice": "core",
     "MissingDataError": "core",
     "ModelTooLargeError": "core",
+    "Budget": "core",
     "Decisions": "core",
     "Problem": "core",
     "register_problem": "core.registry",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from hubroute.comparing import Comparison as Comparison
     from hubroute.comparing import compare as compare
     from hubroute.core import PROBLEMS as PROBLEMS
+    from hubroute.core import Budget as Budget
     from hubroute.core import Decisions as Decisions
     from hubroute.core import FaultWarning as FaultWarning
     from hubroute.core import InputError as InputError

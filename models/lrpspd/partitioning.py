@@ -277,7 +277,7 @@ def reduced_costs(columns: Columns, known: Ints, budget: Budget, same_fleets: bo
         inside[entering] = True
         if program.solve(budget) != "optimal":
             return None
-        reduced: Floats = columns.cost - program.duals @ matrix
+        reduced: Floats = columns.cost - program.solution().duals @ matrix
         cheap = np.flatnonzero(~inside & (reduced < -1e-7 * np.abs(columns.cost)))
         if not len(cheap):
             return reduced

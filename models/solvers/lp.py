@@ -1,7 +1,4 @@
-"""An LP that is changed and re-solved thousands of times, which is too slow through Pyomo.
-
-Whoever builds one by hand keeps a test that holds it equal to its Pyomo formulation.
-"""
+"""An LP in HiGHS that is changed and re-solved thousands of times. ``Master`` fills one from Pyomo."""
 
 from __future__ import annotations
 
@@ -12,13 +9,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from highspy import HighsStatus
 from numpy.typing import ArrayLike, NDArray
-from pyomo.core import ConcreteModel
 from scipy.sparse import csr_array
 
 from hubroute.core import Budget
 from hubroute.core.arrays import Floats
-from hubroute.models.solvers.highs import Status, add_rows, new_highs, require_accepted, run, set_option
-from hubroute.models.solvers.matrix import Matrix
+from hubroute.models.solvers.highs import Status, add_rows, new_highs, run, set_option
 from hubroute.models.solvers.sparse import Rows
 
 #: One row or column: the indices of its entries, and their values.
@@ -62,15 +57,6 @@ class LinearProgram:
 
     def __init__(self, **options: Any) -> None:
         self._highs = new_highs({"presolve": "off", **options})
-
-    @classmethod
-    def from_model(cls, model: ConcreteModel, **options: Any) -> tuple[LinearProgram, Matrix]:
-        """Load a model's relaxation. The matrix lists its ``variables`` and ``constraints`` in order."""
-        program, matrix = cls(**options), Matrix(model)
-        program.add_columns(matrix.cost, [((), ())] * len(matrix.cost), matrix.lower, matrix.upper)
-        require_accepted(program._highs.changeObjectiveOffset(matrix.offset))
-        add_rows(program._highs, matrix.rows)
-        return program, matrix
 
     @property
     def row_count(self) -> int:
@@ -159,20 +145,3 @@ class LinearProgram:
     @property
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue())
-
-    @property
-    def values(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value)
-
-    @property
-    def reduced_costs(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual)
-
-    @property
-    def activities(self) -> Floats:
-        return np.array(self._highs.getSolution().row_value)
-
-    @property
-    def duals(self) -> Floats:
-        """One for each row, such that the reduced costs are c − Aᵀy."""
-        return np.array(self._highs.getSolution().row_dual)

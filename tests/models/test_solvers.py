@@ -161,13 +161,20 @@ def test_nonlinear_model_is_refused():
         solve_model(m)
 
 
-def test_linear_program_equals_its_model_and_takes_changes():
-    program, matrix = LinearProgram.from_model(knapsack())
-    assert (program.solve(Budget(60)), matrix.sign * program.objective) == ("optimal", pytest.approx(112))
-    assert abs(program.duals[0]) == pytest.approx(5)
+def knapsack_program():
+    program = LinearProgram()
+    program.add_rows(-np.inf, 10, [((), ())])
+    program.add_columns([-10, -40, -30, -50], [([0], weight) for weight in (5, 4, 6, 3)], upper=1)
+    return program
+
+
+def test_linear_program_takes_changes():
+    program = knapsack_program()
+    assert (program.solve(Budget(60)), program.objective) == ("optimal", pytest.approx(-105))
+    assert program.solution().duals == pytest.approx([-5])
     program.add_rows(-np.inf, 1, [([1, 3], 1.0)])
     program.add_columns(-1.0, [([1], [0.0])], upper=2)
-    assert (program.solve(), -program.objective) == ("optimal", pytest.approx(91))
+    assert (program.solve(), program.objective) == ("optimal", pytest.approx(-84))
     program.set_column_bounds([0, 2], 1, 1)
     assert program.solve() == "infeasible"
 
@@ -276,7 +283,7 @@ def test_our_solves_and_the_users_may_differ_in_threads():
         return highs.run() == highspy.HighsStatus.kOk
 
     def ours():
-        program, _ = LinearProgram.from_model(knapsack())
+        program = knapsack_program()
         return program.solve(), solve_model(knapsack(), "highs").status
 
     try:
@@ -289,7 +296,7 @@ def test_our_solves_and_the_users_may_differ_in_threads():
 
 
 def test_a_change_that_highs_refuses_is_not_passed_over():
-    program, _ = LinearProgram.from_model(knapsack())
+    program = knapsack_program()
     with pytest.raises(ValueError, match="refused"):
         program.set_column_bounds([99], 0, 0)
     program.set_column_bounds([], 0, 0)
