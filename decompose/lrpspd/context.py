@@ -23,6 +23,8 @@ M = TypeVar("M", bound=Master)
 
 # More than the rounding error of a bound, in the LPs' unit.
 _ROUNDING_SLACK = 1e-4
+# A bound has stalled if it closes less than this share of a gap that is not small, in this share of its time.
+_STALL, _SMALL_GAP, _PATIENCE, _FIRST_PATIENCE = 0.03, 0.01, 0.4, 0.7
 
 
 def objective_bound(network: Network, bound: float) -> float:
@@ -30,10 +32,29 @@ def objective_bound(network: Network, bound: float) -> float:
     return max(bound, math.ceil(bound - _ROUNDING_SLACK * network.unit)) if network.whole else bound
 
 
+class Progress:
+    """Tells when a bound has stalled, so that a search that was cut short would use the time better."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._bound, self._seconds = run, run.bound, run.budget.remaining
+        self._deadline = run.budget.elapsed + _FIRST_PATIENCE * self._seconds
+
+    def stalled(self) -> bool:
+        run = self._run
+        if run.best is None or run.objective - run.bound < _SMALL_GAP * abs(run.objective):
+            return False
+        if run.bound - self._bound > _STALL * (run.objective - run.bound):
+            self._bound, self._deadline = run.bound, run.budget.elapsed + _PATIENCE * self._seconds
+        return run.budget.elapsed > self._deadline
+
+
 class Context:
     """One worker's view of the tree."""
 
-    def __init__(self, network: Network, run: Run, tree: Tree[Node]) -> None:
+    def __init__(
+        self, network: Network, run: Run, tree: Tree[Node], progress: Progress | None = None
+    ) -> None:
+        self._progress = progress
         self.network, self.run, self.tree, self.separator = network, run, tree, Separator(network, run.seed)
 
     @cached_property
@@ -74,7 +95,7 @@ class Context:
             self.run.offer(solution)
 
     def require_time(self) -> None:
-        if self.run.done:
+        if self.run.done or (self._progress and self._progress.stalled()):
             raise StoppedError
 
     def new_master(self, kind: type[M], node: Node, widths: Floats) -> M:

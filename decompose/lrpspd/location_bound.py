@@ -170,7 +170,7 @@ def location_bound(instance: Instance, run: Run, steps: int) -> None:
         if not len(entries) or (rules and rules.contradictory):
             return
         kinds, depots = kinds_of(instance), instance.depots[entries]
-        costs, lines = ServingCosts(instance, kinds), []
+        costs, lines = ServingCosts(instance, kinds), list[Floats]()
         split = _best_split(instance, costs, entries, run)
         for depot in entries.tolist():
             if run.done:

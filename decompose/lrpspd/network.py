@@ -214,7 +214,7 @@ class Network:
         volumes = np.array(
             [np.bincount(owner, amounts[served], len(columns)) for amounts in self.kinds.amounts]
         )
-        terms = [
+        terms: list[Any] = [
             (column, self.arc(tails, heads), 1),
             (owner, np.array([self.assign[served, depot[owner]], self._visits[served]]), 1),
             (np.arange(len(columns)), self._volume[:, depot], volumes),

@@ -38,7 +38,14 @@ def _location(instance: Instance, run: Run, steps: int = 1000) -> None:
 def _tree(instance: Instance, run: Run, *, searching: bool) -> None:
     if run.done:
         return
-    work = partial(branch_and_price, searching=searching)
+    # A lone worker owes time to a search that was cut short.
+    yielding = (
+        searching
+        and run.workers == 1
+        and not run.iterations
+        and _first_seconds(instance) > run.budget.remaining
+    )
+    work = partial(branch_and_price, searching=searching, yielding=yielding)
     if instance.size <= _MOST_IN_PROCESS:
         work(instance, run)
     else:

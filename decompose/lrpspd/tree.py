@@ -13,7 +13,7 @@ from hubroute.decompose.branch_and_bound import Tree
 from hubroute.decompose.chain import spare_workers
 from hubroute.decompose.lrpspd.arc_bound import PathCut, bound_by_arcs, first_columns
 from hubroute.decompose.lrpspd.branching import branch, depots_in_doubt
-from hubroute.decompose.lrpspd.context import Context, objective_bound
+from hubroute.decompose.lrpspd.context import Context, Progress, objective_bound
 from hubroute.decompose.lrpspd.cuts import Link, violated_links
 from hubroute.decompose.lrpspd.first_order_bound import FirstOrderBound, first_order_root
 from hubroute.decompose.lrpspd.network import Network, cost_unit
@@ -40,8 +40,16 @@ _NO_SOLUTION = "Branch, cut and price proves that no solution exists."
 class _Strategy:
     """What the workers on one tree share."""
 
-    def __init__(self, network: Network, run: Run, *, first_try: bool, from_arcs: bool = False) -> None:
-        self.network, self.run, self.branches = network, run, 0
+    def __init__(
+        self,
+        network: Network,
+        run: Run,
+        progress: Progress | None,
+        *,
+        first_try: bool,
+        from_arcs: bool = False,
+    ) -> None:
+        self.network, self.run, self.progress, self.branches = network, run, progress, 0
         self.stops, fleet = network.customers / network.vehicles, network.fleet
         # The LP over arcs knows nothing of time or length, and little of types.
         plain = not network.limited and network.types == 1 and fleet.max_stops[0] >= network.customers
@@ -70,7 +78,7 @@ class _Strategy:
 class _Worker:
     def __init__(self, strategy: _Strategy) -> None:
         self._strategy, self._network = strategy, strategy.network
-        self._context = Context(strategy.network, strategy.run, strategy.tree)
+        self._context = Context(strategy.network, strategy.run, strategy.tree, strategy.progress)
 
     @cached_property
     def _route_bound(self) -> RouteBound:
@@ -158,10 +166,13 @@ def root_master(instance: Instance, run: Run) -> Master:
     return master
 
 
-def branch_and_price(instance: Instance, run: Run, *, searching: bool = False) -> None:
+def branch_and_price(
+    instance: Instance, run: Run, *, searching: bool = False, yielding: bool = False
+) -> None:
     """Raise the run's bound. The run's best solution prunes the tree, and better ones are offered.
 
-    Further workers join in at once, or if they are still ``searching``, when the search has stalled.
+    Further workers join in at once, or if they are still ``searching``, when the search has stalled. A
+    ``yielding`` tree ends early if its bound stalls.
     """
     with run.stage("branch, cut and price") as stage:
         stage.solver, stage.warm_start = "highs", True if run.best is not None else None
@@ -169,12 +180,12 @@ def branch_and_price(instance: Instance, run: Run, *, searching: bool = False) -
             run.prove_infeasible(_NO_SOLUTION)
         elif not len(instance.depots):
             _without_depots(instance, run)
-        nodes = 0
+        nodes, progress = 0, Progress(run) if yielding else None
         while not run.done:
             network = Network(instance, run.objective, run.tolerance)
-            strategy = _Strategy(network, run, first_try=nodes < _FIRST_TRY_BRANCHES)
+            strategy = _Strategy(network, run, progress, first_try=nodes < _FIRST_TRY_BRANCHES)
             if strategy.starts_slowly and not nodes:
-                quick = _Strategy(network, run, first_try=False, from_arcs=True)
+                quick = _Strategy(network, run, progress, first_try=False, from_arcs=True)
                 quick.tree.explore(_Worker(quick), most_nodes=1)
             with spare_workers(run, strategy.explore, searching=searching):
                 strategy.explore()

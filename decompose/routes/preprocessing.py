@@ -86,9 +86,7 @@ class Preprocessor:
             stacked = np.empty((len(tables), SURROGATE_CELLS + 2 * _MOST_SPARE_CELLS + 1, len(self._node)))
             for target, table in zip(stacked, tables, strict=True):
                 target[: len(table)] = table
+            graph = self._node, self._costs[side], *arcs[side], resources, memory
             bounds = rest, np.array(surrogates, dtype=SURROGATE), stacked
-            unused = _NO_WORDS.ravel(), _NO_WORDS, NO_TABLE
-            graphs.append(
-                Graph(self._node, self._costs[side], *arcs[side], resources, memory, *bounds, *unused)
-            )
+            graphs.append(Graph._make((*graph, *bounds, _NO_WORDS.ravel(), _NO_WORDS, NO_TABLE)))
         return graphs[0], graphs[1]

@@ -179,11 +179,11 @@ class Vehicles:
 
     def _load_resources(self, vehicle: int) -> Subproblem:
         size, shares = self.customers, self.shares(vehicle)
-        fits = (shares <= 1 + 1e-12).all(axis=(0, 1))
+        fits = shares.max(axis=(0, 1)) <= 1 + 1e-12
         # On this grid sums are exact, so equal loads compare equal. Rounding down loses no route.
         shares = np.floor(np.where(fits, shares, 0.0) * 2.0**46) / 2.0**46
         # A load that is only delivered or only picked up peaks at its sum, in whichever order or direction.
-        one_way = ~shares.any(axis=2).all(axis=0)
+        one_way = shares.max(axis=2).min(axis=0) == 0
         shares[:, one_way] = shares[:, one_way].sum(axis=0)
         main = int(shares.sum(axis=2).max(axis=0).argmax())
         binds = (shares > shares[:, [main]]).any(axis=(0, 2)) & (shares.max(axis=0).sum(axis=1) > 1)
@@ -191,10 +191,10 @@ class Vehicles:
         first, more = shares[:, main].copy(), shares[:, binds].swapaxes(1, 2).copy()
         share = float(first[0].sum() / first.sum()) if first.any() else 0.5
         reversible = bool(one_way[main] and one_way[binds].all())
-        counts = reversible and not binds.any(), reversible and self._is_planar(int(binds.sum()))
-        untimed = False, False, 0.0, NO_TABLE, NO_TABLE, np.zeros(0, dtype=LIMITS)
+        plain, planar = reversible and not binds.any(), reversible and self._is_planar(int(binds.sum()))
+        rest = plain, planar, False, False, 0.0, NO_TABLE, NO_TABLE, np.zeros(0, dtype=LIMITS)
         forward, backward = (
-            Resources(first[a], first[b], more[a], more[b], peak, Key(peak, 1 - peak), *counts, *untimed)
+            Resources(first[a], first[b], more[a], more[b], peak, Key(peak, 1 - peak), *rest)
             for a, b, peak in ((0, 1, share), (1, 0, 1 - share))
         )
         loads, capacity = share * first[0] + (1 - share) * first[1], self.types[vehicle].capacity
@@ -251,8 +251,8 @@ class Vehicles:
             limits["opens"] = within[0]
             limits["closes"] = np.minimum(within[1], _less(within[1, depot], time))
             limits["duration"], limits["distance"] = _less(shift, time), _less(kind.max_distance, distance)
-            legs = {"time": times[side], "distance": lengths[side], "limits": limits}
-            directions.append(found.directions[side]._replace(**changes, **legs))
+            changes |= {"time": times[side], "distance": lengths[side], "limits": limits}
+            directions.append(found.directions[side]._replace(**changes))
         limits, reachable = directions[0].limits, out + back + away + far < math.inf
         arrival = np.maximum(windows[0, depot] + np.where(reachable, out, 0.0), windows[0])
         reachable &= (

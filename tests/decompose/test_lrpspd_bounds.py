@@ -1,5 +1,6 @@
 import math
 from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import hubroute
 from hubroute.core import Budget, Run
 from hubroute.decompose.lrpspd import pipelines, route_bound, tree
 from hubroute.decompose.lrpspd.all_routes import partition_all_routes
-from hubroute.decompose.lrpspd.context import Context
+from hubroute.decompose.lrpspd.context import Context, Progress
 from hubroute.decompose.lrpspd.location_bound import location_bound
 from hubroute.decompose.lrpspd.serving_costs import ServingCosts
 from hubroute.decompose.routes import neighbours, pricer, vehicles
@@ -136,6 +137,15 @@ def test_listing_all_routes_agrees_with_enumeration(seed):
 
 def give_up(*_):
     raise StoppedError
+
+
+def test_a_bound_has_stalled_when_it_has_not_risen_for_a_share_of_its_time():
+    budget = SimpleNamespace(elapsed=0.0, remaining=100.0)
+    run = SimpleNamespace(budget=budget, best=object(), objective=100.0, bound=70.0)
+    progress, seen = Progress(run), []
+    for budget.elapsed, run.bound in (60, 70.0), (69, 95.0), (100, 95.1), (110, 95.1), (120, 99.5):
+        seen.append(progress.stalled())
+    assert seen == [False, False, False, True, False]
 
 
 def test_two_workers_share_the_tree():
