@@ -24,7 +24,7 @@ M = TypeVar("M", bound=Master)
 # More than the rounding error of a bound, in the LPs' unit.
 _ROUNDING_SLACK = 1e-4
 # A bound has stalled if it closes less than this share of a gap that is not small, in this share of its time.
-_STALL, _SMALL_GAP, _PATIENCE, _FIRST_PATIENCE = 0.03, 0.01, 0.4, 0.7
+_STALL, _SMALL_GAP, _PATIENCE, _FIRST_PATIENCE = 0.03, 0.01, 0.4, 0.85
 
 
 def objective_bound(network: Network, bound: float) -> float:

@@ -16,6 +16,8 @@ from hubroute.decompose.master.sparse import line_numbers
 
 # A dual is expected to move this share of the way to a neighbour.
 _DUAL_SCALE = 0.15
+# The master holds few of the routes with more stops than this, so its duals would swing unless damped.
+_SHORT_ROUTE, _LEAST_DAMPING = 12, 0.08
 _COLUMNS_PER_CUSTOMER = 15
 # A share of a depot's reduced cost, and for each link a share of the way to a neighbour.
 _SLACK_SPENT, _MOST_SPENT = 0.6, 0.25
@@ -43,6 +45,7 @@ class FirstOrderMaster(Master):
 
     program: Any
     _network: Network
+    _damping: float
     #: The first columns come from the best solution. They stay, or the LP may turn infeasible and diverge.
     _protected: int
     #: The rows that are links, and each one's place among the pairs of a customer and a depot.
@@ -54,10 +57,13 @@ class FirstOrderMaster(Master):
     @classmethod
     def of(cls, context: Context, node: Node) -> "FirstOrderMaster":
         network, pricer = context.network, context.pricer
-        master = context.new_master(cls, node, _dual_scales(network, node))
+        routes = len(context.run.best.routes) if context.run.best else 0
+        stops = network.customers / max(routes, network.vehicles)
+        damping = min(1.0, max(_LEAST_DAMPING, (_SHORT_ROUTE / stops) ** 4))
+        master = context.new_master(cls, node, damping * _dual_scales(network, node))
         links, master.links = master.rows_of(Link, np.arange(len(node.duals)))  # type: ignore[arg-type]
         master.linked = np.array([link.positions[0] for link in links], dtype=np.int64) - network.assign[0, 0]
-        master._network, master._protected = network, len(context.run.best.routes) if context.run.best else 0
+        master._network, master._protected, master._damping = network, routes, damping
         pricer.set_duals(node, master, node.duals, network.cost)
         kept = pricer.reduced_costs(node.columns) < np.inf
         pricer.add_routes(master, node.columns[kept])
@@ -129,7 +135,7 @@ class FirstOrderMaster(Master):
         # Most links are idle, and would only slow their depot down.
         moving = np.ones(len(self.duals), dtype=bool)
         moving[self.links] = self._busy_links()
-        program.iterate(moving, self.budget)
+        program.iterate(moving, self.budget, self._damping)
         self.values, self.weights, raw = program.values[:count], program.values[count:], self.raw_duals
         self.repair(self._with_slack_spent(raw))
         before, offset = self.estimate, self.compiled.offset

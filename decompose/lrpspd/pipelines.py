@@ -9,7 +9,7 @@ from hubroute.decompose.isolation import isolated
 from hubroute.decompose.lrpspd.all_routes import partition_all_routes
 from hubroute.decompose.lrpspd.location_bound import location_bound
 from hubroute.decompose.lrpspd.recombination import search
-from hubroute.decompose.lrpspd.tree import branch_and_price
+from hubroute.decompose.lrpspd.tree import LONGEST_PRICED_ROUTE, branch_and_price
 from hubroute.instances.lrpspd import Instance
 
 # Up to this many customers the flow model is proved in less time than the pricing kernels take to compile.
@@ -20,7 +20,7 @@ _MOST_FOR_LISTING, _LEAST_DEPOTS_FOR_LISTING = 18, 6
 # Above this many nodes, one LP of the tree can take seconds, and cannot be interrupted.
 _MOST_IN_PROCESS = 165
 # Past the first of these sizes the tree gives a bound in time only if its routes are short.
-_MOST_NODES_FOR_LONG_ROUTES, _MOST_NODES_FOR_TREE, _MOST_PAIRS, _SHORT_ROUTE = 1100, 2800, 350_000, 14
+_MOST_NODES_FOR_LONG_ROUTES, _MOST_NODES_FOR_TREE, _MOST_PAIRS = 1100, 2800, 350_000
 # Above this many customers the search takes so long that a first bound comes before it.
 _LONG_SEARCH, _LOCATION_SECONDS = 120, 4.0
 
@@ -57,7 +57,9 @@ def _tree_fits(instance: Instance) -> bool:
         len(instance.customers),
         (instance.volumes / (instance.vehicle_capacities.max(axis=0) + 1e-300)).max(),
     )
-    most = _MOST_NODES_FOR_TREE if customers <= _SHORT_ROUTE * vehicles else _MOST_NODES_FOR_LONG_ROUTES
+    most = (
+        _MOST_NODES_FOR_TREE if customers <= LONGEST_PRICED_ROUTE * vehicles else _MOST_NODES_FOR_LONG_ROUTES
+    )
     return (
         instance.size <= min(most, _MOST_NODES_FOR_TREE) and customers * len(instance.depots) <= _MOST_PAIRS
     )
@@ -109,7 +111,7 @@ def bcp(instance: Instance, run: Run) -> None:
         raise ModelTooLargeError(
             f"{instance.name} has {instance.size:,} nodes, of which {len(instance.depots):,} are depots. "
             f"bcp takes at most {_MOST_PAIRS:,} customer-depot pairs and {_MOST_NODES_FOR_TREE:,} nodes, or "
-            f"{_MOST_NODES_FOR_LONG_ROUTES:,} if a vehicle holds over {_SHORT_ROUTE} orders. "
+            f"{_MOST_NODES_FOR_LONG_ROUTES:,} if a vehicle holds over {LONGEST_PRICED_ROUTE} orders. "
             "Use --method auto, which picks a bound that fits, or --method search."
         )
     if run.best is None:

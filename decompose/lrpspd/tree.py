@@ -34,6 +34,8 @@ _LONG_ROUTE = 14
 _FIRST_TRY_BRANCHES = 400
 # With more customers than this, the simplex method takes too long over each node.
 _FIRST_ORDER_ABOVE = 160
+#: With twice as many, that holds for arcs too, and routes with up to this many stops are priced instead.
+LONGEST_PRICED_ROUTE = 25
 _NO_SOLUTION = "Branch, cut and price proves that no solution exists."
 
 
@@ -57,6 +59,8 @@ class _Strategy:
         #: Whether pricing will be slow to give its first bound, while arcs would give a fair one at once.
         self.starts_slowly = not plain and self.stops > _LONG_ROUTE and not np.ptp(fleet.rate)
         large = network.customers > _FIRST_ORDER_ABOVE and self.stops <= _LONG_ROUTE
+        if network.customers > 2 * _FIRST_ORDER_ABOVE and self.stops <= LONGEST_PRICED_ROUTE:
+            large, self.stays_on_arcs, self.starts_slowly = True, False, False
         if (large or not plain) and not from_arcs:
             root = first_order_root(network, run.best, run.objective)
         else:

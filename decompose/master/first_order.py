@@ -53,8 +53,11 @@ class FirstOrderProgram:
     def set_column_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         self._least[columns], self._most[columns] = lower, upper
 
-    def iterate(self, rows: Bools, budget: Budget) -> None:
-        """Move the values, and the duals of some ``rows``. Any positive scales give steps that converge."""
+    def iterate(self, rows: Bools, budget: Budget, damping: float = 1.0) -> None:
+        """Move the values, and the duals of some ``rows``. Any positive scales give steps that converge.
+
+        A ``damping`` below 1 keeps the steps from growing with the duals' last moves.
+        """
         lines, duals, scales = csr_array(self.lines[:, rows]), self.duals[rows], self._scales[rows]
         matrix = pdhg.Matrix(
             lines.indptr.astype(np.uint32), lines.indices.astype(np.uint32), lines.data.astype(float)
@@ -70,6 +73,6 @@ class FirstOrderProgram:
             steps = scales / (ranges @ sizes + _IDLE_COLUMN)
             sides = pdhg.Side(self.lower[rows], self.upper[rows], steps, duals, duals.copy())
             pdhg.iterate(matrix, self.costs, columns, sides, np.zeros(len(duals)), _ITERATIONS)
-            moved = _FOLLOW * np.abs(duals - sides.anchor)
+            moved = damping * _FOLLOW * np.abs(duals - sides.anchor)
             scales = np.maximum(self.widths[rows], np.sqrt(scales * np.maximum(moved, scales / 2)))
         self.values, self.duals[rows], self._scales[rows] = values, duals, scales

@@ -143,7 +143,7 @@ def test_a_bound_has_stalled_when_it_has_not_risen_for_a_share_of_its_time():
     budget = SimpleNamespace(elapsed=0.0, remaining=100.0)
     run = SimpleNamespace(budget=budget, best=object(), objective=100.0, bound=70.0)
     progress, seen = Progress(run), []
-    for budget.elapsed, run.bound in (60, 70.0), (69, 95.0), (100, 95.1), (110, 95.1), (120, 99.5):
+    for budget.elapsed, run.bound in (80, 70.0), (84, 95.0), (120, 95.1), (125, 95.1), (130, 99.5):
         seen.append(progress.stalled())
     assert seen == [False, False, False, True, False]
 
