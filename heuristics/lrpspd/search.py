@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from hubroute.core import Budget, Run, check
 from hubroute.core.arrays import Ints
+from hubroute.core.limits import MAX_NODES
 from hubroute.heuristics.lrpspd.evolution import Evolution, Recombination
 from hubroute.heuristics.lrpspd.individual import Individual
 from hubroute.heuristics.lrpspd.large.search import is_large, search_regions
@@ -99,7 +100,8 @@ def search(instance: Instance, run: Run, partition: Partition | None = None) -> 
             with open_race(instance, run.part(_LARGE_RACE_SHARE)) as race:
                 _locate(race, 0.6, 0.3)
         search_regions(instance, run, warm=warm)
-    elif has_depots(instance):
+    # Where the regions found no room for everyone, a search of the whole may.
+    if has_depots(instance) and (not is_large(instance) or (run.best is None and instance.size <= MAX_NODES)):
         with open_race(instance, run) as race:
             recombination = None
             if partition and race.pool.steps_left > _RECOMBINE_FROM_STEPS:

@@ -158,7 +158,11 @@ def _overruns(m: ConcreteModel, instance: Instance) -> Iterator[Any]:
     yield from overloads(m, instance)
     for route, vehicle in routes_of(m, instance):
         arcs = list(pairwise(instance.index[node] for node in route.tour))
-        if arcs[-1] in m.arcs and any(route_faults(instance, route, instance.fleet[vehicle], "")):
+        # A solver also asks about points that break other rows, with arcs that this type does not have.
+        exists = all(
+            (*arc, vehicle) in m.typed_arcs if hasattr(m, "drive_by") else arc in m.arcs for arc in arcs
+        )
+        if exists and any(route_faults(instance, route, instance.fleet[vehicle], "")):
             yield quicksum(driven_by(m, *arc, vehicle) for arc in arcs) <= len(arcs) - 1
 
 

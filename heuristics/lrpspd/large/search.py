@@ -36,7 +36,7 @@ _VISITS, _MOST_FAILURES = 30, 40
 # Where on the annealing schedule a constructed solution begins, and a given one; and from where on a region
 # keeps its best plan and not its last.
 _COLD_START, _WARM_START, _KEEP_BEST_FROM = 0.35, 0.6, 0.95
-_CHECKING_SHARE = 0.03
+_CHECKING_SHARE, _UNHURRIED_SHARE = 0.03, 0.4
 
 # ``solve`` runs the construction beside the search, which would otherwise do the same work twice.
 _constructing, _constructed = threading.Lock(), WeakKeyDictionary[Instance, tuple[int, Solution]]()
@@ -111,12 +111,11 @@ def _construct(instance: Instance, run: Run) -> Solution | None:
 def construct(instance: Instance, run: Run) -> Solution | None:
     with _constructing:
         seed, solution = _constructed.get(instance, (None, None))
-        if (
-            seed != run.seed
-            and (solution := _construct(instance, run))
-            and run.budget.part(0.3).remaining > run.budget.elapsed
-        ):
-            _constructed[instance] = run.seed, solution
+        if seed != run.seed:
+            budget, solution = run.budget.part(), _construct(instance, run)
+            # One that was short of time may be poor, and is not kept.
+            if solution and budget.elapsed < _UNHURRIED_SHARE * budget.seconds:
+                _constructed[instance] = run.seed, solution
         return solution
 
 
