@@ -136,6 +136,6 @@ def with_orders_divided(fields: Mapping[str, Any], matrices: Iterable[str]) -> d
     for name, kind in (("rules", list[Rule]), ("costs", list[Cost])):
         with suppress(ValidationError):
             if successors and fields.get(name):
-                holders = TypeAdapter[list[Rule | Cost]](kind).validate_python(fields[name])
+                holders = TypeAdapter[Any](kind).validate_python(fields[name])
                 fields[name] = [_on_parts(holder, successors) for holder in holders]
     return fields | {"nodes": divided}

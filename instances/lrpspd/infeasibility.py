@@ -153,7 +153,7 @@ def _orders(instance: Instance, fleet: Fleet, types: Ints) -> Iterator[str]:
     if others := [repr(instance.ids[i]) for i, _ in listed[_MOST_EXPLAINED:]]:
         sentences.append(f"No vehicle can serve these {len(others):,} either: {', '.join(others)}.")
     cures = [each.cure for obstacles in unservable.values() for each in obstacles]
-    cures += ["add to allowed_vehicles"] * (not fleet.allowed[np.ix_(types, [i for i, _ in listed])].all())
+    cures += ["add to allowed_vehicles"] * (not fleet.allowed[types][:, list(unservable)].all())
     yield f"{' '.join(sentences)} To cure it, {'; '.join(dict.fromkeys(cures))}; or give a carrier_cost."
 
 
