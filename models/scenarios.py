@@ -42,8 +42,11 @@ def _own_decisions(block: Block, scenario: BaseInstance, needed: set[str]) -> Fa
             f"This formulation of {scenario.problem} cannot share decisions among scenarios: it has no "
             f"{' or '.join(missing)} decisions. Use another formulation, or add them to model_decisions."
         )
-    stated = {kind: getattr(own, kind) for kind in ("open", "assign", "drive")}
-    return Families(**{kind: f and (lambda _, *at, f=f: f(block.own, *at)) for kind, f in stated.items()})
+
+    def inside(family: Any) -> Any:
+        return family and (lambda _, *nodes: family(block.own, *nodes))
+
+    return Families(inside(own.open), inside(own.assign), inside(own.drive))
 
 
 def _add_scenario(model: ConcreteModel, block: Block, scenario: BaseInstance, own: Formulation) -> None:

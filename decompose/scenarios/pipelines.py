@@ -68,7 +68,7 @@ def _search(
 def _first_seconds(first: FirstStage, workers: Workers) -> float:
     """About what the search needs to come close to the optimum."""
     size = first.template.size
-    each = 0.05 + (3e-4 * size**2 if "drive" in first.template.rule_terms else 2e-5 * size**2)
+    each = 0.05 + 3e-4 * size**2 if first.routing else 0.015 + 6e-6 * size**2
     return len(first.scenarios) * each / workers.count
 
 

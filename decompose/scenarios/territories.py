@@ -113,7 +113,7 @@ class Territories:
 
     def _choices(self) -> Floats:
         """Return by scenario, node and site whether the one is served from the other."""
-        chosen = np.zeros((len(self.answers), *self._distance.shape), dtype=np.float32)
+        chosen = np.zeros((len(self.answers), *self._distance.shape))
         for number in range(len(self.answers)):
             for node, site in self._homes_in(number):
                 if node in self._row:

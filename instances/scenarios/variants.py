@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -19,11 +19,11 @@ def variant(instance: Instance, **changes: Any) -> Instance:
     """Return a copy with fields that are known to be valid. It shares the distances if the nodes stay."""
     kind = type(instance)
     fields = {name: getattr(instance, name) for name in kind.model_fields} | changes
-    copy = kind.model_construct(instance.model_fields_set | changes.keys(), **fields)
+    copy: Any = kind.model_construct(instance.model_fields_set | changes.keys(), **fields)
     if not changes.keys() & {"nodes", "distance"}:
         known = instance.__dict__
         copy.__dict__.update({name: known[name] for name in ("matrix", "ids", "index") if name in known})
-    return copy
+    return cast(Instance, copy)
 
 
 def candidate_sites(instance: BaseInstance) -> tuple[str, ...]:

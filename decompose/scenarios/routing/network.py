@@ -4,8 +4,10 @@ Side rules are kept only where they forbid an assignment or a leg, which is a re
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hubroute.core.arrays import Bools, Floats, Ints
@@ -97,7 +99,7 @@ class Network:
             [np.any([self.reach_of(k, t) for t in kinds], axis=0) for k in range(self.depots)]
         )
 
-    def split(self, by_row: Floats) -> list[Floats]:
+    def split(self, by_row: NDArray[Any]) -> list[NDArray[Any]]:
         """Return views of the customers' part, and those of the links, loads, depots' routes and types."""
         once, links, loads, routes, types = np.split(by_row[: self.starts[-1]], self.starts[1:-1])
         return [once, links.reshape(self.visits.shape), loads.reshape(self.room.shape), routes, types]

@@ -55,7 +55,7 @@ def _type(network: Network, number: int) -> _Type:
         if 0 < (longest := min(kind.max_duration, hours.max())) < np.inf:
             half = schedule.service / 2
             legs.append((kind.time_factor * schedule.travel + (half[:, None] + half)) / longest)
-            stops = np.searchsorted(np.sort(schedule.service[:size]).cumsum(), longest, side="right")
+            stops = int(np.searchsorted(np.sort(schedule.service[:size]).cumsum(), longest, side="right"))
     loads = np.minimum(vehicles.shares(number).reshape(-1, size), 2.0)
     loads = loads[np.argsort(-loads.sum(axis=1), kind="stable")][: max(1, (loads.sum(axis=1) > 1).sum())]
     usual = min(stops, 1 / max(loads[0].mean(), 1e-9))
