@@ -6,6 +6,7 @@ from hubroute.core import Run
 from hubroute.core.errors import UnsolvedError
 from hubroute.decompose.chain import search_then_bound
 from hubroute.decompose.master import Master, cut_and_price
+from hubroute.decompose.neighbourhoods import methods as neighbourhoods
 from hubroute.decompose.uphlap.branching import close_gaps
 from hubroute.decompose.uphlap.decomposition import Decomposition
 from hubroute.decompose.uphlap.parcels.master import ParcelMaster
@@ -59,14 +60,17 @@ def auto(instance: Instance, run: Run) -> None:
 
 
 def matheuristic(instance: Instance, run: Run) -> None:
-    """The decomposition on its own, from the greedy construction. Its plans come from the relaxations."""
+    """The decomposition on its own, from the greedy construction. Its plans come from the relaxations.
+
+    A parcel network gets the shared neighbourhood search on its model.
+    """
+    if instance.parcel_fields:
+        neighbourhoods.matheuristic(instance, run)
+        return
     if run.best is None:
         with run.stage("greedy"):
             if start := greedy(instance, run):
                 run.offer(start)
-    if instance.parcel_fields:
-        prove_parcels(instance, run)
-        return
     decomposition = Decomposition(instance, ChoiceTable(instance, run))
     decomposition.take_best(run)
     if can_bound(instance, run):

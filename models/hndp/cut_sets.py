@@ -16,6 +16,7 @@ from hubroute.instances.hndp.bounds import may_share_route, shortest_ways
 from hubroute.instances.hndp.design import arcs_of, services_of
 from hubroute.instances.hndp.instance import VOLUME_TOLERANCE
 from hubroute.models.hndp.network import drivable_arcs
+from hubroute.models.rounding import mixed_integer_rounding
 from hubroute.models.rows import row
 
 #: Up to this size the models hold the rows of every set. Above it, they are separated.
@@ -28,9 +29,8 @@ _LEAST_VIOLATION = 0.02
 def rounded(amounts: ArrayLike, demand: ArrayLike, divisor: float) -> tuple[Floats, Floats]:
     """Turn Σ amount · x ≥ demand, for whole x, into its mixed-integer rounding row: coefficients and side."""
     wanted, given = np.asarray(demand) / (divisor * (1 + VOLUME_TOLERANCE)), np.asarray(amounts) / divisor
-    side, whole = np.ceil(wanted), np.floor(given)
-    rest = wanted - (side - 1)
-    return np.minimum(whole + np.minimum(given - whole, rest) / rest, side), side
+    weights, side = mixed_integer_rounding(given, wanted)
+    return np.minimum(weights, side), side
 
 
 def all_sets(size: int) -> Bools:

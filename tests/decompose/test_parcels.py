@@ -60,6 +60,11 @@ def test_search_and_model_find_the_optimum(seed):
     assert_model_proves(tight_model(instance), instance, SOLVERS[seed % 3 == 2], best)
 
 
+def test_the_neighbourhood_search_takes_a_parcel_network():
+    instance, known = case("trucks-2")
+    assert_proves(hubroute.solve(instance, "matheuristic", workers=1), known.objective)
+
+
 def test_the_model_takes_a_start():
     instance, known = case("trucks-1")
     load_solution(model := tight_model(instance), known.solution)
