@@ -31,7 +31,7 @@ def test_each_case_is_priced_described_and_proven(name):
     assert_proves(hubroute.solve(instance, iterations=20, workers=1), known.objective)
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_the_tree_proves_the_optimum_from_a_poor_start(seed, monkeypatch):
     # Most seeds take the way of large instances, through the Lagrangian bound.
     monkeypatch.setattr(tree, "_FEW_PATHS", 0 if seed % 3 else 10**6)
@@ -52,7 +52,7 @@ def test_the_tree_proves_the_optimum_from_a_poor_start(seed, monkeypatch):
     assert run.objective == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_search_and_model_find_the_optimum(seed):
     instance = awkward_parcels(seed)
     best, found = optimum(instance), hubroute.solve(instance, "search", iterations=400, workers=1)

@@ -28,6 +28,7 @@ def awkward_parcels(seed, flows=5):
         "max_hub_touches": most,
         "min_hub_touches": min(most, rng.choice([0, 0, 0, 1, 1, 2])),
     }
+    changes["flows"] = plain.flows[: 4 if most == 3 else None]  # Enumeration would take too long.
     if plain.truck and rng.random() < 0.85:
         truck = {"capacity": float(rng.choice([3, 5, 8, 12])), "fixed_cost": float(rng.choice([0, 40, 200]))}
         changes["truck"] = plain.truck.model_copy(update=truck | {"whole": True})
