@@ -22,8 +22,8 @@ def check(
     as_json: common.AsJson = False,
 ) -> None:
     """Recompute a solution's cost, and name every rule that it breaks."""
-    from hubroute import instances
     from hubroute.cli.summary import print_breakdown, print_line
+    from hubroute.core import checking
     from hubroute.core.documents import read_document
     from hubroute.instances.reading.loading import load_for
     from hubroute.instances.schema.changes import with_changes
@@ -38,7 +38,7 @@ def check(
         shown = changes | {key: f"{len(changes[key])} {key[:-1]}(s)" for key in tables}
         print(f"Notice: applying the changes that the result was solved with: {shown}", file=sys.stderr)
     instance = common.changed(with_changes(instance, changes), overrides, opened, closed)
-    verdict = instances.check(instance, read_network(instance, result))
+    verdict = checking.check(instance, read_network(instance, result))
     claimed, actual = stated.get("objective"), verdict.objective
     if (
         isinstance(claimed, float | int)
