@@ -70,7 +70,7 @@ def test_a_zero_is_a_road_and_a_null_is_none():
 def test_a_forced_depot_is_paid_for_and_shown_without_routes():
     instance = line([(1, 2)], holds=(5, 5), open=["B"])
     assert hubroute.check(instance, routes("A1")).breakdown["depots"] == 200
-    network = hubroute.instances.describe(instance, routes("A1"))
+    network = hubroute.describe(instance, routes("A1"))
     assert network.sites == ("A", "B")
     assert network.lines[0].loads == (1, 2)
 

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from hubroute.cli import common
-from hubroute.core import InputError
 
 
 def _table(purpose: str) -> Any:
@@ -22,6 +21,7 @@ def init(
     distance: Annotated[Path | None, _table("Its road distances.")] = None,
 ) -> None:
     """Write a commented scenario with small tables to replace with your own, or one on your tables."""
+    from hubroute.core import InputError
     from hubroute.studies.parcels import write_parcel_study
     from hubroute.studies.writing import write_scenario
 
