@@ -27,6 +27,8 @@ _FRACTIONAL = 0.15
 _FEW_PATHS, _MOST_PATHS = 3_000, 150_000
 # The paths of the LPs that are kept, and the time that one path takes until the first LP is solved.
 _KEPT_PATHS, _SECONDS_PER_PATH = 300_000, 2e-4
+# The first steps of the ascent take this long for each flow and hub.
+_SECONDS_PER_LINK = 2e-6
 # A multiplier takes this much in the ascent. Waiting nodes keep theirs up to a total.
 _BYTES_PER_PRICE, _MOST_WAITING_BYTES = 80, 8e8
 
@@ -215,6 +217,10 @@ class _Solver:
 
 
 def prove_parcels(instance: Instance, run: Run) -> None:
+    hubs = len(instance.existing + instance.forced + instance.optional)
+    if _SECONDS_PER_LINK * len(instance.flows) * hubs > max(1.0, run.budget.remaining):
+        run.notice("There is too little time to bound a network of this size, so the bound is a weak one.")
+        return
     solver = _Solver(instance, run)
     if (flow := solver.stranded()) is not None:
         run.prove_infeasible(
