@@ -18,7 +18,8 @@ def test_the_bounds_are_those_of_the_lp_before_and_after_its_cuts(problem, name)
     instance, known = case(f"{problem}-1")
     result = hubroute.solve(instance, "relaxation", formulation=name)
     figures = result.statistics
-    model = formulation(instance, name).build(instance)
+    chosen = formulation(instance, name)
+    model = (chosen.presolved or chosen).build(instance)
     del model.hooks
     assert figures["lp_bound"] == pytest.approx(solve_model(model, relax=True).bound, abs=1e-6)
     assert figures["lp_bound"] - 1e-6 <= figures["root_bound"] <= known.objective + 1e-6
