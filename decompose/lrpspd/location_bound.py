@@ -15,7 +15,8 @@ from hubroute.models.lrpspd.loads import forgiving
 from hubroute.models.lrpspd.master import kinds_of
 
 _PATIENCE = 12
-_CELLS = 5000
+# The knapsack's grid loses half a cell for each open depot. With many, a fraction of one loses less.
+_CELLS, _MANY_DEPOTS = 5000, 70
 _SAMPLED_DEPOTS = 30
 
 
@@ -59,13 +60,18 @@ def _rule_rows(instance: Instance, depots: Ints) -> tuple[csr_array, Floats, Flo
     return csr_array(lines), sides, penalties
 
 
-def _cheapest_depots(problem: _Location, costs: Floats) -> Bools:
+def _cheapest_depots(problem: _Location, costs: Floats) -> Floats:
     """Open depots that hold the routed volume: a knapsack on a grid, with the capacities rounded up."""
     routed, opened = problem.carrier == math.inf, problem.forced | (costs < 0)
     if not routed.any():
-        return opened
+        return opened.astype(float)
     volume = problem.weights @ routed
     shares = problem.capacity / volume if volume else np.ones(len(costs))
+    if shares.mean() * _MANY_DEPOTS < 1:
+        shares = shares * (1 + 1e-9) + 1e-12
+        order, parts = np.argsort(np.where(opened, -np.inf, costs / shares)), np.zeros(len(costs))
+        parts[order] = np.clip((1 - np.cumsum(shares[order])) / shares[order] + 1, 0.0, 1.0)
+        return np.maximum(parts, opened)
     sizes, others = (shares * _CELLS).astype(np.int64) + 1, np.flatnonzero(~opened)
     cells = np.arange(max(0, _CELLS - sizes[opened].sum()) + 1)
     least, taken = np.where(cells > 0, np.inf, 0.0), []
@@ -77,7 +83,7 @@ def _cheapest_depots(problem: _Location, costs: Floats) -> Bools:
     for k, pays in zip(others[::-1], taken[::-1], strict=True):
         opened[k] = pays[missing]
         missing = max(0, missing - sizes[k] * opened[k])
-    return opened
+    return opened.astype(float)
 
 
 def _worth_serving(problem: _Location, gains: Floats) -> Bools:
@@ -115,7 +121,7 @@ def _relaxed(problem: _Location, multipliers: Floats) -> tuple[float, Floats]:
         point[depots + depot * customers + customer] = taken * opened[depot]
         slope = np.r_[slope, problem.sides - problem.rules @ point]
     return float(
-        np.minimum(prices, problem.carrier).sum() + rule_prices @ problem.sides + worth[opened].sum()
+        np.minimum(prices, problem.carrier).sum() + rule_prices @ problem.sides + worth @ opened
     ), slope
 
 

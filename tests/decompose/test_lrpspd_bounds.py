@@ -226,7 +226,8 @@ def test_location_bound_never_overcharges_a_route_or_a_solution(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(7))
-def test_location_bound_holds_with_fleets_orders_rules_and_costs(seed):
+def test_location_bound_holds_with_fleets_orders_rules_and_costs(seed, monkeypatch):
+    monkeypatch.setattr("hubroute.decompose.lrpspd.location_bound._MANY_DEPOTS", 70 * (seed % 2))
     instance = any_kind(seed)
     run = Run(instance)
     location_bound(instance, run, steps=100)
