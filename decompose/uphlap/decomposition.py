@@ -42,7 +42,9 @@ class Decomposition:
         own = self.table.cost(choice)
         own -= self.table.tolerance(own) / 2 if own < math.inf else 0.0
         return (
-            own if len(choice) < self.instance.new_hubs else min(own, self.table.above(self.table.best_cost))
+            own
+            if len(choice) < self.instance.fewest_new
+            else min(own, self.table.above(self.table.best_cost))
         )
 
     def settled(self, choice: Choice) -> bool:
@@ -120,7 +122,7 @@ class Decomposition:
         relaxation = Relaxation.whole(self.graphs.graph(choice), self.scales, start, stop)
         self._cool(choice, relaxation, cooling, fully=fully)
         self.archive.keep(choice, relaxation.prices())
-        ranked = fully or self.instance.new_hubs == 1 or not self.table.beaten(choice)
+        ranked = fully or self.instance.fewest_new == 1 or not self.table.beaten(choice)
         if ranked and not stop[0] and choice not in self.table.stranded:
             self.build(run, choice, relaxation.usage() > 0.5, stop, kick=fully)
 

@@ -21,7 +21,7 @@ class Joint:
         instance = graphs.instance
         graph = graphs.graph(instance.forced + instance.optional)
         self._free, self._rents = (
-            instance.new_hubs - len(instance.forced),
+            instance.fewest_new - len(instance.forced),
             graphs.hub_cost[list(instance.optional)],
         )
         # The first two limits are on the number of hubs, which has the premium.

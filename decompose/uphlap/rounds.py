@@ -29,17 +29,17 @@ _REPORT_SECONDS = 0.2
 
 def _screening_seconds(instance: Instance, candidates: int) -> float:
     """Estimate the time to screen all choices among so many optional candidates."""
-    count = math.comb(candidates, instance.new_hubs - len(instance.forced))
-    hubs = len(instance.existing) + instance.new_hubs
+    count = math.comb(candidates, instance.fewest_new - len(instance.forced))
+    hubs = len(instance.existing) + instance.fewest_new
     # Pruning leaves about a quarter of the hubs for each touch after the second.
-    paths = min(1000, instance.new_hubs * hubs * (1 + hubs / 4) ** (min(instance.max_hub_touches, 9) - 2))
+    paths = min(1000, instance.fewest_new * hubs * (1 + hubs / 4) ** (min(instance.max_hub_touches, 9) - 2))
     return math.inf if count > _MOST_CHOICES else count * (5e-4 + 6e-8 * len(instance.flows) * (10 + paths))
 
 
 def _wants_joint(instance: Instance, run: Run) -> bool:
     """Whether the choices are too many to screen at leisure, and one relaxation of them all is in reach."""
     free, hubs = (
-        instance.new_hubs - len(instance.forced),
+        instance.fewest_new - len(instance.forced),
         len(instance.existing) + len(instance.candidate_hubs),
     )
     paths, seconds = len(instance.flows) * hubs**2, run.budget.remaining
@@ -78,7 +78,7 @@ def _relax_jointly(decomposition: Decomposition, run: Run) -> None:
             return
         table.hub_bounds = dict(zip(instance.optional, joint.hub_bounds().tolist(), strict=True))
         likeliest = np.array(instance.optional)[np.argsort(-joint.log_odds(), kind="stable")].tolist()
-        wanted = joined(instance.forced, *likeliest[: instance.new_hubs - len(instance.forced)])
+        wanted = joined(instance.forced, *likeliest[: instance.fewest_new - len(instance.forced)])
         if (sites := table.space.repair(wanted, Random(run.seed))) is not None:
             decomposition.relax(run, tuple(sorted(sites)), _ROUNDS[1], stop, fully=True)
 
@@ -89,7 +89,7 @@ def _list_choices(decomposition: Decomposition, run: Run) -> None:
     out = {hub: bound for hub, bound in table.hub_bounds.items() if bound >= table.above(table.best_cost)}
     left = [hub for hub in instance.optional if hub not in out]
     if _screening_seconds(instance, len(left)) / run.workers < max(1.0, 2 * run.budget.remaining):
-        picks = combinations(left, instance.new_hubs - len(instance.forced))
+        picks = combinations(left, instance.fewest_new - len(instance.forced))
         decomposition.choices = list(filter(table.allows, (joined(instance.forced, *hubs) for hubs in picks)))
         decomposition.rest = min(out.values(), default=math.inf)
 
@@ -97,12 +97,12 @@ def _list_choices(decomposition: Decomposition, run: Run) -> None:
 def _unpriced(decomposition: Decomposition) -> list[Choice]:
     """Return choices that give a cost to each candidate that the search has not reached."""
     instance, table, wanted = decomposition.instance, decomposition.table, []
-    priced = {hub for choice in table.plans if len(choice) == instance.new_hubs for hub in choice}
+    priced = {hub for choice in table.plans if len(choice) == instance.fewest_new for hub in choice}
     for choice in sorted(decomposition.choices, key=table.bound):
         if not priced.issuperset(choice) and choice not in table.stranded:
             wanted.append(choice)
             priced.update(choice)
-    if table.leader and instance.new_hubs > len(instance.forced):
+    if table.leader and instance.fewest_new > len(instance.forced):
         dropped = next(hub for hub in table.leader.choice if hub not in instance.forced)
         kept = tuple(hub for hub in table.leader.choice if hub != dropped)
         wanted += [joined(kept, hub) for hub in instance.optional if hub not in priced and hub not in kept]

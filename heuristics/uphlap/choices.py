@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 
 
 def choice_space(instance: Instance) -> SiteSpace:
-    return SiteSpace(instance, instance.new_hubs)
+    return SiteSpace(instance, instance.fewest_new)
 
 
 class ChoiceTable:
@@ -72,7 +72,7 @@ class ChoiceTable:
         with self._lock:
             if plan.cost < self.cost(plan.choice):
                 self.plans[plan.choice] = plan
-            if len(plan.choice) == self._instance.new_hubs and plan.cost < self.best_cost:
+            if len(plan.choice) == self._instance.fewest_new and plan.cost < self.best_cost:
                 self.leader = plan
 
     def raise_bound(self, choice: Choice, bound: float) -> None:
@@ -88,7 +88,7 @@ class ChoiceTable:
 
     def bound(self, choice: Choice) -> float:
         own = self.bounds.get(choice, -math.inf)
-        if not self.hub_bounds or len(choice) < self._instance.new_hubs:
+        if not self.hub_bounds or len(choice) < self._instance.fewest_new:
             return own
         return max([own, *(self.hub_bounds.get(hub, own) for hub in choice)])
 
@@ -101,14 +101,14 @@ class ChoiceTable:
 
     def ranked(self) -> list[Plan]:
         """Return the plans with the wanted number of new hubs, best first."""
-        plans = [plan for plan in list(self.plans.values()) if len(plan.choice) == self._instance.new_hubs]
+        plans = [plan for plan in list(self.plans.values()) if len(plan.choice) == self._instance.fewest_new]
         return sorted(plans, key=lambda plan: (plan.cost, plan.choice))
 
     def contenders(self) -> list[Plan]:
         return [plan for plan in self.ranked() if not self.beaten(plan.choice)]
 
     def _stranded_choices(self) -> list[Choice]:
-        return [choice for choice in list(self.stranded) if len(choice) == self._instance.new_hubs]
+        return [choice for choice in list(self.stranded) if len(choice) == self._instance.fewest_new]
 
     @property
     def hopeless(self) -> bool:
@@ -138,7 +138,7 @@ class ChoiceTable:
         instance, winners = self._instance, run.best.new_hubs
         name, company = instance.ids[hub], [instance.ids[other] for other in plan.choice] if plan else []
         cost = run.objective if name in winners else plan.cost if plan else math.inf
-        bound = self.bound((hub,)) if instance.new_hubs == 1 else self.hub_bounds.get(hub, -math.inf)
+        bound = self.bound((hub,)) if instance.fewest_new == 1 else self.hub_bounds.get(hub, -math.inf)
         bound = min(max(bound, run.bound), cost)
         row: dict[str, Cell] = {"candidate": name, "name": instance.nodes[hub].name}
         row |= {"cost": _cell(cost), "bound": _cell(bound)}
@@ -171,7 +171,7 @@ class ChoiceTable:
 
     def publish(self, run: Run) -> None:
         """Put the ranking of the candidates, and the saving against opening none, in the result."""
-        if not self._instance.new_hubs or run.best is None:
+        if not self._instance.fewest_new or run.best is None:
             return
         run.add_table("candidates", self._ranking(run))
         if () in self.plans:

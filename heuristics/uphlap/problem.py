@@ -38,7 +38,7 @@ class ChoiceProblem(SiteProblem):
             run,
             stop,
         )
-        several = instance.new_hubs - len(instance.forced) > 1
+        several = instance.fewest_new - len(instance.forced) > 1
         self.settings = Settings(
             first_round=24,
             growth=1.3,

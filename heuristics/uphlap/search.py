@@ -56,7 +56,7 @@ def _build_each(
 def _first_look(instance: Instance, problem: ChoiceProblem, search: SiteSearch) -> None:
     """Add the new hubs one at a time, trying each candidate for each."""
     table, began = problem.table, search.pool.spent
-    given, free = instance.forced, instance.new_hubs - len(instance.forced)
+    given, free = instance.forced, instance.fewest_new - len(instance.forced)
     if given and free:
         _build_each(problem, search, [given], (), 1.0)
     for number in range(1, free + 1):

@@ -99,10 +99,10 @@ def joined(choice: Choice, *hubs: int) -> Choice:
 def promising_choices(graphs: Graphs, space: SiteSpace, seed: int) -> Iterator[Choice]:
     """Yield allowed choices, those of the most promising candidates first. Forbidden ones are repaired."""
     instance, rng, seen = graphs.instance, Random(seed), set[Sites]()
-    picks = combinations(by_promise(graphs, instance.forced), instance.new_hubs - len(instance.forced))
+    picks = combinations(by_promise(graphs, instance.forced), instance.fewest_new - len(instance.forced))
     for number, hubs in enumerate(islice(picks, _MOST_TRIES)):
         wanted = frozenset((*instance.forced, *hubs))
-        repairing = instance.new_hubs > 1 and number < _MOST_REPAIRS
+        repairing = instance.fewest_new > 1 and number < _MOST_REPAIRS
         sites = wanted if space.allows(wanted) else space.repair(wanted, rng) if repairing else None
         if sites is not None and sites not in seen:
             seen.add(sites)

@@ -63,7 +63,7 @@ class Traffic:
         self._arc_of_leg = np.searchsorted(used, legs)
         loads = np.bincount(self._arc_of_leg, self._volume[~self.last], len(used)).tolist()
         ends = [divmod(cell, size) for cell in used.tolist()]
-        found = {leg: arc(instance, *leg, load) for leg, load in zip(ends, loads, strict=True)}
+        found = {leg: arc(instance, leg[0], leg[1], load) for leg, load in zip(ends, loads, strict=True)}
         #: By the positions of tail and head.
         self.arcs = {leg: priced for leg, priced in found.items() if priced}
         self.missing_roads = [leg for leg in found if leg not in self.arcs]

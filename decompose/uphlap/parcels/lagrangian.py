@@ -203,7 +203,9 @@ class Relaxation:
         np.minimum.at(least[0], routes.first, trunks)
         np.minimum.at(least[1], routes.first, routes.unit.min(axis=0, initial=1e30))
         route, ends = np.full(len(lanes.size), DIRECT), np.zeros((2, len(self.hubs)))
-        self._routing = _Routing(graph.fixed, trunks, routes.unit, self._direct, start, *least, route, ends)
+        self._routing = _Routing(
+            graph.fixed, trunks, routes.unit, self._direct, start, least[0], least[1], route, ends
+        )
         #: The average solution: how far each hub is open, each flow takes a hub, and each depot wastes.
         self.openness, self._via, self._waste = (
             0.5 + 0.5 * ~self.free,

@@ -103,7 +103,7 @@ class ParcelMaster:
         crossing = sets @ self._over
         cut = np.repeat(np.arange(len(total)), np.diff(crossing.indptr))
         keys, entry = np.unique(cut * flows + self._flow[crossing.indices], return_inverse=True)
-        share = np.bincount(entry, shares[crossing.indices], len(keys))
+        share = np.bincount(entry, shares[crossing.indices], len(keys)).astype(float)
         cuts, rows = rounded_cut_sets(keys // flows, self._size[keys % flows], share, total), []
         for best in np.argsort(-cuts.violation, kind="stable")[:_MOST_CUTS].tolist():
             if cuts.violation[best] > _LEAST_CUT_VIOLATION:

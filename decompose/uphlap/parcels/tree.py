@@ -170,8 +170,8 @@ class _Solver:
         master = self.master(node.hubs)
         lp, lower, upper = master.lp, master.lp.compiled.lower.copy(), master.lp.compiled.upper.copy()
         lower[master.open[np.isin(node.hubs.allowed, node.hubs.opened)]] = 1.0
-        for position, least, most in node.limits:
-            lower[position], upper[position] = least, most
+        for limited, least, most in node.limits:
+            lower[limited], upper[limited] = least, most
         lp.set_bounds(np.arange(len(lower)), lower, upper)
         try:
             found = cut_and_price(
@@ -212,7 +212,7 @@ class _Solver:
             or _BYTES_PER_PRICE * 3 * len(lanes.size) * len(lanes.capacity) > available_bytes()
         ):
             raise ModelTooLargeError("The paths are too many to bound. Use --method search.")
-        counts = rank_routes(lanes, linear_rates(lanes), np.zeros(len(lanes.capacity)), 1).count
+        counts = rank_routes(lanes, linear_rates(lanes), np.zeros(len(lanes.capacity)), 1).listed
         return None if counts.all() else int(counts.argmin())
 
 

@@ -90,7 +90,7 @@ class Operators:
         self.graphs, self.stop, self._random = graphs, stop, new_random(seed)
         self.rng = np.random.default_rng(seed)
         instance = graphs.instance
-        hubs = len(instance.existing) + instance.new_hubs
+        hubs = len(instance.existing) + instance.fewest_new
         self._shape = 2 * len(graphs.depots) + hubs, hubs
         self._graph = lru_cache(1 + _GRAPH_CACHE_CELLS // (1 + self._shape[0] * hubs))(self._new_graph)
 
@@ -136,7 +136,7 @@ class Operators:
     def initialise(self) -> Individual | None:
         """Algorithm 4: random hubs, and a random discount on each arc."""
         instance = self.graphs.instance
-        drawn = self.rng.permutation(instance.optional)[: instance.new_hubs - len(instance.forced)]
+        drawn = self.rng.permutation(instance.optional)[: instance.fewest_new - len(instance.forced)]
         choice = joined(instance.forced, *drawn.tolist())
         return self._decode(choice, self._graph(choice)[0].fixed * self.rng.random(self._shape))
 

@@ -23,7 +23,7 @@ class Rates(NamedTuple):
 class Ranking(NamedTuple):
     """By flow: how many paths it has, and their routes and rates, the cheapest first."""
 
-    count: Ints
+    listed: Ints
     route: Ints
     rate: Floats
 
@@ -89,7 +89,7 @@ def _rank(lanes: Lanes, rates: Rates, ranking: Ranking) -> None:
                     at -= 1
                 kept[at], kept_rate[at] = route, rate
                 worst = kept_rate[most - 1] if count == most else np.inf
-        ranking.count[flow] = count
+        ranking.listed[flow] = count
 
 
 def rank_routes(lanes: Lanes, rates: Rates, tolls: Floats, most: int) -> Ranking:
@@ -112,7 +112,7 @@ def hub_tolls(lanes: Lanes, rates: Rates, stranded: float, limit: float = np.inf
     best = -np.inf, tolls
     for number in range(_MOST_PRICE_STEPS):
         ranking = rank_routes(lanes, rates, tolls, 1)
-        if missing := np.count_nonzero(ranking.count == 0):
+        if missing := np.count_nonzero(ranking.listed == 0):
             return stranded * (1 + missing), tolls
         cost = float(volume @ ranking.rate[:, 0] - tolls @ capacity)
         best = (cost, tolls) if cost > best[0] else best

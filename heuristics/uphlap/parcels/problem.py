@@ -108,11 +108,11 @@ class ParcelProblem(SiteProblem):
         """List each flow's paths, and put it on that of the ``start``, or on its cheapest."""
         rates, span = linear_rates(lanes), len(lanes.routes.first) + 1
         ranking = rank_routes(lanes, rates, hub_tolls(lanes, rates, np.inf)[1], self._paths)
-        if not ranking.count.all():
+        if not ranking.listed.all():
             return None
         taken = ranking.route[:, 0] if start is None else _routes_of(lanes, start)
         taken = np.where(taken < span - 1, taken, ranking.route[:, 0])
-        listed = np.arange(self._paths) < ranking.count[:, None]
+        listed = np.arange(self._paths) < ranking.listed[:, None]
         # The direct trip is often the way to spare a truck, however dear it is for each unit.
         routes = np.column_stack([ranking.route, np.full(len(taken), DIRECT), taken])
         listed = np.column_stack([listed, np.isfinite(rates.direct), np.ones(len(taken), dtype=bool)])
