@@ -74,7 +74,7 @@ class RoutingModel:
         """The load that sets of depots are judged by: the one that needs most of them, or most vehicles."""
         depots = np.minimum(self.depot_capacities[:, self.depots], self.volumes[:, None]).mean(axis=1)
         needs = (
-            self.volumes / np.maximum(room, 1e-300) for room in (self.fleet.capacity.max(axis=0), depots)
+            self.volumes / np.maximum(room, 1e-100) for room in (self.fleet.capacity.max(axis=0), depots)
         )
         return int(np.lexsort([self.volumes, *(need.round(6) for need in needs)])[-1])
 
