@@ -5,7 +5,7 @@ a set of prizes that even the best hubs, each with its best route on every vehic
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class Cover:
         routes, positions, hubs = compiled.model.routes, compiled.positions, tours[:, 0]
         route, place = np.nonzero(tours[:, 1:] >= 0)
         stop = tours[route, place + 1]
-        terms = [
+        terms: list[tuple[Any, Any, Any]] = [
             (route, positions(routes.stops)[stop], 1),
             (each, positions(routes.start)[hubs], 1),
             (each, positions(routes.long), self._pricer.too_long(self._branch, self.trial, tours)),
