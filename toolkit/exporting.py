@@ -118,18 +118,18 @@ def export(
     from hubroute.decompose.master import explicit_model
     from hubroute.models import formulation as formulations
 
+    form = ProblemFormat.cpxlp if suffix == ".lp" else ProblemFormat.mps
     # Pyomo logs to standard output, which may be where the model goes.
     with atomic_path(path) as temporary, redirect_stdout(sys.stderr):
         if formulation == "master":
             model = explicit_model(root_master(instance, time_limit=time_limit, start=start))
-            model.write(str(temporary), format=suffix[1:], io_options=_NAMED)
+            model.write(str(temporary), format=form, io_options=_NAMED)
             warnings.warn(_PARTIAL_MASTER.format(path), InputNotice, stacklevel=2)
             return None
         solution = None if start is None else _start_solution(instance, start)
         model = formulations.build_whole(formulations.formulation(instance, formulation), instance)
         if solution is not None:
             _set_start(model, solution)
-        form = ProblemFormat.cpxlp if suffix == ".lp" else ProblemFormat.mps
         _, key = model.write(str(temporary), format=form, io_options=_NAMED)
     if model.hooks.lazy:
         message = f"{path} is a relaxation: this formulation adds further rows only while it is solved."

@@ -132,6 +132,7 @@ def test_exported_model_has_the_same_optimum(name, suffix, tmp_path):
     highs.silent()
     highs.setOptionValue("threads", 1)
     highs.readModel(str(path))
+    highspy.Highs.resetGlobalScheduler(True)
     highs.run()
     highspy.Highs.resetGlobalScheduler(True)
     assert highs.getObjectiveValue() == pytest.approx(case(name)[1].objective)

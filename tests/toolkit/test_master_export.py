@@ -20,6 +20,8 @@ def test_an_exported_master_is_the_lp_that_was_solved(problem, tmp_path):
     reader.setOptionValue("solve_relaxation", True)
     reader.readModel(str(tmp_path / "master.lp"))
     reader.run()
+    # HiGHS would keep this pool of workers, and refuse a later test's other count of threads.
+    highspy.Highs.resetGlobalScheduler(True)
     assert reader.getObjectiveValue() == pytest.approx(master.objective, rel=1e-5, abs=1e-3)
 
 
