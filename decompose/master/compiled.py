@@ -64,8 +64,9 @@ class CompiledModel:
         self._rows = {id(constraint): number for number, constraint in enumerate(matrix.constraints)}
         if (rules := model.component("side_rules")) is not None:
             # The checker forgives a rounding error, so a bound must allow for one.
+            ruled = self.rows(rules)
             for sides, sign in ((self.row_lower, -1), (self.row_upper, 1)):
-                sides[self.rows(rules)] += sign * 1e-9 * np.maximum(1.0, np.abs(sides[self.rows(rules)]))
+                sides[ruled] += sign * 1e-9 * np.maximum(1.0, np.abs(sides[ruled]))
 
     @property
     def row_count(self) -> int:

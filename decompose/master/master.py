@@ -17,7 +17,7 @@ from hubroute.decompose.master.columns import Columns
 from hubroute.decompose.master.compiled import CompiledModel
 from hubroute.decompose.master.program import BoxedProgram, filled
 from hubroute.decompose.master.rows import Row, Rows
-from hubroute.models.solvers.matrix import StoppedError
+from hubroute.models.solvers.matrix import require_time
 
 R = TypeVar("R", bound=Row)
 
@@ -219,8 +219,7 @@ class Master:
 
     def require_time(self) -> None:
         """Raise ``StoppedError`` if the budget has ended. Long pricing calls this now and then."""
-        if self.budget.expired:
-            raise StoppedError
+        require_time(self.budget)
 
     def solve(self) -> bool:
         """Solve from the last basis. Return False if the rows and the columns so far are proven infeasible.

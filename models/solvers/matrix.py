@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.core import BooleanVar, ConcreteModel, Constraint, Objective, maximize, value
 from pyomo.repn import generate_standard_repn
 
-from hubroute.core import InputError
+from hubroute.core import Budget, InputError
 from hubroute.core.arrays import Bools, Floats
 from hubroute.models.solvers.sparse import Rows
 from hubroute.models.solvers.transforming import linear_form
@@ -26,6 +26,11 @@ _LARGEST_COST = 1e20
 
 class StoppedError(Exception):
     """The budget ended before the solver had the model."""
+
+
+def require_time(budget: Budget) -> None:
+    if budget.expired:
+        raise StoppedError
 
 
 def _fixed_value(variable: Any) -> float:

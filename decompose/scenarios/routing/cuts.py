@@ -16,7 +16,7 @@ from hubroute.decompose.scenarios.routing.network import NO_LIMIT, Network
 from hubroute.decompose.scenarios.routing.relaxation import Relaxation, State
 from hubroute.decompose.scenarios.subproblems import Answer
 from hubroute.instances.lrpspd import Instance, Solution
-from hubroute.models.solvers.matrix import StoppedError
+from hubroute.models.solvers.matrix import StoppedError, require_time
 
 _MOST_REPAIRS, _MOST_ATTEMPTS, _MOST_ROUNDS = 4, 20, 200
 # The pricer's bounds count a route once for each of its stops, so this many tolerances are still little.
@@ -63,12 +63,7 @@ class RouteCut:
 
     def __call__(self, budget: Budget) -> Answer:
         budget = budget.part(at_most=3 * self.seconds)
-
-        def require_time() -> None:
-            if budget.expired:
-                raise StoppedError
-
-        network = Network(self.instance, require_time)
+        network = Network(self.instance, lambda: require_time(budget))
         if peak := self.peak:
             network.limit(
                 peak.weights, peak.room if peak.prices is None else np.full(network.depots, NO_LIMIT)
