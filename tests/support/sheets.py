@@ -82,6 +82,8 @@ def noticed(source):
     """Return the instance, and its notices as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        # The garbage collector may close a socket of an earlier test at any moment.
+        warnings.filterwarnings("ignore", "unclosed <socket", ResourceWarning)
         instance = hubroute.load(source)
     return instance, "\n".join(str(notice.message) for notice in caught)
 
